@@ -1,0 +1,39 @@
+"""What the package raises and warns of when the cause lies with the user's input or machine."""
+
+import difflib
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+class InputError(ValueError):
+    """Bad input or an unfit installation. The message names the cause and is complete in itself."""
+
+
+class StoppedEarly(RuntimeError):
+    """A signal or the time limit ended a run. The same call again goes on from there."""
+
+
+class InputWarning(UserWarning):
+    """Input that can be run, but is probably not what was meant."""
+
+
+def nearest_hint(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the likeliest intended one, then all of them."""
+    known = list(known)
+    close = difflib.get_close_matches(word, known, n=1) or [
+        name for name in known if name.lower() == word.lower()
+    ]
+    guess = f"did you mean {close[0]}? " if close else ""
+    return f"{guess}Allowed: {', '.join(known)}"
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a full disk, a missing folder and the like into one message."""
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise InputError(f"cannot write {path}: {cause}") from None

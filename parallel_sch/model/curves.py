@@ -1,0 +1,32 @@
+"""Smooth functions of x that come with their first two derivatives."""
+
+from typing import Protocol
+
+import numpy as np
+
+
+class Curve(Protocol):
+    def jet(self, x: np.ndarray) -> np.ndarray:
+        """The value, slope and second derivative at each x in [0, L], stacked on a new axis 0."""
+
+
+class Spline:
+    """The quintic spline through samples, so that its second derivative is smooth too.
+
+    A periodic one takes samples from less than one period, which may start anywhere.
+    """
+
+    def __init__(self, x: np.ndarray, values: np.ndarray, period: float | None = None) -> None:
+        from scipy.interpolate import make_interp_spline  # Slow to import, and seldom needed.
+
+        # Taking a value off keeps a constant exactly constant.
+        self._offset = values[0]
+        values = values - self._offset
+        if period is None:
+            self._spline = make_interp_spline(x, values, k=5)
+        else:
+            x, values = np.append(x, x[0] + period), np.append(values, 0.0)
+            self._spline = make_interp_spline(x, values, k=5, bc_type="periodic")
+
+    def jet(self, x: np.ndarray) -> np.ndarray:
+        return np.array([self._spline(x) + self._offset, self._spline(x, 1), self._spline(x, 2)])

@@ -1,0 +1,24 @@
+"""The ways in which a solution can end."""
+
+from enum import IntEnum
+
+
+class Outcome(IntEnum):
+    """The numbers of the failures are stored in results files."""
+
+    UNENDED = 0
+    NOT_CONVERGED = 1
+    NOT_FINITE = 2
+    OUTGROWN = 3
+    BROKE = 4
+
+    @property
+    def is_failure(self) -> bool:
+        return self in REASONS
+
+
+REASONS = {
+    Outcome.NOT_CONVERGED: "the nonlinear solve did not converge",
+    Outcome.NOT_FINITE: "the solution is no longer finite",
+    Outcome.OUTGROWN: "the wave outgrew what the time step can resolve",
+}

@@ -1,0 +1,89 @@
+"""Checks of a study as a whole: its size, and whether its functions can be used."""
+
+import warnings
+
+import numpy as np
+
+from parallel_sch.errors import InputError, InputWarning
+from parallel_sch.model.curves import Curve
+from parallel_sch.model.projection import nodes
+from parallel_sch.study import limits
+from parallel_sch.study.study import Study
+
+_PROBES = 4096
+_HUGE = 1e15
+_PERIODIC = 0.01  # The jump across the boundary that passes, as a share of the function's size.
+
+
+def check(study: Study) -> None:
+    _check_size(study)
+    length = study.domain.length
+    meshes = [nodes(cells, length) for cells in (_PROBES, *study.domain.cells)]
+    x = np.unique(np.concatenate([*meshes, [length]]))
+    for key, curve in study.initial_curves.items():
+        _check_curve(key, curve, x, derivatives=0)
+    for key, curve in study.basis.items():
+        _check_curve(key, curve, x, derivatives=2)
+    _check_peakons(study)
+    _check_variance(study)
+
+
+def _check_size(study: Study) -> None:
+    members = len(study.noise.strengths) * study.noise.realisations
+    modes = len(study.basis)
+    sizes = {
+        "noise.strengths × noise.realisations": (members, limits.MAX_MEMBERS),
+        "the number of modes in noise.file": (modes, limits.MAX_MODES),
+        "noise modes × domain.cells": (modes * sum(study.domain.cells), limits.MAX_NOISE_VALUES),
+        "noise modes × time.step / noise.step": (
+            modes * study.clock.substeps,
+            limits.MAX_NOISE_VALUES,
+        ),
+        "the size in bytes of one member's samples and time.snapshots": (
+            study.member_bytes,
+            limits.MAX_MEMBER_BYTES,
+        ),
+    }
+    for name, (size, limit) in sizes.items():
+        if size > limit:
+            raise InputError(f"{name} is {size}; the limit is {limit}")
+
+
+def _check_curve(key: str, curve: Curve, x: np.ndarray, derivatives: int) -> None:
+    jet = curve.jet(x)[: derivatives + 1]
+    names = key, f"the slope of {key}", f"the second derivative of {key}"
+    for name, values in zip(names, jet, strict=False):
+        usable = np.abs(values) <= _HUGE
+        if not usable.all():
+            at = usable.argmin()
+            raise InputError(
+                f"{name} must be finite and under {_HUGE:g} in size on the whole domain; "
+                f"it is {values[at]:g} at x = {x[at]:g}"
+            )
+    for name, values in zip(names[:2], jet, strict=False):
+        if abs(values[-1] - values[0]) > _PERIODIC * np.abs(values).max():
+            _warn(
+                f"{name} is far from periodic: {values[0]:.3g} at x = 0, {values[-1]:.3g} at "
+                "x = L. wrap(x - x0) is the periodic distance from x0"
+            )
+            break
+
+
+def _check_peakons(study: Study) -> None:
+    positions = [peakon.q % study.domain.length for peakon in study.initial.peakons or ()]
+    if len(set(positions)) < len(positions):
+        raise InputError("initial.peakons must all have different positions q, modulo L")
+
+
+def _check_variance(study: Study) -> None:
+    """Unit normals, or W itself, are easily given in place of increments."""
+    if "noise.increments" not in study.tables:
+        return
+    first = study.tables["noise.increments"][0]
+    ratio = np.mean(np.square(first, dtype=float)) * study.clock.substeps / study.time.step
+    if first.size >= 100 and not 0.25 < ratio < 4:
+        _warn(f"noise.increments have {ratio:.3g} times the expected variance, the noise step")
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)

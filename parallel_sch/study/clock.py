@@ -1,0 +1,82 @@
+"""The times of a study, as whole numbers of steps."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from parallel_sch.errors import InputError
+from parallel_sch.study import limits
+from parallel_sch.study.schema import Settings
+
+_DEFAULT_SAMPLES = 1000
+
+
+@dataclass(frozen=True)
+class Clock:
+    step: float
+    steps: int
+    substeps: int  # noise steps in one time step
+    stride: int  # steps from one sample to the next
+    sample_steps: np.ndarray  # from 0, and always ending with `steps`
+    snapshot_steps: np.ndarray
+    window: tuple[float, float]
+
+    def times(self, steps: np.ndarray) -> np.ndarray:
+        """Rounded to 14 digits, so that 3 × 0.1 can be looked up as 0.3."""
+        return np.array([float(f"{time:.14g}") for time in steps * self.step])
+
+    @cached_property
+    def sample_times(self) -> np.ndarray:
+        return self.times(self.sample_steps)
+
+    @property
+    def window_samples(self) -> slice:
+        start, end = np.divide(self.window, self.step)
+        first, last = np.searchsorted(self.sample_steps, [start - 1e-6, end + 1e-6])
+        return slice(first, last)
+
+
+def make_clock(settings: Settings) -> Clock:
+    time = settings.time
+    steps = _multiple("time.end", time.end, "time.step", time.step)
+    substeps = _multiple("time.step", time.step, "noise.step", settings.noise.step or time.step)
+    if steps * substeps > limits.MAX_STEPS:
+        raise InputError(f"time.end / noise.step is over the limit of {limits.MAX_STEPS:.0e} steps")
+
+    stride = max(1, round(steps / _DEFAULT_SAMPLES))
+    if time.sample_every is not None:
+        stride = _multiple("time.sample_every", time.sample_every, "time.step", time.step)
+    if steps / stride > limits.MAX_SAMPLES:
+        raise InputError(
+            f"time.sample_every gives {steps // stride} samples; the limit is {limits.MAX_SAMPLES}"
+        )
+
+    snapshots = [_multiple("time.snapshots", t, "time.step", time.step) for t in time.snapshots]
+    if max(snapshots, default=0) > steps:
+        raise InputError(
+            f"time.snapshots must lie between 0 and time.end = {time.end:g}; "
+            f"one is {max(time.snapshots):g}"
+        )
+
+    start, end = settings.diagnostics.window or (0.75 * time.end, time.end)
+    if not start <= end <= time.end * (1 + 1e-12):
+        raise InputError(
+            f"diagnostics.window must be [start, end] within the run, 0 to {time.end:g}; "
+            f"it is [{start:g}, {end:g}]"
+        )
+    samples = np.append(np.arange(0, steps, stride), steps)
+    snapshot_steps = np.unique(np.array(snapshots, int))
+    clock = Clock(time.step, steps, substeps, stride, samples, snapshot_steps, (start, end))
+    if not len(samples[clock.window_samples]):
+        raise InputError("diagnostics.window holds no sample: widen it or lower time.sample_every")
+    return clock
+
+
+def _multiple(key: str, value: float, unit_key: str, unit: float) -> int:
+    count = round(value / unit)
+    if count > limits.MAX_STEPS:
+        raise InputError(f"{key} / {unit_key} is over the limit of {limits.MAX_STEPS:.0e} steps")
+    if abs(value - count * unit) > 1e-12 * value:
+        raise InputError(f"{key} must be a whole multiple of {unit_key} = {unit}; it is {value}")
+    return count

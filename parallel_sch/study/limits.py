@@ -1,0 +1,16 @@
+"""Sizes past which a study is refused, before anything is allocated for it."""
+
+MIN_CELLS = 4
+MAX_CELLS = 2_000_000
+MAX_RESOLUTIONS = 64
+MAX_STEPS = 10**10  # of the time step, and of the noise step
+MAX_SAMPLES = 10**6
+MAX_MEMBERS = 10**6
+MAX_MODES = 256
+MAX_PEAKONS = 1000
+MAX_NOISE_VALUES = 2 * 10**7  # modes × cells, and modes × noise steps in one time step
+MAX_MEMBER_BYTES = 2**30  # A member's results travel in one MPI message.
+MAX_EXPRESSION_LENGTH = 4000
+MAX_EXPRESSION_DEPTH = 200
+MAX_STUDY_BYTES = 2**24
+MAX_TABLE_BYTES = 2**28

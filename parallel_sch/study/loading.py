@@ -1,0 +1,167 @@
+"""Builds a Study from a file, a built-in name or plain dictionaries."""
+
+from __future__ import annotations
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parallel_sch.errors import InputError, nearest_hint
+from parallel_sch.study import checks, schema, tables
+from parallel_sch.study.clock import Clock, make_clock
+from parallel_sch.study.limits import MAX_STUDY_BYTES
+from parallel_sch.study.study import CALLABLE, FILE_KEYS, Study
+from parallel_sch.study.text import read_text
+
+Overrides = Mapping[str, Any]
+
+
+def builtin_studies() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(__file__).parent.glob("builtin/*.toml"))}
+
+
+def read_study(source: str | os.PathLike[str] | Study, overrides: Overrides | None = None) -> Study:
+    """Read a study file or a built-in study, or vary an existing Study."""
+    if isinstance(source, Study):
+        return assemble(source.to_dict(), overrides, known=source.tables)
+    path, builtin = Path(source), builtin_studies()
+    folder = path.parent
+    if str(source) in builtin and not path.is_file():
+        path = builtin[str(source)]
+    elif not os.path.exists(path):
+        raise InputError(
+            f"{source} is neither a file nor a built-in study; {nearest_hint(str(source), builtin)}"
+        )
+    try:
+        contents = tomllib.loads(read_text(path, MAX_STUDY_BYTES))
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    return assemble(contents, overrides, folder)
+
+
+def build_study(**contents: Mapping[str, Any]) -> Study:
+    """Make a study from the tables of a study file, given as dictionaries.
+
+    `initial.u`, `initial.m` and each item of `noise.basis` may be a function of an array x.
+    """
+    return assemble(contents)
+
+
+def assemble(
+    contents: Mapping[str, Any],
+    overrides: Overrides | None = None,
+    folder: Path = Path(),
+    known: Mapping[str, np.ndarray] | None = None,
+) -> Study:
+    """Validate a study. `known` holds tables that were read before, so their files may be gone."""
+    contents = {k: dict(v) if isinstance(v, Mapping) else v for k, v in contents.items()}
+    for key, value in (overrides or {}).items():
+        _override(contents, key, value)
+    functions = _take_functions(contents)
+    settings = schema.validate(contents)
+    clock = make_clock(settings)
+
+    data = _tables_in_use(settings, known or {}, overrides or {})
+    for key, function in functions.items():
+        data[key] = tables.sample_callable(key, function, settings.domain.length)
+    _read_files(settings, clock, folder, data)
+    study = Study(**dict(_with_defaults(settings, clock)), clock=clock, tables=data)
+    checks.check(study)
+    return study
+
+
+def _override(contents: dict[str, Any], key: str, value: Any) -> None:
+    *parents, name = key.split(".")
+    table = contents
+    for parent in parents:
+        if not isinstance(table.get(parent, {}), Mapping):
+            raise InputError(f"cannot set {key}: {parent} is not a table")
+        table[parent] = dict(table.get(parent, {}))
+        table = table[parent]
+    alternatives = schema.ALTERNATIVES.get(".".join(parents), ())
+    if name in alternatives:
+        for other in alternatives:
+            table.pop(other, None)
+    table[name] = value
+
+
+def _take_functions(contents: dict[str, Any]) -> dict[str, Any]:
+    """Replace each Python function by a marker, and return the functions under their keys."""
+    functions = {}
+
+    def marked(key: str, value: Any) -> Any:
+        if not callable(value):
+            return value
+        functions[key] = value
+        return CALLABLE
+
+    initial, noise = contents.get("initial"), contents.get("noise")
+    if isinstance(initial, dict):
+        initial |= {k: marked(f"initial.{k}", initial[k]) for k in ("u", "m") if k in initial}
+    if isinstance(noise, dict) and noise.get("basis") is not None:
+        modes = enumerate(schema.as_list(noise["basis"]))
+        noise["basis"] = [marked(f"noise.basis[{j}]", mode) for j, mode in modes]
+    return functions
+
+
+def _file_name(settings: schema.Settings, key: str) -> str | None:
+    table, name = key.split(".")
+    return getattr(getattr(settings, table), name)
+
+
+def _tables_in_use(
+    settings: schema.Settings, known: Mapping[str, np.ndarray], overrides: Overrides
+) -> dict[str, np.ndarray]:
+    if known and "domain.length" in overrides and set(known) != {"noise.increments"}:
+        raise InputError("domain.length cannot be changed under tables sampled for the old one")
+    formulas = {"initial.u": settings.initial.u, "initial.m": settings.initial.m}
+    formulas |= {f"noise.basis[{j}]": text for j, text in enumerate(settings.noise.basis or ())}
+    keys = {key for key, text in formulas.items() if text == CALLABLE}
+    keys |= {key for key in FILE_KEYS if _file_name(settings, key)}
+    return {
+        key: table
+        for key, table in known.items()
+        if key in keys and key not in overrides and key.split(".")[0] not in overrides
+    }
+
+
+def _read_files(
+    settings: schema.Settings, clock: Clock, folder: Path, data: dict[str, np.ndarray]
+) -> None:
+    paths = {
+        key: folder / os.path.expanduser(name)
+        for key in FILE_KEYS
+        if key not in data and (name := _file_name(settings, key))
+    }
+    for key, columns in ("initial.file", 2), ("noise.file", None):
+        if key in paths:
+            data[key] = tables.read_samples(paths[key], settings.domain.length, columns)
+
+    noise, key = settings.noise, "noise.increments"
+    modes = data["noise.file"].shape[1] - 1 if noise.file else len(noise.basis or "1")
+    shape = noise.realisations, clock.steps * clock.substeps, modes
+    if key in paths:
+        data[key] = tables.read_increments(paths[key], shape)
+    elif key in data:
+        data[key] = tables.fit_increments(data[key], shape, f"the stored {key}")
+
+
+def _with_defaults(settings: schema.Settings, clock: Clock) -> schema.Settings:
+    """Fill in the defaults that depend on other keys, so that a stored study is explicit."""
+    defaults: dict[str, dict[str, Any]] = {
+        "noise": {"step": clock.step, "basis": None if settings.noise.file else ("1",)},
+        "time": {"sample_every": float(clock.times(np.array([clock.stride]))[0])},
+        "diagnostics": {"window": clock.window, "formation_width": settings.domain.alpha / 10},
+    }
+    filled = {}
+    for name, values in defaults.items():
+        section = getattr(settings, name)
+        missing = {key: value for key, value in values.items() if getattr(section, key) is None}
+        filled[name] = section.model_copy(update=missing)
+    return settings.model_copy(update=filled)

@@ -1,0 +1,205 @@
+"""The tables and keys of a study file, and what each key may hold by itself."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeVar, get_args
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from parallel_sch.errors import InputError, nearest_hint
+from parallel_sch.study import limits
+
+EngineName = Literal["simd", "firedrake", "particles"]
+
+ALTERNATIVES = {"initial": ("u", "m", "peakons", "file"), "noise": ("basis", "file")}
+"""Keys of which a table takes only one."""
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool | str):
+        raise ValueError("must be a number")
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _formula(value: Any) -> Any:
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+def as_list(value: Any) -> list[Any]:
+    """A lone value stands for a list of one."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    return list(value) if isinstance(value, list | tuple | range) else [value]
+
+
+def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    if len(set(values)) < len(values):
+        raise ValueError("must not repeat a value")
+    return values
+
+
+T = TypeVar("T")
+Real = Annotated[float, BeforeValidator(_number), Field(ge=-1e15, le=1e15, allow_inf_nan=False)]
+Whole = Annotated[int, BeforeValidator(_number)]
+Positive = Annotated[Real, Field(gt=0), Field(ge=1e-15)]
+NonNegative = Annotated[Real, Field(ge=0)]
+Formula = Annotated[str, BeforeValidator(_formula)]
+FileName = Annotated[
+    str,
+    BeforeValidator(lambda value: os.fspath(value) if isinstance(value, os.PathLike) else value),
+    Field(pattern=r"^[^\x00]+$"),
+]
+Several = Annotated[tuple[T, ...], BeforeValidator(as_list)]
+Distinct = Annotated[Several[T], AfterValidator(_distinct)]
+Cells = Annotated[Whole, Field(ge=limits.MIN_CELLS, le=limits.MAX_CELLS)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Domain(Section):
+    length: Positive = 40.0
+    alpha: Positive = 1.0
+    cells: Distinct[Cells] = Field(
+        default=(1000, 1500, 2000, 2500, 3000), min_length=1, max_length=limits.MAX_RESOLUTIONS
+    )
+
+
+class Peakon(Section):
+    p: Real
+    q: Real
+
+
+class Initial(Section):
+    u: Formula | None = None
+    m: Formula | None = None
+    peakons: Several[Peakon] | None = Field(
+        default=None, min_length=1, max_length=limits.MAX_PEAKONS
+    )
+    file: FileName | None = None
+
+    @model_validator(mode="after")
+    def _has_one_profile(self) -> Initial:
+        if sum(getattr(self, key) is not None for key in ALTERNATIVES["initial"]) != 1:
+            raise ValueError("needs exactly one of u, m, peakons and file")
+        return self
+
+
+class Noise(Section):
+    basis: Several[Formula] | None = Field(default=None, min_length=1, max_length=limits.MAX_MODES)
+    file: FileName | None = None
+    strengths: Distinct[NonNegative] = Field(default=(1.0,), min_length=1)
+    realisations: Whole = Field(default=1, ge=1, le=limits.MAX_MEMBERS)
+    seed: Whole = Field(default=0, ge=0, lt=2**63)
+    step: Positive | None = None
+    increments: FileName | None = None
+
+    @model_validator(mode="after")
+    def _has_one_basis(self) -> Noise:
+        if self.basis is not None and self.file is not None:
+            raise ValueError("takes basis or file, not both")
+        return self
+
+
+class Time(Section):
+    end: Positive
+    step: Positive
+    sample_every: Positive | None = None
+    snapshots: Distinct[NonNegative] = ()
+
+
+class Diagnostics(Section):
+    window: Several[NonNegative] | None = Field(default=None, min_length=2, max_length=2)
+    formation_width: Positive | None = None
+
+
+def _petsc_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Nested tables become prefixes, as in Firedrake, and None a bare flag."""
+    flat: dict[str, Any] = {}
+    for name, value in options.items():
+        if isinstance(value, Mapping):
+            flat |= {f"{name}_{key}": item for key, item in _petsc_options(dict(value)).items()}
+        elif value is None or isinstance(value, bool | int | float | str):
+            flat[name.lstrip("-")] = True if value is None else value
+        else:
+            raise ValueError(f"must give {name} a number, a string, true or false")
+    return flat
+
+
+class Solver(Section):
+    engine: EngineName = "simd"
+    petsc: Annotated[dict[str, Any], AfterValidator(_petsc_options)] = {}
+
+
+class Settings(Section):
+    domain: Domain = Domain()
+    initial: Initial
+    noise: Noise = Noise(strengths=(0.0,))
+    time: Time
+    diagnostics: Diagnostics = Diagnostics()
+    solver: Solver = Solver()
+
+
+def validate(tables: Mapping[str, Any]) -> Settings:
+    try:
+        return Settings.model_validate(tables)
+    except ValidationError as error:
+        # A misspelt key also shows up as a missing one, but the spelling is the cause.
+        first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        raise InputError(_describe(first)) from None
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    location, context = problem["loc"], problem.get("ctx", {})
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)[1:]
+    match problem["type"]:
+        case "extra_forbidden":
+            return f"unknown key {key}; {_hint(location)}"
+        case "missing":
+            return f"{key} is missing, and has no default"
+        case "model_type" | "dict_type":
+            rule = "must be a table of keys"
+        case "too_short":
+            rule = f"must hold at least {context['min_length']} value(s)"
+        case "too_long":
+            rule = f"must hold at most {context['max_length']} values"
+        case "string_pattern_mismatch":
+            rule = "must be a file name"
+        case "value_error":
+            rule = str(context["error"])
+        case _:
+            rule = problem["msg"].replace("Input should", "must")
+    if isinstance(problem["input"], dict):
+        return f"{key} {rule}"
+    if problem["input"] != problem["input"]:  # NaN fails whichever bound is tried first.
+        rule = "must be a finite number"
+    return f"{key} {rule}; it is {repr(problem['input'])[:80]}"
+
+
+def _hint(location: tuple[Any, ...]) -> str:
+    *parents, word = location
+    section: Any = Settings
+    for parent in parents[:1]:
+        section = Settings.model_fields[parent].annotation
+    if "peakons" in parents:
+        section = Peakon
+    if word not in section.model_fields:
+        for table, field in Settings.model_fields.items():
+            if word in getattr(field.annotation, "model_fields", ()):
+                return f"did you mean {table}.{word}?"
+    return nearest_hint(str(word), section.model_fields)
+
+
+ENGINE_NAMES: tuple[str, ...] = get_args(EngineName)

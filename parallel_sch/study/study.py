@@ -1,0 +1,170 @@
+"""A validated study, and the mathematical objects that it stands for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import tomli_w
+
+from parallel_sch.model.brownian import GivenPath, Path, SeededPath
+from parallel_sch.model.curves import Curve, Spline
+from parallel_sch.model.profiles import MomentumProfile, PeakonProfile, Profile, VelocityProfile
+from parallel_sch.model.projection import nodes
+from parallel_sch.model.series import SERIES
+from parallel_sch.study import schema
+from parallel_sch.study.clock import Clock
+from parallel_sch.study.expressions import Expression
+
+CALLABLE = "<python>"
+"""Stands where a Python function was given. Its samples are among the tables."""
+
+FILE_KEYS = ("initial.file", "noise.file", "noise.increments")
+
+
+class Member(NamedTuple):
+    """One strength and one realisation, by their indices, at all resolutions."""
+
+    strength: int
+    realisation: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """Everything that decides the results of a run. Make one with `load_study` or `build_study`.
+
+    The first six attributes are the tables of the study file, with all defaults filled in.
+    """
+
+    domain: schema.Domain
+    initial: schema.Initial
+    noise: schema.Noise
+    time: schema.Time
+    diagnostics: schema.Diagnostics
+    solver: schema.Solver
+    clock: Clock
+    tables: Mapping[str, np.ndarray]
+    """The data behind each key that names a file or a Python function."""
+
+    def __repr__(self) -> str:
+        return f"Study({self.to_dict()})"
+
+    def to_dict(self) -> dict[str, dict[str, Any]]:
+        return {
+            name: getattr(self, name).model_dump(mode="json", exclude_none=True)
+            for name in schema.Settings.model_fields
+        }
+
+    def to_toml(self) -> str:
+        return tomli_w.dumps(self.to_dict())
+
+    def differences(self, other: Study) -> list[str]:
+        """The keys in which two studies differ. Tables count by their contents, not their names."""
+        ours, theirs = (
+            {
+                f"{name}.{key}": value
+                for name, table in study.to_dict().items()
+                for key, value in table.items()
+            }
+            for study in (self, other)
+        )
+        keys = {key for key in ours | theirs if ours.get(key) != theirs.get(key)}
+        for key in self.tables.keys() & other.tables.keys():
+            a, b = self.tables[key], other.tables[key]
+            if key == "noise.increments":  # More realisations bring more paths.
+                a, b = a[: len(b)], b[: len(a)]
+            if all(map(np.array_equal, a, b) if a.ndim > 2 else [np.array_equal(a, b)]):
+                keys.discard(key)
+            else:
+                keys.add(key)
+        return sorted(keys)
+
+    @cached_property
+    def members(self) -> list[Member]:
+        """What there is to compute. Strength 0 is the same in every realisation, so comes once.
+
+        Raising `noise.realisations` only adds to the end of the list.
+        """
+        strengths = list(enumerate(self.noise.strengths))
+        quiet = [Member(index, 0) for index, strength in strengths if strength == 0]
+        return quiet + [
+            Member(index, realisation)
+            for realisation in range(self.noise.realisations)
+            for index, strength in strengths
+            if strength != 0
+        ]
+
+    def realisations_of(self, member: Member) -> range:
+        """The realisations for which a member's results stand."""
+        if self.noise.strengths[member.strength] == 0:
+            return range(self.noise.realisations)
+        return range(member.realisation, member.realisation + 1)
+
+    @property
+    def member_bytes(self) -> int:
+        """The size of one member's results."""
+        per_sample = len(SERIES) + 2 * len(self.initial.peakons or ())
+        per_time = per_sample * len(self.domain.cells) + len(self.basis)
+        snapshots = len(self.clock.snapshot_steps) * sum(self.domain.cells)
+        return 8 * (per_time * len(self.clock.sample_steps) + snapshots)
+
+    @property
+    def dx(self) -> np.ndarray:
+        return self.domain.length / np.array(self.domain.cells)
+
+    @cached_property
+    def profile(self) -> Profile:
+        initial, sizes = self.initial, (self.domain.length, self.domain.alpha)
+        if initial.peakons is not None:
+            p, q = zip(*((peakon.p, peakon.q) for peakon in initial.peakons), strict=True)
+            return PeakonProfile(*sizes, p, q)
+        (curve,) = self.initial_curves.values()
+        return (VelocityProfile if initial.m is None else MomentumProfile)(*sizes, curve)
+
+    @cached_property
+    def initial_curves(self) -> dict[str, Curve]:
+        """The function that the initial table gives, if any, under its key."""
+        formulas = {"initial.u": self.initial.u, "initial.m": self.initial.m}
+        curves = {key: self._curve(key, text) for key, text in formulas.items() if text is not None}
+        return curves | self._columns("initial.file")
+
+    @cached_property
+    def basis(self) -> dict[str, Curve]:
+        """The noise modes at strength 1, each under its key."""
+        formulas = {f"noise.basis[{j}]": text for j, text in enumerate(self.noise.basis or ())}
+        curves = {key: self._curve(key, text) for key, text in formulas.items()}
+        return curves | self._columns("noise.file")
+
+    def noise_modes(self, x: np.ndarray) -> np.ndarray:
+        """Ξ, Ξ_x and Ξ_xx at strength 1, shaped (derivative, mode, x)."""
+        return np.stack([mode.jet(x) for mode in self.basis.values()], axis=1)
+
+    @cached_property
+    def has_constant_noise(self) -> bool:
+        """Whether the noise only translates the wave."""
+        x = nodes(max(4096, *self.domain.cells), self.domain.length)
+        jets = (mode.jet(x) for mode in self.basis.values())
+        return not any(np.ptp(jet[0]) or jet[1:].any() for jet in jets)
+
+    def path(self, realisation: int) -> Path:
+        sizes = len(self.basis), self.clock.substeps
+        if "noise.increments" in self.tables:
+            return GivenPath(*sizes, self.tables["noise.increments"][realisation])
+        return SeededPath(*sizes, self.noise.seed, realisation, self.noise.step or self.time.step)
+
+    def _curve(self, key: str, text: str) -> Curve:
+        if text == CALLABLE and key in self.tables:
+            return Spline(self.tables[key][:, 0], self.tables[key][:, 1])
+        return Expression(key, text, self.domain.length, self.domain.alpha)
+
+    def _columns(self, key: str) -> dict[str, Curve]:
+        if key not in self.tables:
+            return {}
+        x, *columns = self.tables[key].T
+        return {
+            f"{key} column {number}": Spline(x, column, period=self.domain.length)
+            for number, column in enumerate(columns, 2)
+        }
