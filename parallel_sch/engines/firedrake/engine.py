@@ -1,0 +1,60 @@
+"""Steps members one after another on a mesh and solver that are built once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from parallel_sch.engines.base import Ending, MeshEngine
+from parallel_sch.engines.firedrake.solver import Solver, default_options
+from parallel_sch.engines.firedrake.system import MixedSystem
+from parallel_sch.errors import InputError
+from parallel_sch.model.outcome import Outcome
+from parallel_sch.study import Study
+
+_TRIAL_CELLS = 16
+
+
+class FiredrakeEngine(MeshEngine):
+    shares_resolution = True
+
+    def __init__(self, study: Study, cells: int, comm: MPI.Intracomm | None = None) -> None:
+        super().__init__(study, cells, comm)
+        self._comm = comm or MPI.COMM_SELF
+        length, alpha = study.domain.length, study.domain.alpha
+        self._system = MixedSystem(cells, length, alpha, study.time.step, self._comm)
+        self._own_modes = self.modes[:, :, self._system.own_nodes].transpose(1, 2, 0).copy()
+        residual_scale = float(np.linalg.norm(self.initial_state())) * length / cells
+        options = default_options(residual_scale, self._comm.size) | study.solver.petsc
+        self.solver = Solver(self._system, options)
+
+    @classmethod
+    def check(cls, study: Study) -> None:
+        if study.solver.petsc:
+            try:
+                cls(study, _TRIAL_CELLS).solver.set_up()
+            except PETSc.Error as error:
+                cause = str(error).splitlines()[-1].split("] ", 1)[-1]
+                raise InputError(f"PETSc refuses solver.petsc: {cause}") from None
+
+    def advance(self, states: Sequence[np.ndarray], kicks: np.ndarray) -> list[Ending | None]:
+        with self.solver.options.inserted_options():
+            return [self._advance_one(*member) for member in zip(states, kicks, strict=True)]
+
+    def _advance_one(self, state: np.ndarray, kicks: np.ndarray) -> Ending | None:
+        system = self._system
+        unknowns = system.unknowns.dat
+        unknowns.data_wo[:, 0] = state[system.own_nodes]
+        for step, kick in enumerate(kicks):
+            system.u_old.dat.data_wo[:] = unknowns.data_ro[:, 0]
+            system.noise.dat.data_wo[:] = np.tensordot(kick, self._own_modes, 1)
+            unknowns.data[:, 1:] = 0  # so that a step depends on u alone
+            reason = self.solver.solve()
+            if reason < 0:
+                overflowed = reason == PETSc.SNES.ConvergedReason.DIVERGED_FUNCTION_NANORINF
+                return Ending(Outcome.NOT_FINITE if overflowed else Outcome.NOT_CONVERGED, step)
+        state[:] = 0
+        state[system.own_nodes] = unknowns.data_ro[:, 0]
+        self._comm.Allreduce(MPI.IN_PLACE, state)
+        return None

@@ -1,0 +1,113 @@
+"""A PETSc SNES for the mixed system.
+
+It is driven through petsc4py, since on an interval Firedrake's own solver classes spend longer
+preparing a solve than doing it.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from firedrake.assemble import get_assembler
+from petsc4py import PETSc
+from petsctools import OptionsManager
+
+from parallel_sch.engines.base import FROZEN_ITERATIONS, MAX_ITERATIONS, TOLERANCE
+from parallel_sch.engines.firedrake.system import MixedSystem
+
+_SPLITS = {"F": 1, "G": 2, "u": 0}  # in the order of solving, with their places in the space
+
+
+def default_options(residual_scale: float, ranks: int) -> dict[str, Any]:
+    options = {
+        "snes_type": "newtonls",
+        "snes_linesearch_type": "basic",
+        "snes_lag_jacobian": FROZEN_ITERATIONS,
+        "snes_max_it": MAX_ITERATIONS,
+        "snes_rtol": 0.0,
+        "snes_atol": TOLERANCE * residual_scale,
+        "snes_stol": TOLERANCE,
+        "mat_type": "nest",
+        "ksp_type": "preonly",
+        "pc_type": "fieldsplit",
+        "pc_fieldsplit_type": "multiplicative",
+    }
+    for split in _SPLITS:
+        options[f"fieldsplit_{split}_ksp_type"] = "preonly"
+        # PETSc's own LU is serial, so on several ranks each one factors the whole block.
+        options[f"fieldsplit_{split}_pc_type"] = "lu" if ranks == 1 else "redundant"
+    return options
+
+
+class Solver:
+    """With a nested matrix and a fieldsplit, only the u block is ever assembled again.
+
+    Any other `mat_type` or `pc_type` gets the whole exact Jacobian, as one matrix.
+    """
+
+    def __init__(self, system: MixedSystem, options: Mapping[str, Any]) -> None:
+        self._unknowns = system.unknowns
+        mixed = system.unknowns.function_space()
+        self._residual = fd.Cofunction(mixed.dual())
+        self._residual_assembler = get_assembler(system.residual)
+        self._nested = options["pc_type"] == "fieldsplit" and options["mat_type"] == "nest"
+
+        nodes = len(system.own_nodes)
+        self._solution = PETSc.Vec().createMPI((3 * nodes, None), comm=mixed.comm)
+        rows = self._by_node(np.arange(*self._solution.getOwnershipRange(), dtype=PETSc.IntType))
+        fields = [PETSc.IS().createGeneral(field, comm=mixed.comm) for field in rows.T.copy()]
+
+        form = system.advection if self._nested else fd.derivative(system.residual, system.unknowns)
+        self._matrix_assembler = get_assembler(form, mat_type="aij")
+        self._matrix = self._matrix_assembler.assemble()
+        self._jacobian = self._matrix.petscmat
+        if self._nested:
+            fixed = system.gradient, system.mass, system.helmholtz
+            gradient, mass, helmholtz = (fd.assemble(a, mat_type="aij").petscmat for a in fixed)
+            blocks = [
+                [self._matrix.petscmat, gradient, mass],
+                [None, helmholtz, None],
+                [None, None, helmholtz],
+            ]
+            self._jacobian = PETSc.Mat().createNest(blocks, fields, fields, comm=mixed.comm)
+
+        self.snes = PETSc.SNES().create(mixed.comm)
+        self.snes.setFunction(self._assemble_residual, self._solution.duplicate())
+        self.snes.setJacobian(self._assemble_jacobian, self._jacobian)
+        self.options = OptionsManager(dict(options), options_prefix="sch_")
+        self.options.set_from_options(self.snes)
+        preconditioner = self.snes.getKSP().getPC()
+        preconditioner.setFieldSplitIS(*((name, fields[i]) for name, i in _SPLITS.items()))
+
+    def set_up(self) -> None:
+        """Factor every block, which makes PETSc read and check its options."""
+        linear = self.snes.getKSP()
+        with self.options.inserted_options():
+            linear.setOperators(self._jacobian)
+            linear.setUp()
+            linear.setUpOnBlocks()
+
+    def solve(self) -> int:
+        """Solve from the present unknowns, with the options inserted. Returns PETSc's reason."""
+        self._by_node(self._solution.array_w)[:] = self._unknowns.dat.data_ro
+        self.snes.solve(None, self._solution)
+        self._set_unknowns(self._solution)
+        return self.snes.getConvergedReason()
+
+    def _by_node(self, values: np.ndarray) -> np.ndarray:
+        """A view shaped (node, field). A nested matrix needs each field's rows side by side."""
+        return values.reshape(3, -1).T if self._nested else values.reshape(-1, 3)
+
+    def _set_unknowns(self, values: PETSc.Vec) -> None:
+        self._unknowns.dat.data_wo[:] = self._by_node(values.array_r)
+
+    def _assemble_residual(self, _: PETSc.SNES, values: PETSc.Vec, residual: PETSc.Vec) -> None:
+        self._set_unknowns(values)
+        self._residual_assembler.assemble(tensor=self._residual)
+        self._by_node(residual.array_w)[:] = self._residual.dat.data_ro
+
+    def _assemble_jacobian(self, _: PETSc.SNES, values: PETSc.Vec, *matrices: PETSc.Mat) -> None:
+        self._set_unknowns(values)
+        self._matrix_assembler.assemble(tensor=self._matrix)
+        self._jacobian.assemble()

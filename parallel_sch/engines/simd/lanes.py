@@ -1,0 +1,175 @@
+"""An explicit LLVM vector type for Numba, with one ensemble member in each lane.
+
+The kernel's recursions are serial in x, which defeats automatic vectorisation. Every operation
+here is correctly rounded and acts on each lane alone, so a member's bits depend neither on its
+neighbours nor on the width. A scalar operand is spread over the lanes.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, overload, register_model
+
+_ALIGNMENT = 64
+
+
+def allocate(rows: int, width: int, dtype: type) -> np.ndarray:
+    """A zeroed array of vectors. Its record dtype tells Numba the width and the precision."""
+    record = np.dtype([("lanes", dtype, (width,))])
+    size = rows * record.itemsize
+    memory = np.zeros(size + _ALIGNMENT, np.uint8)
+    start = -memory.ctypes.data % _ALIGNMENT
+    return memory[start : start + size].view(record)
+
+
+class Lanes(types.Type):
+    """The Numba type of one vector."""
+
+    def __init__(self, dtype: Any, width: int) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(name=f"Lanes({dtype}x{width})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
+
+
+def _spread(context: Any, builder: Any, value: Any, source: Any, lanes: Lanes) -> Any:
+    if isinstance(source, Lanes):
+        return value
+    empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
+    scalar = context.cast(builder, value, source, lanes.dtype)
+    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), lanes.width)(None))
+
+
+def _lanewise(emit: Callable[..., Any], *operands: Any, result: Any = None) -> Any:
+    """The signature and code of `emit(builder, *vectors)`; `result` is the dtype if it changes."""
+    lanes = [operand for operand in operands if isinstance(operand, Lanes)][-1]
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, operands, strict=True)
+        return emit(builder, *(_spread(context, builder, *pair, lanes) for pair in pairs))
+
+    return Lanes(result or lanes.dtype, lanes.width)(*operands), generate
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, *vectors: Any) -> Any:
+        vector = vectors[0].type
+        full_name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
+        prototype = ir.FunctionType(vector, [vector] * len(vectors))
+        function = cgutils.get_or_insert_function(builder.module, prototype, full_name)
+        return builder.call(function, vectors)
+
+    return emit
+
+
+def _define_operator(symbol: Any, emit: Callable[..., Any], result: Any = None) -> None:
+    @intrinsic
+    def apply(_: Any, a: Any, b: Any) -> Any:
+        return _lanewise(emit, a, b, result=result)
+
+    @overload(symbol)
+    def select_implementation(a, b):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+        # Numba wants this signature to equal the lambda's, annotations included.
+        if isinstance(a, Lanes) or isinstance(b, Lanes):
+            return lambda a, b: apply(a, b)
+
+
+_define_operator(operator.add, ir.IRBuilder.fadd)
+_define_operator(operator.sub, ir.IRBuilder.fsub)
+_define_operator(operator.mul, ir.IRBuilder.fmul)
+_define_operator(operator.truediv, ir.IRBuilder.fdiv)
+_define_operator(operator.and_, ir.IRBuilder.and_)
+_define_operator(operator.or_, ir.IRBuilder.or_)
+_define_operator(operator.xor, ir.IRBuilder.xor)
+_define_operator(operator.gt, lambda ir_, a, b: ir_.fcmp_ordered(">", a, b), types.boolean)
+_define_operator(operator.le, lambda ir_, a, b: ir_.fcmp_ordered("<=", a, b), types.boolean)
+
+
+@intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, rounded once."""
+    return _lanewise(_llvm("fma"), a, b, c)
+
+
+@intrinsic
+def sqrt(_: Any, a: Any) -> Any:
+    return _lanewise(_llvm("sqrt"), a)
+
+
+@intrinsic
+def magnitude(_: Any, a: Any) -> Any:
+    return _lanewise(_llvm("fabs"), a)
+
+
+@intrinsic
+def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
+    """a in the lanes of `mask` and b elsewhere. One of the two must be a vector."""
+    return _lanewise(ir.IRBuilder.select, mask, a, b)
+
+
+@intrinsic
+def filled(_: Any, like: Any, value: Any) -> Any:
+    """A vector of the same type as `like`, with `value` in every lane."""
+    return _lanewise(lambda builder, _, vector: vector, like, value)
+
+
+@intrinsic
+def single(_: Any, a: Any) -> Any:
+    narrow = ir.VectorType(ir.FloatType(), a.width)
+    return _lanewise(lambda builder, value: builder.fptrunc(value, narrow), a, result=types.float32)
+
+
+@intrinsic
+def double(_: Any, a: Any) -> Any:
+    wide = ir.VectorType(ir.DoubleType(), a.width)
+    return _lanewise(lambda builder, value: builder.fpext(value, wide), a, result=types.float64)
+
+
+@intrinsic
+def any_lane(_: Any, mask: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(values[0], ir.IntType(mask.width))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(mask), generate
+
+
+def _lanes_of(array: Any) -> Lanes:
+    field = array.dtype.typeof("lanes")
+    return Lanes(field.dtype, field.shape[0])
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array = signature.args[0]
+    data = context.make_array(array)(context, builder, values[0]).data
+    vector = context.get_value_type(_lanes_of(array))
+    return builder.gep(builder.bitcast(data, vector.as_pointer()), [values[1]])
+
+
+@intrinsic
+def load(_: Any, array: Any, row: Any) -> Any:
+    """A row of an array from `allocate`. There is no bounds check."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=4)
+
+    return _lanes_of(array)(array, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, row: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, signature, values), align=4)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, _lanes_of(array)), generate
