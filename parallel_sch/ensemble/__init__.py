@@ -1,0 +1,1 @@
+"""Runs the members of a study over MPI ranks. Importing this does not start MPI."""

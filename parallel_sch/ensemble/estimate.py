@@ -1,0 +1,68 @@
+"""What a run would do and how long it would take, from a short calibration."""
+
+import heapq
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from parallel_sch.engines import Engine, engine_class
+from parallel_sch.ensemble import schedule, stepping
+from parallel_sch.ensemble.runner import resumable
+from parallel_sch.results.layout import file_bytes
+from parallel_sch.study import Member, Study
+
+_CALIBRATION_SECONDS = 0.2
+
+
+@dataclass(frozen=True)
+class Plan:
+    members: list[Member]  # that are still to do
+    groups: int
+    teams: list[schedule.Team]
+    batches: list[list[Member]]
+    file_bytes: int
+    seconds: float
+
+
+def plan(
+    study: Study, resumed: Path | None, ranks: int, group_size: int, shard: tuple[int, int]
+) -> Plan:
+    groups = schedule.count_groups(ranks, group_size)
+    members = schedule.shard_members(study, shard)
+    if resumed is not None and resumed.exists():
+        stored = resumable(resumed, study)
+        finished = set(stored.study.members) - set(stored.missing())
+        members = [member for member in members if member not in finished]
+    engine_type = engine_class(study.solver.engine)
+    engine_type.check(study)
+    teams = schedule.make_teams(study.domain.cells, group_size, engine_type.shares_resolution)
+    batches = schedule.make_batches(study, members, groups, engine_type.batch_size())
+
+    engines = {cells: engine_type(study, cells) for cells in study.domain.cells}
+    cost = {
+        size: max(sum(run_seconds(engines[n], batch) for n in team.cells) for team in teams)
+        for size, batch in {len(batch): batch for batch in batches}.items()
+    }
+    seconds = makespan([cost[len(batch)] for batch in batches], groups)
+    return Plan(members, groups, teams, batches, file_bytes(study, engine_type.mesh_free), seconds)
+
+
+def run_seconds(engine: Engine, batch: Sequence[Member]) -> float:
+    """The time to take a batch to the end at the pace of its first steps."""
+    blocks = stepping.advance(engine, stepping.start(engine, batch))
+    next(blocks)  # The first block compiles.
+    began, steps = time.perf_counter(), 0
+    for taken in blocks:
+        steps += taken
+        if time.perf_counter() - began > _CALIBRATION_SECONDS:
+            break
+    return (time.perf_counter() - began) / max(1, steps) * len(batch) * engine.study.clock.steps
+
+
+def makespan(costs: Sequence[float], groups: int) -> float:
+    """When the last batch ends, if each in turn goes to the first group that is free."""
+    free_at = [0.0] * groups
+    for cost in costs:
+        heapq.heapreplace(free_at, free_at[0] + cost)
+    return max(free_at)

@@ -1,0 +1,209 @@
+"""The messages between the root and the other ranks.
+
+The root computes too, so it answers between its own blocks of steps. No rank ever waits without
+polling, and groups never wait for each other.
+"""
+
+from __future__ import annotations
+
+import time
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from parallel_sch.ensemble.progress import Progress
+from parallel_sch.ensemble.stopping import Deadline, caught_signal
+from parallel_sch.errors import InputError
+from parallel_sch.results.record import Record
+from parallel_sch.study import Member
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+_TO_ROOT, _BATCH, _STOP = range(3)  # tags
+_LONGEST_NAP = 0.002
+
+
+class Stop(NamedTuple):
+    cause: str
+    is_error: bool = False
+
+
+class Trade(NamedTuple):
+    """Hands in a group's finished members, and asks for more."""
+
+    rank: int
+    records: list[Record]
+
+
+class Work(NamedTuple):
+    done: int
+    skipped: int
+
+
+class Goodbye(NamedTuple):
+    """A rank's last message."""
+
+
+class Exchange(ABC):
+    def __init__(self, world: MPI.Intracomm) -> None:
+        self._world = world
+        self.stop: Stop | None = None
+
+    @abstractmethod
+    def trade(self, records: list[Record]) -> list[Member]:
+        """For the leader of a group. Returns its next batch, which is empty if there is none."""
+
+    @abstractmethod
+    def report(self, work: Work) -> None:
+        """Count work towards the progress that is shown."""
+
+    @abstractmethod
+    def request_stop(self, stop: Stop) -> None:
+        """Have every rank stop."""
+
+    @abstractmethod
+    def poll(self) -> None:
+        """Attend to signals and messages."""
+
+    @abstractmethod
+    def finish(self) -> None:
+        """Wait until no message is under way. By then the root has heard of any stop."""
+
+    def barrier(self, comm: MPI.Intracomm) -> None:
+        """Goes before a blocking collective, in which the root would be deaf to other groups."""
+        if comm.size > 1:
+            self._wait(comm.Ibarrier().Test)
+
+    def _wait(self, is_ready: Callable[[], bool]) -> None:
+        nap = _LONGEST_NAP / 64
+        while not is_ready():
+            self.poll()
+            time.sleep(nap)
+            nap = min(2 * nap, _LONGEST_NAP)
+
+    def _check_signal(self) -> None:
+        if not self.stop and (name := caught_signal()):
+            self.request_stop(Stop(name))
+
+
+class RootExchange(Exchange):
+    def __init__(
+        self,
+        world: MPI.Intracomm,
+        batches: Sequence[list[Member]],
+        commit: Callable[[list[Record]], None],
+        progress: Progress,
+        deadline: Deadline,
+    ) -> None:
+        super().__init__(world)
+        self._batches, self._commit = deque(batches), commit
+        self._progress, self._deadline = progress, deadline
+        self._others = world.size - 1
+        self._stop_sends: list[MPI.Request] | None = None
+
+    def trade(self, records: list[Record]) -> list[Member]:
+        self._store(records)
+        self._check_signal()
+        return self._next_batch()
+
+    def report(self, work: Work) -> None:
+        if work.done:
+            self._deadline.note_work()
+        self._progress.add(*work)
+
+    def request_stop(self, stop: Stop) -> None:
+        if not self.stop or (stop.is_error and not self.stop.is_error):
+            self.stop = stop
+        self._announce()
+
+    def poll(self) -> None:
+        self._check_signal()
+        if not self.stop and self._deadline.has_passed():
+            self.request_stop(Stop("the time limit"))
+        # Bounded, so that the root looks at its clock however busy it is.
+        for _ in range(self._world.size):
+            # A probe that makes MPI take in a message need not report it too, so ask twice.
+            if not (self._world.iprobe(tag=_TO_ROOT) or self._world.iprobe(tag=_TO_ROOT)):
+                return
+            match self._world.recv(tag=_TO_ROOT):
+                case Trade(rank, records):
+                    self._world.send(self._next_batch(), rank, _BATCH)
+                    self._store(records)
+                case Work() as work:
+                    self.report(work)
+                case Stop() as stop:
+                    self.request_stop(stop)
+                case Goodbye():
+                    self._others -= 1
+
+    def finish(self) -> None:
+        self._wait(lambda: not self._others)
+        for send in self._announce():
+            send.wait()
+        self._progress.close()
+
+    def _next_batch(self) -> list[Member]:
+        return self._batches.popleft() if self._batches and not self.stop else []
+
+    def _store(self, records: list[Record]) -> None:
+        if records:
+            try:
+                self._commit(records)
+                self._progress.add(members=len(records))
+            except InputError as error:
+                self.request_stop(Stop(str(error), is_error=True))
+
+    def _announce(self) -> list[MPI.Request]:
+        """Each rank gets exactly one such message: at a stop, or else at the very end."""
+        if self._stop_sends is None:
+            others = range(1, self._world.size)
+            self._stop_sends = [self._world.isend(self.stop, rank, _STOP) for rank in others]
+        return self._stop_sends
+
+
+class WorkerExchange(Exchange):
+    def __init__(self, world: MPI.Intracomm) -> None:
+        super().__init__(world)
+        self._sends: list[MPI.Request] = []
+        self._has_heard = self._has_left = False
+        self._unreported = Work(0, 0)
+        self._next_report = 0.0
+
+    def trade(self, records: list[Record]) -> list[Member]:
+        self._send(Trade(self._world.rank, records))
+        self._wait(lambda: self._world.iprobe(0, _BATCH))
+        return self._world.recv(source=0, tag=_BATCH)
+
+    def report(self, work: Work) -> None:
+        done, skipped = self._unreported
+        self._unreported = Work(done + work.done, skipped + work.skipped)
+        if time.monotonic() >= self._next_report:
+            self._send_work()
+
+    def request_stop(self, stop: Stop) -> None:
+        self.stop = stop
+        if not self._has_left:
+            self._send(stop)
+
+    def poll(self) -> None:
+        self._check_signal()
+        self._sends = [send for send in self._sends if not send.Test()]
+        if not self._has_heard and self._world.iprobe(0, _STOP):
+            self.stop, self._has_heard = self._world.recv(source=0, tag=_STOP), True
+
+    def finish(self) -> None:
+        self._send_work()
+        self._send(Goodbye())
+        self._has_left = True
+        self._wait(lambda: self._has_heard and not self._sends)
+
+    def _send_work(self) -> None:
+        self._send(self._unreported)
+        self._unreported = Work(0, 0)
+        # About a hundred reports a second reach the root, however many ranks there are.
+        self._next_report = time.monotonic() + max(0.5, self._world.size / 100)
+
+    def _send(self, message: Any) -> None:
+        self._sends.append(self._world.isend(message, 0, _TO_ROOT))

@@ -1,0 +1,73 @@
+"""Starting MPI, and making sure that an error on one rank never leaves the others waiting."""
+
+from __future__ import annotations
+
+import sys
+import time
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from parallel_sch.ensemble.launcher import launch
+from parallel_sch.errors import InputError, StoppedEarly
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+
+def start_mpi() -> Any:
+    """The module mpi4py.MPI, initialised."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"no MPI library can be loaded ({str(error).splitlines()[0]}). Install one with "
+            "`pip install mpich`, or load your cluster's MPI module"
+        ) from None
+    return MPI
+
+
+def library_name() -> str:
+    first_line = start_mpi().Get_library_version().splitlines()[0]
+    return " ".join(first_line.split(",")[0].strip("\0").split())
+
+
+def world() -> MPI.Intracomm:
+    """COMM_WORLD, provided that it holds all the processes that were launched."""
+    comm, launched = start_mpi().COMM_WORLD, launch()
+    if comm.size == 1 < launched.size:
+        raise InputError(
+            f"{launched.launcher} started {launched.size} processes, but each is alone: the "
+            f"launcher does not belong to the MPI library in use ({library_name()}). Use that "
+            "library's own mpiexec, or srun with the right --mpi option"
+        )
+    return comm
+
+
+@contextmanager
+def together(comm: MPI.Intracomm) -> Iterator[None]:
+    """Collective. An InputError on any rank in the block is raised on all of them."""
+    message = None
+    try:
+        yield
+    except InputError as error:
+        message = str(error)
+    message = comm.allreduce(message, op=lambda first, second: first or second)
+    if message:
+        raise InputError(message)
+
+
+@contextmanager
+def aborting(comm: MPI.Intracomm) -> Iterator[None]:
+    """End the whole job on an unexpected exception. The expected ones come on every rank."""
+    try:
+        yield
+    except (InputError, StoppedEarly):
+        raise
+    except BaseException:
+        if comm.size == 1:
+            raise
+        print(f"Rank {comm.rank} failed.\n{traceback.format_exc()}", file=sys.stderr, flush=True)
+        time.sleep(0.2)  # An abort can overtake the output that the launcher is forwarding.
+        comm.Abort(1)

@@ -1,0 +1,61 @@
+"""Signals and time limits, which ask a run to stop rather than kill it."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from parallel_sch.errors import InputError
+
+SIGNALS = signal.SIGUSR1, signal.SIGTERM, signal.SIGINT
+_LEAST_WORK = 0.5  # seconds
+
+_caught: list[int] = []
+
+
+def _note(number: int, _: object) -> None:
+    _caught.append(number)
+
+
+def caught_signal() -> str | None:
+    return signal.Signals(_caught[0]).name if _caught else None
+
+
+@contextmanager
+def catching_signals() -> Iterator[None]:
+    """Note signals for `caught_signal`. Blocks may nest, and the outermost forgets them."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    # Set again in every block, as an MPI library may have put in handlers of its own since.
+    before = {number: signal.signal(number, _note) for number in SIGNALS}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        if _note not in before.values():
+            _caught.clear()
+
+
+class Deadline:
+    """A time limit that lets a little work be done first, so that short jobs always add up."""
+
+    def __init__(self, seconds: float | None) -> None:
+        if seconds is not None and not seconds >= 0:
+            raise InputError(f"the time limit must be a number of seconds; it is {seconds}")
+        self._end = time.monotonic() + (math.inf if seconds is None else seconds)
+        self._working = False
+
+    def remaining(self) -> float:
+        return max(0.0, self._end - time.monotonic())
+
+    def note_work(self) -> None:
+        if not self._working:
+            self._working = True
+            self._end = max(self._end, time.monotonic() + _LEAST_WORK)
+
+    def has_passed(self) -> bool:
+        return self._working and not self.remaining()
