@@ -1,0 +1,3 @@
+from parallel_sch.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Statistics and figures, from results files. Nothing here starts MPI or Numba."""

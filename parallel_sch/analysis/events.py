@@ -1,0 +1,114 @@
+"""Statistics of the time of an event that some members never reach."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parallel_sch.results import Results, Status
+
+_Z = NormalDist().inv_cdf(0.975)
+
+
+def wilson(events: ArrayLike, trials: int) -> tuple[np.ndarray, np.ndarray]:
+    """The 95% Wilson score interval of a probability."""
+    k = np.asarray(events, float)
+    centre = k + _Z**2 / 2
+    spread = _Z * np.sqrt(k * (trials - k) / trials + _Z**2 / 4)
+    low, high = (centre - spread) / (trials + _Z**2), (centre + spread) / (trials + _Z**2)
+    return np.where(k == 0, 0.0, low), np.where(k == trials, 1.0, high)
+
+
+@dataclass(frozen=True)
+class EventTimes:
+    """One event at one strength, over the finished members."""
+
+    times: np.ndarray  # at the finest resolution; NaN where the event was not seen
+    coarser: np.ndarray | None  # the same at the next finest
+    failure_times: np.ndarray  # NaN for members that did not fail
+    exact: bool  # Without noise there is nothing to sample.
+
+    @property
+    def unknown(self) -> np.ndarray:
+        """The members that failed before the event was seen."""
+        return np.isnan(self.times) & ~np.isnan(self.failure_times)
+
+    def probability(self, by: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The estimate, and the ends of its interval, that the event has come by each time.
+
+        The estimate leaves out members whose fate is unknown. The interval allows for all of them
+        having had the event, and for none.
+        """
+        seen = np.searchsorted(np.sort(self.times), by, side="right")
+        lost = np.searchsorted(np.sort(self.failure_times[self.unknown]), by, side="right")
+        trials = len(self.times)
+        with np.errstate(invalid="ignore"):
+            estimate = seen / (trials - lost)
+        if self.exact:
+            return estimate, seen / trials, (seen + lost) / trials
+        return estimate, wilson(seen, trials)[0], wilson(seen + lost, trials)[1]
+
+
+@dataclass(frozen=True)
+class EventSummary:
+    members: int
+    seen: int
+    unknown: int
+    probability: float
+    interval: tuple[float, float]
+    quartiles: tuple[float, ...]
+    """NaN for a quartile that lies beyond the end of the run."""
+    split_verdicts: int | None
+    """The members in which only one of the two finest resolutions has the event."""
+    median_time_gap: float
+    largest_time_gap: float
+    """Between those two resolutions, where both have the event."""
+
+
+def event_times(results: Results) -> dict[str, list[EventTimes]]:
+    """For each event that the engine can see, its times at each strength."""
+    finest, *others = np.argsort(results.study.domain.cells)[::-1]
+    failure_times = results["failure_time"]
+    finished = results.status != Status.PENDING
+    events: dict[str, list[EventTimes]] = {}
+    for name in ("formation", "breaking") if results.mesh_free else ("formation",):
+        times = results[f"{name}_time"]
+        events[name] = [
+            EventTimes(
+                times[i, finished[i], finest],
+                times[i, finished[i], others[0]] if others else None,
+                failure_times[i, finished[i]],
+                exact=strength == 0,
+            )
+            for i, strength in enumerate(results.study.noise.strengths)
+        ]
+    return events
+
+
+def summarise_event(event: EventTimes) -> EventSummary:
+    known = np.nan_to_num(event.times[~event.unknown], nan=np.inf)
+    quartiles = np.full(3, np.nan)
+    if len(known):
+        # All members are watched to the same time, so this is the Kaplan-Meier estimate.
+        quartiles = np.quantile(known, [0.25, 0.5, 0.75], method="inverted_cdf")
+        quartiles[np.isinf(quartiles)] = np.nan
+    probability, low, high = event.probability(np.inf) if len(event.times) else np.full(3, np.nan)
+
+    split, gaps = None, np.empty(0)
+    if event.coarser is not None:
+        differs = np.isnan(event.times) != np.isnan(event.coarser)
+        split = int(np.sum(differs & np.isnan(event.failure_times)))
+        gaps = np.abs(event.times - event.coarser)
+        gaps = gaps[~np.isnan(gaps)]
+    return EventSummary(
+        members=len(event.times),
+        seen=int(np.isfinite(event.times).sum()),
+        unknown=int(event.unknown.sum()),
+        probability=float(probability),
+        interval=(float(low), float(high)),
+        quartiles=tuple(quartiles.tolist()),
+        split_verdicts=split,
+        median_time_gap=float(np.median(gaps)) if len(gaps) else np.nan,
+        largest_time_gap=float(gaps.max()) if len(gaps) else np.nan,
+    )

@@ -1,0 +1,26 @@
+"""The figure of errors against Δx and Δt."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
+
+from parallel_sch.analysis.plots import style
+from parallel_sch.analysis.rates import Convergence
+
+
+def convergence(space: Convergence, time: Convergence) -> Figure:
+    figure, (axes,) = style.panels(1, 2, 3.3)
+    for panel, fit, label in zip(axes, (space, time), ("Δx", "Δt"), strict=True):
+        sizes, rms = np.array(fit.sizes), np.array(fit.rms_errors)
+        paths = panel.loglog(sizes, np.transpose(fit.errors), color="0.8", linewidth=0.6)
+        paths[0].set_label(f"each of {len(paths)} paths")
+        line = sizes**fit.rate * np.exp(np.mean(np.log(rms / sizes**fit.rate)))
+        low, high = fit.interval
+        rate = f"rate {fit.rate:.2f} (95%: {low:.2f} to {high:.2f})"
+        panel.loglog(sizes, rms, "x", color=style.BLUE, label="root mean square", zorder=3)
+        panel.loglog(sizes, line, color=style.VERMILION, label=rate)
+        panel.set(xlabel=label, ylabel="$L^2$ error against the peakon SDE")
+        panel.legend(frameon=False, fontsize="small")
+    axes[0].set_xticks(space.sizes, [f"{size:.2g}" for size in space.sizes])
+    axes[0].xaxis.set_minor_formatter(NullFormatter())
+    return figure

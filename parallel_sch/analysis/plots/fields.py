@@ -1,0 +1,62 @@
+"""Figures of one member's snapshots, at the finest resolution."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from parallel_sch.analysis.plots import style
+from parallel_sch.model.projection import nodes
+from parallel_sch.results import Results
+from parallel_sch.results.layout import snapshots_name
+from parallel_sch.study import Member
+
+_MOST_PANELS = 6
+
+
+def profiles(results: Results, member: Member, half_width: float | None = None) -> Figure:
+    """u at up to six times, with dashed lines at the heights of its steepest rise and fall.
+
+    With `half_width`, each panel shows only that distance to either side of the highest peak.
+    """
+    x, times, fields = _snapshots(results, member)
+    length = results.study.domain.length
+    shown = np.unique(np.linspace(0, len(times) - 1, _MOST_PANELS).round().astype(int))
+    columns = 2 if len(shown) == 4 else min(3, len(shown))
+    figure, axes = style.panels(-(-len(shown) // columns), columns, 2.4, sharey=True)
+    for panel in axes.flat[len(shown) :]:
+        panel.set_visible(False)
+    for panel, time, u in zip(axes.flat, times[shown], fields[shown], strict=False):
+        centre = x[np.argmax(u)] if half_width else length / 2
+        reach = half_width or length / 2
+        around = np.concatenate([x - length, x, x + length])
+        inside = np.abs(around - centre) <= reach
+        panel.plot(around[inside], np.tile(u, 3)[inside], color=style.BLUE)
+        rises = np.roll(u, -1) - u
+        for cell in np.argmax(rises), np.argmin(rises):
+            line = panel.axhline(u[cell] + rises[cell] / 2, c=style.VERMILION, ls="--", lw=0.7)
+        panel.set(xlabel="x", xlim=(centre - reach, centre + reach))
+        panel.set_title(f"t = {time:g}", fontsize="medium")
+    for panel in axes[:, 0]:
+        panel.set_ylabel("u")
+    label = "heights of the inflection points"
+    figure.legend([line], [label], loc="outside lower center", frameon=False)
+    return figure
+
+
+def space_time(results: Results, member: Member) -> Figure:
+    x, times, fields = _snapshots(results, member)
+    figure, ((panel,),) = style.panels(1, 1, 3.8)
+    middles = (times[1:] + times[:-1]) / 2
+    edges = np.concatenate([times[:1], middles, times[-1:]])
+    if len(times) == 1:
+        edges += np.array([-0.5, 0.5]) * results.study.time.step
+    walls = np.append(x, results.study.domain.length) - x[1] / 2
+    image = panel.pcolormesh(walls, edges, fields, cmap="viridis", rasterized=True)
+    figure.colorbar(image, label="u")
+    panel.set(xlabel="x", ylabel="t")
+    return figure
+
+
+def _snapshots(results: Results, member: Member) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    cells = max(results.study.domain.cells)
+    fields = results.member(snapshots_name(cells), *member)
+    return nodes(cells, results.study.domain.length), results["snapshot"], fields

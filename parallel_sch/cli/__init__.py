@@ -1,0 +1,76 @@
+"""The command line: argument parsing, printing and exit codes."""
+
+import os
+import sys
+import time
+import warnings
+from typing import Any, NoReturn
+
+import click
+
+from parallel_sch.cli import computing, doctor, inspecting
+from parallel_sch.cli.console import BAD_INPUT, FAILED, STOPPED, is_root, say
+from parallel_sch.errors import InputError, InputWarning, StoppedEarly
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="parallel-sch")
+def program() -> None:
+    """Ensembles of the stochastic Camassa-Holm equation.
+
+    Exit codes: 0 finished; 1 members failed, or an unexpected error; 2 bad input; 75 stopped
+    early, and the same command goes on.
+    """
+
+
+for command in computing.COMMANDS + inspecting.COMMANDS + [doctor.doctor]:
+    program.add_command(command)
+
+
+def main() -> NoReturn:
+    # Ranks are the only parallelism. This must come before NumPy is imported.
+    for name in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS":
+        os.environ.setdefault(name, "1")
+    _show_input_warnings_plainly()
+    try:
+        code = program.main(prog_name="parallel-sch", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        code = _complain(error.format_message(), BAD_INPUT)
+    except click.ClickException as error:
+        code = _complain(f"error: {error.format_message()}", BAD_INPUT)
+    except InputError as error:
+        code = _complain(f"error: {error}", BAD_INPUT)
+    except StoppedEarly as stop:
+        code = _complain(
+            f"parallel-sch: {stop}. Run the same command again to go on"
+            f"{', without --overwrite' if '--overwrite' in sys.argv else ''}.",
+            STOPPED,
+        )
+    except click.Abort:
+        code = FAILED
+    sys.exit(code or 0)
+
+
+def _complain(message: str, code: int) -> int:
+    say(message, err=True)
+    if not is_root() and not _mpi_joins_the_ranks():
+        time.sleep(2)  # The launcher kills the root, message and all, once one rank has left.
+    return code
+
+
+def _mpi_joins_the_ranks() -> bool:
+    mpi = sys.modules.get("mpi4py.MPI")
+    return mpi is not None and mpi.COMM_WORLD.size > 1
+
+
+def _show_input_warnings_plainly() -> None:
+    show_in_full, shown = warnings.showwarning, set()
+
+    def show(message: Any, category: type[Warning], *details: Any, **more: Any) -> None:
+        if not issubclass(category, InputWarning):
+            show_in_full(message, category, *details, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            say(f"warning: {message}", err=True)
+
+    warnings.showwarning = show

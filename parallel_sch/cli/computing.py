@@ -1,0 +1,161 @@
+"""The commands that compute, and so start MPI. Imports wait until a command needs them."""
+
+from __future__ import annotations
+
+import json
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import parallel_sch as sch
+from parallel_sch.cli import options
+from parallel_sch.cli.console import FAILED, FINISHED, say
+from parallel_sch.ensemble.mpi import aborting, together, world
+from parallel_sch.ensemble.stopping import SIGNALS, Deadline, catching_signals
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+    from parallel_sch.experiments.campaign import Campaign
+
+
+@contextmanager
+def _job() -> Iterator[MPI.Intracomm]:
+    """Catches signals before the slow imports, and ignores those that come during shutdown."""
+    for number in SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+    with catching_signals():
+        comm = world()
+        with catching_signals(), aborting(comm):
+            yield comm
+
+
+@click.command()
+@click.argument("source", metavar="STUDY")
+@click.option("-o", "--output", type=options.PATH, metavar="FILE.h5", help="The results file.")
+@options.engine
+@options.group_size
+@options.overrides
+@options.shard
+@options.max_time
+@options.overwrite
+@click.option("--dry-run", is_flag=True, help="Print the plan and an estimate, and write nothing.")
+@click.option("--ranks", type=click.IntRange(1, 2**20), help="With --dry-run: plan for this many.")
+def run(
+    source: str,
+    output: Path | None,
+    engine: str | None,
+    group_size: int,
+    overrides: dict[str, Any],
+    shard: tuple[int, int],
+    max_time: float | None,
+    overwrite: bool,
+    dry_run: bool,
+    ranks: int | None,
+) -> int:
+    """Run or resume STUDY: a TOML file, a built-in name, or a results file to repeat."""
+    if output is None and not dry_run:
+        raise click.UsageError("Missing option '-o' / '--output'.")
+    if ranks and not dry_run:
+        raise click.UsageError("--ranks goes with --dry-run. To run on several, use mpiexec -n.")
+    deadline = Deadline(max_time)
+    with _job() as comm:
+        from parallel_sch.cli import text
+
+        with together(comm):
+            study = sch.load_study(
+                source, overrides | ({"solver.engine": engine} if engine else {})
+            )
+        if dry_run or output is None:
+            from parallel_sch.engines import engine_class
+            from parallel_sch.ensemble.estimate import plan
+
+            with together(comm):
+                engine_class(study.solver.engine)  # Importing Firedrake is collective.
+                if comm.rank == 0:
+                    resumed = None if overwrite else output
+                    say(
+                        text.plan(
+                            study, plan(study, resumed, ranks or comm.size, group_size, shard)
+                        )
+                    )
+            return FINISHED
+        results = sch.run(
+            study,
+            output,
+            comm=comm,
+            group_size=group_size,
+            shard=shard,
+            max_time=deadline.remaining(),
+            overwrite=overwrite,
+            progress=True,
+        )
+    say(f"{output}: {text.counts(results.status)}")
+    return _exit_code([results])
+
+
+def _campaign_options(command: Callable[..., int]) -> Callable[..., int]:
+    shared = options.folder, options.engine, options.group_size, options.max_time, options.quick
+    for option in reversed((*shared, options.figure_format)):
+        command = option(command)
+    return command
+
+
+@contextmanager
+def _campaign(engine: str | None, max_time: float | None, **settings: Any) -> Iterator[Campaign]:
+    deadline = Deadline(max_time)
+    with _job() as comm:
+        from parallel_sch.experiments.campaign import Campaign
+
+        yield Campaign(comm=comm, engine=engine or "simd", deadline=deadline, **settings)
+
+
+@click.command()
+@_campaign_options
+@click.option(
+    "--noise",
+    type=click.Choice(["constant", "varying"]),
+    default="constant",
+    help="The paper's constant mode, or one that varies in space and so tests ΔG.",
+)
+def convergence(noise: str, **settings: Any) -> int:
+    """Measure the finite element scheme against the peakon SDE."""
+    with _campaign(**settings) as campaign:
+        from parallel_sch.experiments.convergence import convergence
+
+        paths = convergence(campaign, noise)
+    if paths:
+        rates = json.loads(paths[0].read_text())
+        for name in "space", "time":
+            low, high = rates[name]["interval"]
+            say(f"Rate in {name}: {rates[name]['rate']:.2f} (95% interval {low:.2f} to {high:.2f})")
+    say("\n".join(map(str, paths)))
+    return FINISHED
+
+
+@click.command()
+@_campaign_options
+def paper(**settings: Any) -> int:
+    """Run all of the paper's experiments, and draw its figures."""
+    with _campaign(**settings) as campaign:
+        from parallel_sch.experiments.paper import paper
+
+        paths, results = paper(campaign)
+    say("\n".join(map(str, paths)))
+    return _exit_code(results)
+
+
+def _exit_code(all_results: list[sch.Results]) -> int:
+    from parallel_sch.results import Status
+
+    failing = [results for results in all_results if (results.status == Status.FAILED).any()]
+    for results in failing:
+        say(f"Some members failed. For the reasons: parallel-sch report {results.path}", err=True)
+    return FAILED if failing else FINISHED
+
+
+COMMANDS = [run, convergence, paper]

@@ -1,0 +1,75 @@
+"""Options that several commands take, and the parsing of their values."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import click
+
+_UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
+
+
+def _seconds(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
+    if text is None:
+        return None
+    if match := re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*([smhd]?)", text):
+        return float(match[1]) * _UNITS[match[2]]
+    if match := re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):(\d+)", text):
+        return sum(
+            float(n) * _UNITS[unit] for n, unit in zip(match.groups("0"), "dhms", strict=True)
+        )
+    raise click.BadParameter(f"{text!r} is not a time such as 90, 45m, 1.5h or 11:30:00")
+
+
+def _shard(_: click.Context, __: click.Parameter, text: str) -> tuple[int, int]:
+    if not (match := re.fullmatch(r"(\d{1,9})/(\d{1,9})", text)):
+        raise click.BadParameter(f"{text!r} is not I/N, such as 0/4")
+    return int(match[1]), int(match[2])
+
+
+def _overrides(_: click.Context, __: click.Parameter, items: tuple[str, ...]) -> dict[str, Any]:
+    overrides = {}
+    for item in items:
+        key, equals, text = (part.strip() for part in item.partition("="))
+        if not (key and equals):
+            raise click.BadParameter(f"{item!r} is not table.key=value, such as time.end=2")
+        try:
+            overrides[key] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            if text.startswith(("[", "{")):
+                raise click.BadParameter(f"the value of {key} is not valid TOML") from None
+            overrides[key] = text  # The shell has probably taken the quotes off a string.
+    return overrides
+
+
+PATH = click.Path(path_type=Path, readable=False)
+
+engine = click.option(
+    "--engine", metavar="NAME", help="simd (the default), firedrake or particles."
+)
+group_size = click.option(
+    "--group-size", type=int, default=1, help="Ranks that share each member. [default: 1]"
+)
+max_time = click.option(
+    "--max-time", callback=_seconds, metavar="TIME", help="Stop after 90, 45m, 2h, 11:30:00, ..."
+)
+shard = click.option(
+    "--shard", default="0/1", callback=_shard, metavar="I/N", help="Run part I of N, from 0."
+)
+overrides = click.option(
+    "--set",
+    "overrides",
+    multiple=True,
+    callback=_overrides,
+    metavar="TABLE.KEY=TOML",
+    help="Change a key of the study. May be repeated.",
+)
+overwrite = click.option("--overwrite", is_flag=True, help="Replace the output file if it exists.")
+folder = click.option("-o", "--output", "folder", type=PATH, required=True, metavar="DIR")
+figure_format = click.option(
+    "--format", "figure_format", type=click.Choice(["png", "pdf", "svg"]), default="png"
+)
+quick = click.option(
+    "--quick", is_flag=True, help="Use reduced settings, and label the figures so."
+)

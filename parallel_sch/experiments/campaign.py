@@ -1,0 +1,59 @@
+"""Runs a series of studies under one time limit, each into a results file that can be resumed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from parallel_sch.engines import engine_class
+from parallel_sch.ensemble.mpi import aborting, together
+from parallel_sch.ensemble.runner import run
+from parallel_sch.ensemble.stopping import Deadline
+from parallel_sch.errors import InputError, writing
+from parallel_sch.results import Results
+from parallel_sch.study import Study, read_study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from mpi4py import MPI
+
+
+@dataclass(frozen=True)
+class Campaign:
+    folder: Path
+    comm: MPI.Intracomm
+    engine: str
+    group_size: int
+    deadline: Deadline
+    quick: bool
+    figure_format: str
+
+    def run(self, name: str, study: Study) -> Results:
+        study, runs = read_study(study, {"solver.engine": self.engine}), self.folder / "runs"
+        with aborting(self.comm), together(self.comm), writing(runs):
+            if engine_class(self.engine).mesh_free:
+                raise InputError(f"the paper's experiments need meshes; {self.engine} has none")
+            runs.mkdir(parents=True, exist_ok=True)
+        return run(
+            study,
+            runs / f"{name}_{self.engine}{'_quick' if self.quick else ''}.h5",
+            comm=self.comm,
+            group_size=self.group_size,
+            max_time=self.deadline.remaining(),
+            progress=True,
+        )
+
+    def on_root(self, write: Callable[[], list[Path]]) -> list[Path]:
+        """Have the root write some files while the others wait. Returns their paths."""
+        with aborting(self.comm), together(self.comm):
+            paths = write() if self.comm.rank == 0 else []
+        return paths
+
+    def save(self, figures: Mapping[str, Figure]) -> list[Path]:
+        from parallel_sch.analysis.plots.style import add_note, save_figures  # on the root only
+
+        for figure in figures.values() if self.quick else ():
+            add_note(figure, "QUICK RUN: reduced settings, not the paper's")
+        return save_figures(figures, self.folder, self.figure_format)

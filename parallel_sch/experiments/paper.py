@@ -1,0 +1,59 @@
+"""Every experiment of Bendall, Cotter and Holm, and its seven figures."""
+
+from pathlib import Path
+from typing import Any
+
+from parallel_sch.experiments.campaign import Campaign
+from parallel_sch.experiments.convergence import convergence
+from parallel_sch.results import Results
+from parallel_sch.study import Member, builtin_studies, read_study
+
+_SNAPSHOTS = {"steep": [0, 0.6, 1.2, 2, 6, 20], "shallow": [0, 3, 6, 9, 13, 20]}
+_HALF_WIDTHS = {"steep": 2.5, "shallow": 4.0}
+
+_QUICK_ENSEMBLE = {
+    "domain.cells": [400, 600, 800, 1000, 1200],
+    "time.step": 2e-3,
+    "noise.realisations": 16,
+}
+
+
+def paper(campaign: Campaign) -> tuple[list[Path], list[Results]]:
+    """Returns the files that were drawn or written, and the results behind them."""
+    paths = convergence(campaign)
+    profiles, ensembles = {}, {}
+    for name, snapshots in _SNAPSHOTS.items():
+        overrides: dict[str, Any] = {
+            "domain.cells": 4000 if campaign.quick else 20_000,
+            "time.step": 2e-3 if campaign.quick else 1e-3,
+            "time.snapshots": snapshots,
+            "noise.strengths": 0,
+            "noise.realisations": 1,
+        }
+        source = builtin_studies()[name]
+        profiles[name] = campaign.run(f"{name}_profile", read_study(source, overrides))
+        study = read_study(source, _QUICK_ENSEMBLE if campaign.quick else {})
+        ensembles[name] = campaign.run(name, study)
+    paths += campaign.on_root(lambda: _draw(campaign, profiles, ensembles))
+    return paths, [*profiles.values(), *ensembles.values()]
+
+
+def _draw(
+    campaign: Campaign, profiles: dict[str, Results], ensembles: dict[str, Results]
+) -> list[Path]:
+    # Only the root needs Matplotlib.
+    from parallel_sch.analysis.figures import note_gaps
+    from parallel_sch.analysis.plots import fields, series
+    from parallel_sch.analysis.plots.ensembles import histograms
+
+    noiseless = Member(0, 0)
+    cases = {f"{name} profile": (results, noiseless) for name, results in ensembles.items()}
+    figures = {
+        "nu": series.nu(ensembles["shallow"], noiseless),
+        "min_slope": series.min_slope(cases),
+    }
+    for name, results in ensembles.items():
+        figures[f"{name}_profile"] = fields.profiles(profiles[name], noiseless, _HALF_WIDTHS[name])
+        figures[f"{name}_histograms"] = histograms(results)
+        note_gaps(figures[f"{name}_histograms"], results)
+    return campaign.save(figures)
