@@ -28,6 +28,7 @@ class EventTimes:
     coarser: np.ndarray | None  # the same at the next finest
     failure_times: np.ndarray  # NaN for members that did not fail
     exact: bool  # Without noise there is nothing to sample.
+    broke_first: int = 0  # members that ended by breaking, without this event
 
     @property
     def unknown(self) -> np.ndarray:
@@ -55,6 +56,9 @@ class EventSummary:
     members: int
     seen: int
     unknown: int
+    """The members that failed before the event was seen."""
+    broke_first: int
+    """The members that ended by breaking first. They count as not having had the event."""
     probability: float
     interval: tuple[float, float]
     quartiles: tuple[float, ...]
@@ -71,6 +75,7 @@ def event_times(results: Results) -> dict[str, list[EventTimes]]:
     finest, *others = np.argsort(results.study.domain.cells)[::-1]
     failure_times = results["failure_time"]
     finished = results.status != Status.PENDING
+    broke = np.isfinite(results["breaking_time"][..., finest])
     events: dict[str, list[EventTimes]] = {}
     for name in ("formation", "breaking") if results.mesh_free else ("formation",):
         times = results[f"{name}_time"]
@@ -80,6 +85,7 @@ def event_times(results: Results) -> dict[str, list[EventTimes]]:
                 times[i, finished[i], others[0]] if others else None,
                 failure_times[i, finished[i]],
                 exact=strength == 0,
+                broke_first=int(np.sum(broke[i] & np.isnan(times[i, :, finest]))),
             )
             for i, strength in enumerate(results.study.noise.strengths)
         ]
@@ -105,6 +111,7 @@ def summarise_event(event: EventTimes) -> EventSummary:
         members=len(event.times),
         seen=int(np.isfinite(event.times).sum()),
         unknown=int(event.unknown.sum()),
+        broke_first=event.broke_first,
         probability=float(probability),
         interval=(float(low), float(high)),
         quartiles=tuple(quartiles.tolist()),

@@ -117,7 +117,10 @@ def _event(summary: Summary, name: str) -> str:
     if compared:
         title += f"; the last two columns compare it with {sorted(summary.cells)[-2]}"
         header += ["disagree", "time gap (median, max)"]
-    return f"{title}\n{_table(header, rows)}"
+    lines = [title, _table(header, rows)]
+    if broke := sum(s.events[name].broke_first for s in summary.strengths):
+        lines.append(f"{broke} member(s) broke first and end there, so count as not seen.")
+    return "\n".join(lines)
 
 
 def _failures(summary: Summary) -> str:

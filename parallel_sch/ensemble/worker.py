@@ -14,7 +14,7 @@ from parallel_sch.ensemble.groups import Place
 from parallel_sch.ensemble.trajectory import Trajectory, member_record
 from parallel_sch.errors import InputError
 from parallel_sch.results.record import Record, crc
-from parallel_sch.results.writer import Writer, driver
+from parallel_sch.results.writer import Writer
 from parallel_sch.study import Member, Study
 
 CHECKPOINT_SECONDS = 300.0  # The most work that a kill without warning can cost.
@@ -119,9 +119,8 @@ class Worker:
     def _write_snapshots(self, trajectories: list[Trajectory]) -> bool:
         """With parallel HDF5, write the fields from here, so that they need not travel."""
         with_fields = [x for x in trajectories if x.snapshots.size]
-        if not with_fields or driver() != "mpio":
+        if not with_fields or self._writer is None or not self._writer.parallel:
             return True
-        assert self._writer is not None
         with self._stopping_on_error():
             for trajectory in with_fields:
                 self._writer.put_snapshots(

@@ -31,11 +31,12 @@ def open_writer(path: Path, study: Study, comm: MPI.Intracomm) -> Iterator[Write
         yield None
         return
     # HDF5's own lock would shut out readers; `claim` keeps other writers away.
-    options = {"driver": "mpio", "comm": comm} if driver() == "mpio" else {"locking": False}
+    parallel = driver() == "mpio"
+    options = {"driver": "mpio", "comm": comm} if parallel else {"locking": False}
     with writing(path):
         file = h5py.File(path, "r+", **options)
     try:
-        yield Writer(file, study)
+        yield Writer(file, study, parallel)
     except BaseException:
         if comm.size == 1:  # Closing is collective, and the other ranks may never come.
             file.close()
@@ -44,7 +45,8 @@ def open_writer(path: Path, study: Study, comm: MPI.Intracomm) -> Iterator[Write
 
 
 class Writer:
-    def __init__(self, file: h5py.File, study: Study) -> None:
+    def __init__(self, file: h5py.File, study: Study, parallel: bool = False) -> None:
+        self.parallel = parallel  # Asking the file for its driver would be a collective call.
         self._file, self._study, self._path = file, study, Path(file.filename)
         self._dataset = functools.cache(file.__getitem__)
 
@@ -79,7 +81,7 @@ class Writer:
     def flush(self) -> None:
         with writing(self._path):
             # The mpio driver holds no raw data back, and its flush would be collective.
-            if self._file.driver != "mpio":
+            if not self.parallel:
                 self._file.flush()
             sync(self._path)
 

@@ -70,6 +70,8 @@ def event_probabilities(results: Results) -> Figure:
                 times, estimate, dashes, where="post", color=colour, label=f"ξ = {strength:g}"
             )
             panel.fill_between(times, low, high, step="post", color=colour, alpha=0.18, linewidth=0)
+        if any(event.broke_first for event in by_strength):
+            panel.set_title("members end when they break", fontsize="small")
         panel.set(xlabel="t", ylabel=f"P({_EVENT_LABELS[name]})", ylim=(-0.03, 1.03))
     handles, labels = axes[0, 0].get_legend_handles_labels()
     columns = 3 * len(events)

@@ -1,0 +1,41 @@
+#!/usr/bin/env bash
+# One study on several nodes with the simd or particles engine, a rank to each core.
+#
+#     sbatch jobs/simd.sbatch STUDY FILE.h5 [options of parallel-sch run]
+#
+# Five minutes before the wall time it saves its work and requeues itself.
+#SBATCH --job-name=sch-simd
+#SBATCH --signal=USR1@300
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+# ---------------------------------------- SITE SETTINGS ----------------------------------------
+#SBATCH --nodes=2
+#SBATCH --ntasks-per-node=16
+#SBATCH --mem-per-cpu=1G
+#SBATCH --time=01:00:00
+##SBATCH --account=
+##SBATCH --partition=
+# module load ...
+environment=${SCH_ENVIRONMENT:-$PWD/.venv}
+mpi=${SCH_MPI:-pmi2} # pmi2 for MPICH, pmix for Open MPI: see srun --mpi=list
+cache=${TMPDIR:-/tmp}/parallel-sch-$UID # a folder that is local to each node
+# ------------------------------------- END OF SITE SETTINGS ------------------------------------
+
+set -euo pipefail
+study=${1:?give a study} output=${2:?give a results file}
+if [[ " $* " == *" --overwrite "* ]]; then
+    echo "--overwrite would start afresh at every requeue: remove the old file instead" >&2
+    exit 2
+fi
+export PATH=$environment/bin:$PATH OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+export NUMBA_CACHE_DIR=$cache/numba
+
+# With a trap, the shell waits for the ranks to save their work, and a cancelled job stays so.
+trap 'exit 143' TERM
+status=0
+srun --mpi="$mpi" parallel-sch run "$study" -o "$output" "${@:3}" || status=$?
+if ((status == 75)); then
+    scontrol requeue "$SLURM_JOB_ID"
+fi
+exit "$status"

@@ -1,0 +1,28 @@
+import pytest
+from hypothesis import settings
+
+pytest.register_assert_rewrite("helpers")
+
+import helpers  # noqa: E402
+
+import parallel_sch as sch  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def small(tmp_path_factory):
+    """The results of helpers.SMALL, from one rank. Tests must not change the file."""
+    return sch.run(helpers.study(), tmp_path_factory.mktemp("small") / "small.h5")
+
+
+@pytest.fixture(scope="session")
+def unbroken(tmp_path_factory):
+    """The results of helpers.LONG, from a run that nothing disturbed."""
+    return sch.run(helpers.study(base=helpers.LONG), tmp_path_factory.mktemp("long") / "long.h5")
+
+
+@pytest.fixture(scope="session")
+def fragile(tmp_path_factory):
+    return sch.run(helpers.study(base=helpers.FRAGILE), tmp_path_factory.mktemp("bad") / "bad.h5")

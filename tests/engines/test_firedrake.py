@@ -1,0 +1,60 @@
+import helpers
+import numpy as np
+import pytest
+
+import parallel_sch as sch
+
+pytestmark = pytest.mark.firedrake
+FIREDRAKE = {"solver.engine": "firedrake", "noise.basis": helpers.SINES}
+
+
+def test_snes_view_shows_the_fieldsplit_and_the_file_says_mpio(tmp_path):
+    overrides = {"time.end": 0.01, "time.snapshots": 0.01, "noise.realisations": 1}
+    arguments = ["run", helpers.study_file(tmp_path, overrides), "-o", tmp_path / "r.h5"]
+    arguments += ["--engine", "firedrake", "--group-size", 2]
+    view = helpers.cli(*arguments, "--set", "solver.petsc={snes_view = true}", ranks=4).stdout
+    assert "FieldSplit with MULTIPLICATIVE composition: total splits = 3" in view
+    attributes = sch.open_results(tmp_path / "r.h5").attributes
+    assert (attributes["hdf5_driver"], attributes["engine"]) == ("mpio", "firedrake")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"pc_type": "lu", "snes_lag_jacobian": 1},
+        {"mat_type": "aij", "ksp_type": "gmres"},
+        {"fieldsplit_u": {"ksp_type": "gmres", "ksp_rtol": 1e-12, "pc_type": "jacobi"}},
+    ],
+)
+def test_other_solvers_reach_the_same_solution(options):
+    default = sch.solve(helpers.study(FIREDRAKE))
+    chosen = sch.solve(helpers.study(FIREDRAKE | {"solver.petsc": options}))
+    np.testing.assert_allclose(chosen.u, default.u, atol=1e-9)
+
+
+def test_options_take_effect_and_do_not_outlive_their_study():
+    with pytest.warns(RuntimeWarning, match="did not converge at t = 0"):
+        sch.solve(helpers.study(FIREDRAKE | {"solver.petsc": {"snes_max_it": 1}}))
+    assert sch.solve(helpers.study(FIREDRAKE)).failure is None
+
+
+@pytest.mark.parametrize("option", ["ksp_type", "fieldsplit_u_pc_type"])
+def test_a_bad_option_is_refused_before_any_file_is_made(tmp_path, option):
+    study = helpers.study(FIREDRAKE | {"solver.petsc": {option: "nonsense"}})
+    with pytest.raises(sch.InputError, match=r"solver\.petsc.*nonsense"):
+        sch.run(study, tmp_path / "r.h5")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_chain_of_short_jobs_finishes_a_member(tmp_path):
+    one = {"noise.strengths": 0.1, "noise.realisations": 1, "time.end": 12}
+    study = helpers.study(FIREDRAKE | one)
+    for jobs in range(1, 200):  # noqa: B007
+        try:
+            sch.run(study, tmp_path / "chain.h5", max_time=0)
+            break
+        except sch.StoppedEarly:
+            assert list(tmp_path.glob("chain.h5.checkpoints/*.npz"))
+    assert jobs > 1
+    sch.run(study, tmp_path / "whole.h5")
+    helpers.assert_same_bits(tmp_path / "chain.h5", tmp_path / "whole.h5")

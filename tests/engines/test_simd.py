@@ -1,0 +1,65 @@
+import platform
+
+import helpers
+import numpy as np
+import pytest
+
+import parallel_sch as sch
+from parallel_sch.engines import engine_class
+
+
+@pytest.mark.parametrize("basis", [["1"], helpers.SINES])
+def test_a_members_bits_depend_on_neither_company_nor_blocks(basis):
+    study = helpers.study({"noise.basis": basis, "initial.u": "0.5*sech(3*wrap(x))"})
+    engine = engine_class("simd")(study, 301)
+    strengths = np.geomspace(1e-4, 1, 16)  # They need different numbers of iterations.
+    kicks = np.array([xi * study.path(r).increments(0, 30) for r, xi in enumerate(strengths)])
+
+    def advanced(width, block):
+        states = [engine.initial_state() for _ in strengths]
+        for first in range(0, 16, width):
+            for step in range(0, 30, block):
+                lanes = slice(first, first + width)
+                assert not any(engine.advance(states[lanes], kicks[lanes, step : step + block]))
+        return np.array(states).tobytes()
+
+    assert advanced(1, 30) == advanced(16, 30) == advanced(7, 4) == advanced(2, 1)
+
+
+@pytest.mark.parametrize(("cells", "alpha", "step"), [(40, 1, 0.01), (4, 0.1, 0.1), (400, 8, 0.1)])
+def test_a_step_solves_the_equations_assembled_by_quadrature(cells, alpha, step):
+    sizes = {
+        "domain.alpha": alpha,
+        "domain.length": 10,
+        "time.step": step,
+        "time.sample_every": step,
+    }
+    study = helpers.study(sizes | {"noise.basis": [1, "sin(2*pi*x/L)"], "time.snapshots": []})
+    engine = engine_class("simd")(study, cells)
+    old, kick, dx = engine.initial_state(), np.array([0.7, 0.1]), 10 / cells
+    new = old.copy()
+    assert engine.advance([new], kick[None, None]) == [None]
+
+    # Values and slopes of the hat functions at two Gauss points in each cell.
+    here, right = np.eye(cells), np.roll(np.eye(cells), 1, axis=1)
+    hats = np.vstack([(1 - s) * here + s * right for s in 0.5 + np.array([-1, 1]) / 12**0.5])
+    slopes = np.vstack([(right - here) / dx] * 2)
+    xi, xi_x, xi_xx = (hats @ (kick @ values) for values in engine.modes)
+    u, u_x = hats @ (old + new) / 2, slopes @ (old + new) / 2
+    helmholtz = hats.T @ hats + alpha**2 * slopes.T @ slopes
+    f = np.linalg.solve(helmholtz, hats.T @ (u**2 + alpha**2 * u_x**2 / 2) * step)
+    g = np.linalg.solve(helmholtz, hats.T @ (2 * u * xi_x + alpha**2 * u_x * xi_xx))
+    residual = hats.T @ (hats @ (new - old + g) + u_x * (u * step + xi)) - slopes.T @ hats @ f
+    assert np.abs(residual).max() < 1e-9
+
+
+def test_still_water_stays_still():
+    assert not sch.solve(helpers.study({"initial.u": 0})).u.any()
+
+
+def test_avx2_code_gives_the_same_bits(tmp_path, small):
+    features = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
+    is_x86 = platform.machine() == "x86_64"
+    env = features if is_x86 else {"NUMBA_CPU_NAME": "generic"}
+    helpers.cli("run", helpers.study_file(tmp_path), "-o", tmp_path / "r.h5", env=env)
+    helpers.assert_same_bits(tmp_path / "r.h5", small.path)

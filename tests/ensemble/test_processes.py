@@ -1,0 +1,192 @@
+"""Real launchers and real signals. Run under MPICH with serial h5py, and Open MPI with mpio."""
+
+import os
+import pty
+import resource
+import select
+import signal
+
+import helpers
+import numpy as np
+import pytest
+from helpers import LONG, assert_one_message, assert_same_bits, cli, finish, started, wait_until
+
+import parallel_sch as sch
+
+pytestmark = pytest.mark.launcher
+
+
+@pytest.fixture
+def output(tmp_path):
+    return tmp_path / "r.h5"
+
+
+@pytest.fixture
+def short_run(tmp_path, output):
+    return "run", helpers.study_file(tmp_path), "-o", output
+
+
+@pytest.fixture
+def long_run(tmp_path, output):
+    return "run", helpers.study_file(tmp_path, base=LONG), "-o", output
+
+
+def wait_for_more_members(output, known=0):
+    wait_until(lambda: helpers.noisy_members_done(output) > known)
+
+
+def test_sixteen_ranks_with_a_cold_cache_give_the_same_bits(tmp_path, short_run, output, small):
+    env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    result = cli(*short_run, "--group-size", 2, ranks=16, env=env)
+    assert result.stdout == f"{output}: 9 members done, 0 failed\n"
+    assert "7/7 members" in result.stderr
+    assert_same_bits(output, small.path)
+    assert list(tmp_path.glob("cache/*/*.nbc"))
+
+
+def test_ranks_with_no_cache_to_write_to(short_run, output, small):
+    env = {
+        "NUMBA_CACHE_DIR": "/dev/null/cache",
+        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
+    }
+    cli(*short_run, ranks=2, env=env)
+    assert_same_bits(output, small.path)
+
+
+def test_each_signal_stops_the_job_and_the_next_goes_on(long_run, output, unbroken):
+    for number, ranks, targets in [
+        (signal.SIGUSR1, 2, lambda job: [job]),
+        (signal.SIGTERM, 2, lambda job: helpers.rank_processes(job)[-1:]),
+        (signal.SIGINT, None, lambda job: [job]),
+    ]:
+        with started(*long_run, "--group-size", ranks or 1, ranks=ranks) as job:
+            assert "members" in job.stderr.readline()
+            for target in targets(job):
+                target.send_signal(number)
+            result = finish(job)
+        assert result.returncode == 75, result.stderr
+        assert result.stderr.count(f"stopped by {number.name}") == 1
+        assert "same command again" in result.stderr
+
+    assert "the time limit" in cli(*long_run, "--max-time", "0", ranks=2, expect=75).stderr
+    assert list(output.parent.glob("r.h5.checkpoints/*.npz"))
+    cli(*long_run, ranks=3)
+    assert_same_bits(output, unbroken.path)
+    assert sorted(path.name for path in output.parent.iterdir()) == ["r.h5", "study.toml"]
+
+
+def test_kill_9_loses_no_finished_member(long_run, output, unbroken):
+    done = 0
+    for ranks in 2, None:
+        with started(*long_run, "--group-size", ranks or 1, ranks=ranks):
+            wait_for_more_members(output, done)
+            done = helpers.noisy_members_done(output)
+        results = sch.open_results(output)
+        finished = results.status == 1
+        assert done <= finished[1:].sum() < finished[1:].size
+        np.testing.assert_array_equal(results["nu"][finished], unbroken["nu"][finished])
+        done = finished[1:].sum()
+    cli(*long_run, ranks=2)
+    assert_same_bits(output, unbroken.path)
+
+
+def test_a_file_in_use_can_be_read_but_not_claimed(long_run, output, tmp_path):
+    with started(*long_run, "--group-size", 2, ranks=2) as job:
+        wait_for_more_members(output)
+        for rank in helpers.rank_processes(job):
+            rank.suspend()
+        assert_one_message(cli(*long_run, "--overwrite", expect=2), "in use by another job")
+        assert "unfinished" in cli("report", output).stdout
+        assert "unfinished" in cli("plot", output, "-o", tmp_path, "--format", "svg").stderr
+    assert "Unfinished" in (tmp_path / "histograms.svg").read_text()
+
+
+SABOTAGE = """
+import sys
+from parallel_sch.cli import main
+from parallel_sch.engines.simd.engine import SimdEngine
+from parallel_sch.ensemble.launcher import launch
+if launch().rank == 1:
+    SimdEngine.advance = lambda *_: 1 / 0
+main()
+"""
+
+
+def test_an_exception_on_one_rank_ends_the_job(short_run):
+    result = cli(*short_run, "--group-size", 2, ranks=2, program=("-c", SABOTAGE), expect=1)
+    assert "Rank 1 failed" in result.stderr
+    assert "ZeroDivisionError" in result.stderr
+
+
+def test_failed_members_give_exit_code_1(tmp_path, output, fragile):
+    cli("run", helpers.study_file(tmp_path, base=helpers.FRAGILE), "-o", output, ranks=2, expect=1)
+    assert_same_bits(output, fragile.path)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "phrase"),
+    [
+        (["--set", "initial.u=9**9**9**9"], "initial.u"),
+        (["--group-size", "2"], "does not divide the 3 rank(s)"),
+        (["--shard", "one"], "--shard"),
+        (["-o", "/dev/null/r.h5"], "cannot write"),
+    ],
+)
+def test_bad_input_gets_one_message_from_three_ranks(short_run, output, arguments, phrase):
+    assert_one_message(cli(*short_run, *arguments, ranks=3, expect=2), phrase)
+    assert [path.name for path in output.parent.iterdir()] == ["study.toml"]
+
+
+def test_a_quota_is_met_before_any_work(short_run, output):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (50 * 2**20,) * 2)
+
+    result = cli(*short_run, "--set", "noise.realisations=10000", preexec_fn=limit, expect=2)
+    assert_one_message(result, "cannot write", "too large")
+    assert [path.name for path in output.parent.iterdir()] == ["study.toml"]
+
+
+def test_a_write_error_in_mid_run_stops_all_ranks_with_one_message(long_run, output):
+    with started(*long_run, ranks=2) as job:
+        wait_for_more_members(output)
+        output.with_name("r.h5.checkpoints").touch()  # in the way of the folder
+        job.send_signal(signal.SIGUSR1)
+        assert_one_message(finish(job), "cannot write", "Finished members are kept")
+
+
+def test_a_terminal_gets_a_bar_even_through_mpiexec(short_run):
+    screen, terminal = pty.openpty()
+    cli(*short_run, ranks=2, stderr=terminal)
+    shown = b""
+    while select.select([screen], [], [], 0.2)[0]:
+        shown += os.read(screen, 4096)
+    os.close(screen)
+    os.close(terminal)
+    assert b"100%|" in shown
+    assert b"left" in shown
+
+
+def test_doctor_finds_the_environment_fit():
+    assert "starts two ranks in one world" in cli("doctor").stdout
+
+
+@pytest.mark.firedrake
+def test_the_launcher_of_another_mpi_is_refused(short_run, output):
+    foreign = {"PATH": f"{helpers.ROOT / '.venv/bin'}:{os.environ['PATH']}"}
+    assert_one_message(cli(*short_run, ranks=2, env=foreign, expect=2), "each is alone")
+    assert not output.exists()
+    assert "belongs to another MPI" in cli("doctor", env=foreign, expect=2).stdout
+
+
+@pytest.mark.firedrake
+def test_sigterm_checkpoints_firedrake_on_a_shared_mesh(tmp_path, output):
+    one = {"noise.strengths": 0.1, "noise.realisations": 1, "domain.cells": 200, "time.end": 30}
+    arguments = ["run", helpers.study_file(tmp_path, one), "-o", output, "--engine", "firedrake"]
+    cli(*arguments, "--group-size", 2, "--max-time", 0, ranks=2, expect=75)
+    with started(*arguments, "--group-size", 2, ranks=2) as job:
+        assert "members" in job.stderr.readline()
+        helpers.rank_processes(job)[-1].terminate()
+        assert finish(job).returncode == 75
+    cli(*arguments)
+    expected = sch.solve(helpers.study(one)).diagnostics["energy"]
+    np.testing.assert_allclose(sch.open_results(output)["energy"][0, 0, 0], expected, atol=1e-7)

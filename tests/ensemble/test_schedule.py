@@ -1,0 +1,42 @@
+import helpers
+import pytest
+
+import parallel_sch as sch
+from parallel_sch.ensemble.estimate import makespan
+from parallel_sch.ensemble.schedule import make_batches, make_teams, shard_members
+
+CELLS = [1000, 1500, 2000, 2500, 3000]
+
+
+def test_resolutions_are_dealt_by_cost():
+    assert make_teams(CELLS, 2, True) == [(1, (3000, 2000)), (1, (2500, 1500, 1000))]
+
+
+def test_spare_ranks_share_the_largest_meshes_or_stand_idle():
+    assert [team.ranks for team in make_teams(CELLS, 7, True)] == [2, 2, 1, 1, 1]
+    assert make_teams(CELLS, 7, False)[-1] == (2, ())
+    assert make_teams([8], 3, True) == [(2, (8,)), (1, ())]
+
+
+@pytest.mark.parametrize(
+    ("groups", "sizes"), [(2, [16] * 30 + [11, 10]), (128, [4] * 117 + [3] * 11), (1024, [1] * 501)]
+)
+def test_vectors_narrow_rather_than_leave_groups_idle(groups, sizes):
+    study = sch.load_study("steep")
+    batches = make_batches(study, study.members, groups, 16)
+    assert [len(batch) for batch in batches] == sizes
+    assert sorted(member for batch in batches for member in batch) == sorted(study.members)
+
+
+def test_vectors_narrow_to_fit_in_memory():
+    study = sch.load_study("steep", {"domain.cells": 10**6})
+    assert {len(batch) for batch in make_batches(study, study.members, 1, 16)} <= {1, 2}
+
+
+def test_members_stay_in_their_shards_as_the_ensemble_grows():
+    before, after = (helpers.study({"noise.realisations": count}) for count in (3, 7))
+    assert set(shard_members(before, (1, 3))) < set(shard_members(after, (1, 3)))
+
+
+def test_makespan():
+    assert makespan([3, 1, 1, 2], 2) == 4

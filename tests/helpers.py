@@ -1,0 +1,148 @@
+"""Small studies, real processes, and comparisons of results files."""
+
+import os
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import h5py
+import numpy as np
+import psutil
+
+import parallel_sch as sch
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+SINES = sch.load_study(DATA / "sines.toml").noise.basis
+SMOOTH = "0.5 * sech(wrap(x - L/4))"
+PATIENCE = 120  # seconds after which something is taken to hang
+
+SMALL = {
+    "domain.cells": [60, 85, 120],
+    "initial.u": SMOOTH,
+    "noise.strengths": [0, 0.1, 0.4],
+    "noise.realisations": 3,
+    "time.end": 0.4,
+    "time.step": 0.01,
+    "time.sample_every": 0.05,
+    "time.snapshots": [0, 0.13, 0.4],
+}
+# A few seconds of work in several batches, so that there is time to interrupt it.
+LONG = SMALL | {
+    "domain.cells": [500, 1000],
+    "noise.realisations": 48,
+    "time.end": 12,
+    "time.step": 1e-3,
+    "time.snapshots": [1, 12],
+}
+# Steps so long that some realisations diverge and others do not.
+FRAGILE = SMALL | {
+    "noise.basis": ["sin(16*pi*x/L)"],
+    "noise.strengths": [0, 4.0],
+    "noise.realisations": 8,
+    "time.end": 0.1,
+    "time.step": 0.05,
+    "time.snapshots": [0.1],
+}
+
+
+def study(overrides=None, base=SMALL):
+    return sch.load_study("steep", base | (overrides or {}))
+
+
+def study_file(folder, overrides=None, base=SMALL):
+    path = folder / "study.toml"
+    path.write_text(study(overrides, base).to_toml())
+    return path
+
+
+def reference(name):
+    return np.loadtxt(DATA / f"{name}_u.csv", delimiter=",", skiprows=1)[:, 1]
+
+
+def datasets(path):
+    found = {}
+    with h5py.File(path) as file:
+        file.visititems(lambda name, item: found.update({name: item}))
+        return {name: item[...] for name, item in found.items() if isinstance(item, h5py.Dataset)}
+
+
+def assert_same_bits(path, other):
+    ours, theirs = datasets(path), datasets(other)
+    assert ours.keys() == theirs.keys()
+    assert [name for name in ours if ours[name].tobytes() != theirs[name].tobytes()] == []
+
+
+@contextmanager
+def started(*arguments, ranks=None, program=("-m", "parallel_sch"), env=None, **options):
+    """A real process. Whatever is left of it afterwards is killed."""
+    launcher = ["mpiexec", "-n", str(ranks)] if ranks else []
+    process = psutil.Popen(
+        [*launcher, sys.executable, *map(str, (*program, *arguments))],
+        # Python's copy of the environment lacks what MPI_Init has put into this process's own.
+        env=os.environ | (env or {}),
+        text=True,
+        **{"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        | options,
+    )
+    try:
+        yield process
+    finally:
+        kill_all(process)
+        process.communicate()
+
+
+def kill_all(process):
+    with suppress(psutil.NoSuchProcess):
+        family = [*process.children(recursive=True), process]
+        for member in reversed(family):
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+        wait_until(lambda: not any(map(_is_alive, family)))
+
+
+def _is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def finish(process, seconds=PATIENCE):
+    out, err = process.communicate(timeout=seconds)
+    return subprocess.CompletedProcess(process.args, process.returncode, out, err)
+
+
+def cli(*arguments, expect=0, **options):
+    with started(*arguments, **options) as process:
+        result = finish(process)
+    assert expect in (None, result.returncode), result.stderr
+    return result
+
+
+def assert_one_message(result, *phrases):
+    errors = [line for line in result.stderr.splitlines() if line.startswith("error:")]
+    assert (result.returncode, len(errors)) == (2, 1), result.stderr
+    assert "Traceback" not in result.stderr
+    for phrase in phrases:
+        assert phrase in errors[0]
+
+
+def rank_processes(launcher):
+    return [child for child in launcher.children(recursive=True) if "python" in child.name()]
+
+
+def wait_until(condition, seconds=PATIENCE):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited too long"
+        time.sleep(0.02)
+
+
+def noisy_members_done(path):
+    """Read without checksums, to be quick."""
+    if not path.exists():
+        return 0
+    with path.open("rb") as raw, h5py.File(raw) as file:
+        return np.count_nonzero(file["status"][1:])

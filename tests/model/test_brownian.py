@@ -1,0 +1,31 @@
+import helpers
+import numpy as np
+from scipy import stats
+
+
+def path(realisation=0, **overrides):
+    return helpers.study({k.replace("_", "."): v for k, v in overrides.items()}).path(realisation)
+
+
+def test_increments_are_independent_normals_with_the_variance_of_the_step():
+    streams = [path(r, noise_basis=[1, 1], noise_seed=s) for r, s in [(0, 0), (1, 0), (0, 1)]]
+    z = np.hstack([stream.increments(0, 50_000) for stream in streams]) / np.sqrt(0.01)
+    assert stats.kstest(z.ravel(), "norm").pvalue > 0.01
+    np.testing.assert_allclose(np.cov(np.hstack([z[1:], z[:-1]]).T), np.eye(12), atol=0.025)
+
+
+def test_a_path_is_the_same_from_any_start_and_beside_any_other_modes():
+    whole = path(noise_basis=[1, 1, 1]).increments(0, 100)
+    np.testing.assert_array_equal(path(time_end=20).increments(37, 90), whole[37:90, :1])
+
+
+def test_misprint_coarse_increments_are_plain_sums():
+    fine = path(time_step=1e-4).increments(0, 4000)
+    coarse = path(noise_step=1e-4).increments(0, 40)
+    np.testing.assert_allclose(coarse[:, 0], fine.reshape(40, 100).sum(axis=1), atol=1e-15)
+
+
+def test_w_is_the_running_sum_across_chunks():
+    steps = np.array([0, 1, 32_768, 32_769, 70_000])
+    running = np.cumsum(np.vstack([[0], path().increments(0, 70_000)]))
+    np.testing.assert_array_equal(path().after(steps)[:, 0], running[steps])

@@ -1,0 +1,55 @@
+import ast
+import math
+import re
+
+import helpers
+import numpy as np
+import pytest
+
+import parallel_sch as sch
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
+def test_the_examples_in_the_manual_run(tmp_path, page):
+    blocks = re.findall(r"```python\n(.*?)```", (helpers.ROOT / page).read_text(), re.S)
+    assert helpers.cli(program=("-c", "\n".join(blocks)), cwd=tmp_path).stdout
+    assert list(tmp_path.glob("*.png"))
+
+
+def test_every_public_name_is_documented():
+    manual = (helpers.ROOT / "docs/api.md").read_text()
+    assert [n for n in sch.__all__ if not getattr(sch, n).__doc__ or f"`{n}" not in manual] == []
+
+
+def test_functions_act_like_formulas_and_are_stored(tmp_path):
+    formulas = {"initial.u": "0.5*sech(x - 10)", "noise.basis": ["sin(pi*x/10)", "1"]}
+    functions = {
+        "initial.u": lambda x: 0.5 / np.cosh(x - 10),
+        "noise.basis": [lambda x: math.sin(math.pi * x / 10), lambda x: 1],
+    }
+    expected = sch.solve(helpers.study(formulas)).u
+    sch.run(helpers.study(functions), tmp_path / "r.h5")
+    np.testing.assert_allclose(sch.solve(sch.load_study(tmp_path / "r.h5")).u, expected, atol=1e-9)
+    with pytest.raises(sch.InputError, match=r"differs in initial\.u"):
+        sch.run(helpers.study(functions | {"initial.u": lambda x: 0 * x}), tmp_path / "r.h5")
+
+
+@pytest.mark.parametrize(
+    "function", [lambda x: x[:3], lambda x: x * np.nan, lambda: 1, lambda x: 1j * x]
+)
+def test_a_bad_function_is_named(function):
+    with pytest.raises(sch.InputError, match=r"initial\.u"):
+        helpers.study({"initial.u": function})
+
+
+def test_imports_run_one_way():
+    layers = "errors jit model study engines results ensemble analysis experiments cli".split()  # noqa: SIM905
+    unaware = {("results", "engines"), ("analysis", "engines"), ("analysis", "ensemble")}
+    package = helpers.ROOT / "parallel_sch"
+    for path in package.glob("*/**/*.py"):
+        layer = path.relative_to(package).parts[0]
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("parallel_sch."):
+                used = node.module.split(".")[1]
+                assert layers.index(used) <= layers.index(layer), f"{path} imports {used}"
+                assert (layer, used) not in unaware, f"{path} imports {used}"

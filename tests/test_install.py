@@ -1,0 +1,57 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import helpers
+import pytest
+
+import parallel_sch as sch
+
+
+def call(*command, **options):
+    result = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+@pytest.fixture
+def source(tmp_path):
+    """A copy, so that building leaves nothing in the checkout."""
+    folder = tmp_path / "source"
+    shutil.copytree(helpers.ROOT / "parallel_sch", folder / "parallel_sch")
+    for name in "pyproject.toml", "README.md", "LICENSE":
+        shutil.copy(helpers.ROOT / name, folder)
+    return folder
+
+
+def test_the_wheel_runs_a_builtin_study_under_its_own_mpiexec(tmp_path, source):
+    call(sys.executable, "-m", "build", "--outdir", tmp_path, source)
+    (wheel,) = tmp_path.glob("*.whl")
+    shutil.rmtree(source)
+    scripts = tmp_path / "venv" / "bin"
+    call(sys.executable, "-m", "venv", scripts.parent)
+    call(scripts / "pip", "install", "--no-compile", f"{wheel}[mpich]")
+    arguments = [
+        "run",
+        "steep",
+        "-o",
+        "r.h5",
+        "--set",
+        "time.end=0.1",
+        "--set",
+        "noise.realisations=1",
+    ]
+    launch = [scripts / "mpiexec", "-n", 2, scripts / "parallel-sch"]
+    call(*launch, *arguments, cwd=tmp_path, env=dict(os.environ))
+    assert sch.open_results(tmp_path / "r.h5").finished
+
+
+@pytest.mark.firedrake
+def test_installing_beside_firedrake_leaves_its_libraries_alone(source):
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--dry-run", "--report", "-"]
+    planned = json.loads(call(*pip, source))["install"]
+    assert [item["metadata"]["name"] for item in planned] == ["parallel-sch"]
+    probe = "import h5py, mpi4py.MPI as MPI; print(h5py.get_config().mpi, MPI.get_vendor()[0])"
+    assert helpers.cli(program=("-c", probe)).stdout == "True Open MPI\n"
