@@ -31,6 +31,8 @@ def main() -> NoReturn:
     # Ranks are the only parallelism. This must come before NumPy is imported.
     for name in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS":
         os.environ.setdefault(name, "1")
+    # Otherwise every rank ends by writing a colour code to the stdout that Open MPI gives it.
+    os.environ.setdefault("NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING", "1")
     _show_input_warnings_plainly()
     try:
         code = program.main(prog_name="parallel-sch", standalone_mode=False)

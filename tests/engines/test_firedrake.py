@@ -21,7 +21,7 @@ def test_snes_view_shows_the_fieldsplit_and_the_file_says_mpio(tmp_path):
 @pytest.mark.parametrize(
     "options",
     [
-        {"pc_type": "lu", "snes_lag_jacobian": 1},
+        {"pc_type": "lu", "snes_view": False, "snes_lag_jacobian": 1},
         {"mat_type": "aij", "ksp_type": "gmres"},
         {"fieldsplit_u": {"ksp_type": "gmres", "ksp_rtol": 1e-12, "pc_type": "jacobi"}},
     ],
@@ -47,7 +47,7 @@ def test_a_bad_option_is_refused_before_any_file_is_made(tmp_path, option):
 
 
 def test_a_chain_of_short_jobs_finishes_a_member(tmp_path):
-    one = {"noise.strengths": 0.1, "noise.realisations": 1, "time.end": 12}
+    one = {"noise.strengths": 0.1, "noise.realisations": 1, "time.end": 16, "domain.cells": 60}
     study = helpers.study(FIREDRAKE | one)
     for jobs in range(1, 200):  # noqa: B007
         try:

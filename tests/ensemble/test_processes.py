@@ -35,12 +35,17 @@ def wait_for_more_members(output, known=0):
     wait_until(lambda: helpers.noisy_members_done(output) > known)
 
 
-def test_sixteen_ranks_with_a_cold_cache_give_the_same_bits(tmp_path, short_run, output, small):
-    env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    result = cli(*short_run, "--group-size", 2, ranks=16, env=env)
+def test_sixteen_ranks_give_the_same_bits(short_run, output, small):
+    result = cli(*short_run, "--group-size", 2, ranks=16)
     assert result.stdout == f"{output}: 9 members done, 0 failed\n"
     assert "7/7 members" in result.stderr
     assert_same_bits(output, small.path)
+
+
+def test_ranks_fill_a_cold_cache_together(tmp_path, short_run, output, small):
+    for _ in "cold", "warm":
+        cli(*short_run, "--overwrite", ranks=4, env={"NUMBA_CACHE_DIR": str(tmp_path / "cache")})
+        assert_same_bits(output, small.path)
     assert list(tmp_path.glob("cache/*/*.nbc"))
 
 

@@ -40,6 +40,16 @@ def default_options(residual_scale: float, ranks: int) -> dict[str, Any]:
     return options
 
 
+def _as_flags(options: Mapping[str, Any]) -> dict[str, Any]:
+    """PETSc takes a bare flag for true everywhere, but its viewers take neither true nor false."""
+    viewers = "view", "monitor", "converged_reason"
+    return {
+        name: None if value is True else value
+        for name, value in options.items()
+        if not (value is False and any(word in name for word in viewers))
+    }
+
+
 class Solver:
     """With a nested matrix and a fieldsplit, only the u block is ever assembled again.
 
@@ -75,7 +85,7 @@ class Solver:
         self.snes = PETSc.SNES().create(mixed.comm)
         self.snes.setFunction(self._assemble_residual, self._solution.duplicate())
         self.snes.setJacobian(self._assemble_jacobian, self._jacobian)
-        self.options = OptionsManager(dict(options), options_prefix="sch_")
+        self.options = OptionsManager(_as_flags(options), options_prefix="sch_")
         self.options.set_from_options(self.snes)
         preconditioner = self.snes.getKSP().getPC()
         preconditioner.setFieldSplitIS(*((name, fields[i]) for name, i in _SPLITS.items()))

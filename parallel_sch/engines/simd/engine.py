@@ -51,7 +51,7 @@ class SimdEngine(MeshEngine):
 
         endings = allocate(2, width, np.float64)
         advance = compiled(kernel.advance, f"{width}_{'constant' if noise is None else 'varying'}")
-        self.iterations = advance(self._scheme, work, packed, stencils, noise, steps, endings)
+        advance(self._scheme, work, packed, stencils, noise, steps, endings)
 
         for lane, state in enumerate(states):
             state[:] = work.u["lanes"][:, lane]

@@ -123,16 +123,31 @@ def filled(_: Any, like: Any, value: Any) -> Any:
     return _lanewise(lambda builder, _, vector: vector, like, value)
 
 
+def _convert(a: Lanes, dtype: Any) -> Any:
+    def emit(builder: Any, value: Any) -> Any:
+        if dtype == a.dtype:
+            return value
+        if dtype == types.float32:
+            return builder.fptrunc(value, ir.VectorType(ir.FloatType(), a.width))
+        return builder.fpext(value, ir.VectorType(ir.DoubleType(), a.width))
+
+    return _lanewise(emit, a, result=dtype)
+
+
 @intrinsic
 def single(_: Any, a: Any) -> Any:
-    narrow = ir.VectorType(ir.FloatType(), a.width)
-    return _lanewise(lambda builder, value: builder.fptrunc(value, narrow), a, result=types.float32)
+    return _convert(a, types.float32)
 
 
 @intrinsic
 def double(_: Any, a: Any) -> Any:
-    wide = ir.VectorType(ir.DoubleType(), a.width)
-    return _lanewise(lambda builder, value: builder.fpext(value, wide), a, result=types.float64)
+    return _convert(a, types.float64)
+
+
+@intrinsic
+def in_precision_of(_: Any, like: Any, a: Any) -> Any:
+    signature, generate = _convert(a, like.dtype)
+    return signature.return_type(like, a), lambda *args: generate(*args[:3], args[3][1:])
 
 
 @intrinsic

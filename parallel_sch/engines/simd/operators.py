@@ -7,6 +7,8 @@ import numpy as np
 
 from parallel_sch.engines.simd.lanes import allocate
 
+NEGLIGIBLE = 1e-7  # Where a decaying term of a correction is cut off.
+
 
 class Scheme(NamedTuple):
     """On a uniform mesh the Helmholtz matrix is Δx (1 − r S₋)(1 − r S₊) / (1 − r)², S a shift."""
@@ -16,8 +18,7 @@ class Scheme(NamedTuple):
     nonlocal_weight: float  # of ΔF and ΔG in the residual
     decay: float  # r
     laps: float  # 1 / (1 − r^N): the sum over all trips round the domain
-    echo: float  # Σ r^2k over one trip
-    powers: np.ndarray  # r^k
+    powers: np.ndarray  # r^k, until it is negligible
 
 
 class Work(NamedTuple):
@@ -36,15 +37,13 @@ def scheme(cells: int, length: float, alpha: float, step: float) -> Scheme:
     coupling = stiffness - 1 / 6
     decay = 2 * coupling / (1 + 2 * coupling + math.sqrt(1 + 4 * coupling))
     powers = decay ** np.arange(cells)
-    powers[np.abs(powers) < 1e-10] = 0  # They only multiply corrections, and would go subnormal.
     return Scheme(
         courant=step / (2 * dx),
         slope_weight=(1 + 3 * stiffness) / 4,
         nonlocal_weight=(1 - decay) ** 2 * step / (2 * dx),
         decay=decay,
         laps=1 / (1 - decay**cells),
-        echo=float(np.sum(powers**2)),
-        powers=powers.astype(np.float32),
+        powers=powers[np.abs(powers) > NEGLIGIBLE].astype(np.float32),
     )
 
 

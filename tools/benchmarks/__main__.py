@@ -1,0 +1,16 @@
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.processes import resources, scaling
+from benchmarks.projection import projection
+from benchmarks.speed import speed
+
+parts = {part.__name__: part for part in (speed, resources, scaling, projection)}
+chosen = sys.argv[1:] or list(parts)
+if not set(chosen) <= set(parts):
+    sys.exit(f"usage: tools/benchmark [{' | '.join(parts)}]...")
+with tempfile.TemporaryDirectory() as folder:
+    for name in chosen:
+        print(f"\n## {name}\n", flush=True)
+        parts[name](Path(folder))

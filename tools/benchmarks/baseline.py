@@ -1,0 +1,40 @@
+"""Plain Firedrake: Newton, LU on the whole mixed system, a fresh Jacobian at every iteration."""
+
+import time
+
+import numpy as np
+
+from parallel_sch import Study
+from parallel_sch.engines.firedrake.system import fd, midpoint_residual
+
+
+class Baseline:
+    """The steep profile under constant noise, on one mesh."""
+
+    def __init__(self, study: Study, cells: int) -> None:
+        mesh = fd.PeriodicIntervalMesh(cells, study.domain.length)
+        space = fd.FunctionSpace(mesh, "CG", 1)
+        self._unknowns, self._old = fd.Function(space * space * space), fd.Function(space)
+        x = fd.Function(space).interpolate(fd.SpatialCoordinate(mesh)[0]).dat.data_ro
+        self._old.dat.data[:] = study.profile.velocity(x)
+        self._unknowns.subfunctions[0].assign(self._old)
+
+        self._kick = fd.Constant(0)
+        noise = self._kick, fd.Constant(0), fd.Constant(0)
+        dt, alpha = fd.Constant(study.time.step), fd.Constant(study.domain.alpha)
+        residual = midpoint_residual(self._unknowns, self._old, noise, dt, alpha)
+        options = {"mat_type": "aij", "ksp_type": "preonly", "pc_type": "lu"}
+        self._solver = fd.NonlinearVariationalSolver(
+            fd.NonlinearVariationalProblem(residual, self._unknowns),
+            solver_parameters=options | {"pc_factor_mat_solver_type": "petsc"},
+        )
+        self.seconds(np.zeros(1))  # compiles
+
+    def seconds(self, kicks: np.ndarray) -> float:
+        """The time for stepping alone, without diagnostics or output."""
+        began = time.perf_counter()
+        for kick in kicks:
+            self._kick.assign(kick)
+            self._solver.solve()
+            self._old.assign(self._unknowns.subfunctions[0])
+        return time.perf_counter() - began
