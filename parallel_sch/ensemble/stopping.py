@@ -20,7 +20,8 @@ def _note(number: int, _: object) -> None:
 
 
 def caught_signal() -> str | None:
-    return signal.Signals(_caught[0]).name if _caught else None
+    numbers = _caught or sorted(signal.sigpending().intersection(SIGNALS))
+    return signal.Signals(numbers[0]).name if numbers else None
 
 
 @contextmanager
@@ -31,9 +32,13 @@ def catching_signals() -> Iterator[None]:
         return
     # Set again in every block, as an MPI library may have put in handlers of its own since.
     before = {number: signal.signal(number, _note) for number in SIGNALS}
+    # SLURM and Ctrl-C signal our children too. They inherit the mask, so a compiler that Firedrake
+    # has started lives on. The handlers serve threads that do not block.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, SIGNALS)
     try:
         yield
     finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         for number, handler in before.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
         if _note not in before.values():

@@ -17,7 +17,7 @@ from parallel_sch.engines import engine_class
 _ROUNDS = 5
 _BASELINE_STEPS = 50
 _SINES = {"noise.basis": sch.load_study("steep-sines").noise.basis}
-_NOISES = {
+_NOISES: dict[str, dict[str, Any]] = {
     "constant 0.05": {"noise.strengths": 0.05},
     "constant 2": {"noise.strengths": 2},
     "six modes 0.05": _SINES | {"noise.strengths": 0.05},
@@ -27,7 +27,7 @@ _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
 
 
 def speed(folder: Path) -> None:
-    """Machines drift, so the cases take turns and each is compared with its own round's baseline."""
+    """Machines drift, so the cases take turns and each is compared with its round's baseline."""
     cases = _cases(folder)
     rounds = [{name: case() for name, case in cases.items()} for _ in range(_ROUNDS)]
     print("| Case | ns | Times the baseline | Range over rounds |\n|---|--:|--:|--:|")

@@ -1,0 +1,24 @@
+import os
+import signal
+import subprocess
+import sys
+
+from parallel_sch.ensemble.stopping import catching_signals, caught_signal
+
+
+def test_a_signal_is_noted_and_then_forgotten():
+    before = signal.getsignal(signal.SIGINT)
+    with catching_signals():
+        with catching_signals():
+            os.kill(os.getpid(), signal.SIGINT)
+        assert caught_signal() == "SIGINT"
+    assert caught_signal() is None
+    assert signal.getsignal(signal.SIGINT) is before
+
+
+def test_a_child_such_as_a_compiler_survives_the_signal():
+    with catching_signals():
+        child = subprocess.run(
+            [sys.executable, "-c", "import signal as s; s.raise_signal(s.SIGUSR1)"]
+        )
+    assert child.returncode == 0
