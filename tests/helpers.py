@@ -76,11 +76,18 @@ def assert_same_bits(path, other):
 
 
 @contextmanager
-def started(*arguments, ranks=None, program=("-m", "parallel_sch"), env=None, **options):
+def started(
+    *arguments,
+    ranks=None,
+    program=("-m", "parallel_sch"),
+    env=None,
+    python=sys.executable,
+    **options,
+):
     """A real process. Whatever is left of it afterwards is killed."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks else []
     process = psutil.Popen(
-        [*launcher, sys.executable, *map(str, (*program, *arguments))],
+        [*launcher, *map(str, (python, *program, *arguments))],
         # Python's copy of the environment lacks what MPI_Init has put into this process's own.
         env=os.environ | (env or {}),
         text=True,

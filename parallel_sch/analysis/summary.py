@@ -60,6 +60,7 @@ class Summary:
     end: float
     cells: tuple[int, ...]
     finished: bool
+    mesh_free: bool
     has_indicators: bool
     """Whether there are Π and ω, which need meshes of two or more sizes."""
     exact: dict[str, float] | None
@@ -96,6 +97,7 @@ def summarise(results: Results) -> Summary:
         end=study.time.end,
         cells=study.domain.cells,
         finished=results.finished,
+        mesh_free=results.mesh_free,
         has_indicators=has_indicators(results),
         exact=noiseless_values(results) if study.has_constant_noise else None,
         strengths=strengths,

@@ -62,7 +62,7 @@ def _complain(message: str, code: int) -> int:
 
 def _mpi_joins_the_ranks() -> bool:
     mpi = sys.modules.get("mpi4py.MPI")
-    return mpi is not None and mpi.COMM_WORLD.size > 1
+    return mpi is not None and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1
 
 
 def _show_input_warnings_plainly() -> None:

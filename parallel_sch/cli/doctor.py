@@ -12,10 +12,10 @@ import click
 
 from parallel_sch.cli.console import BAD_INPUT, FINISHED, say
 from parallel_sch.ensemble.launcher import launch
-from parallel_sch.ensemble.mpi import library_name, world
+from parallel_sch.ensemble.mpi import library_name, start_mpi, world
 from parallel_sch.errors import InputError
 
-_PROBE = "from mpi4py import MPI; print('size', MPI.COMM_WORLD.size)"
+_PROBE = "from parallel_sch.ensemble.mpi import world; print('size', world().size)"
 _PROBE_SECONDS = 30
 
 
@@ -39,10 +39,15 @@ def _launcher() -> str:
         raise InputError(f"{mpiexec} did not start two ranks in {_PROBE_SECONDS} s") from None
     if "size 2" in probe.stdout:
         return f"{mpiexec}, which starts two ranks in one world"
-    if "size 1" in probe.stdout:
+    if "each is alone" in probe.stderr:
         raise InputError(f"{mpiexec} belongs to another MPI, so every rank is alone: {remedy}")
     said = " ".join(probe.stderr.replace("--", "").split())[:200]
     raise InputError(f"{mpiexec} cannot start two ranks ({said}). If it is another MPI's, {remedy}")
+
+
+def _library() -> str:
+    start_mpi()
+    return library_name()
 
 
 def _hdf5() -> str:
@@ -83,7 +88,7 @@ def _vectors() -> str:
 # The launcher is tried first: Open MPI's mpiexec will not start from a process that runs MPI.
 _CHECKS: list[tuple[str, Callable[[], str], bool]] = [
     ("Launcher", _launcher, True),
-    ("MPI library", library_name, True),
+    ("MPI library", _library, True),
     ("Parallel HDF5", _hdf5, False),
     ("Firedrake", _firedrake, False),
     ("PETSc", _petsc, False),

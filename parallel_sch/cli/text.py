@@ -120,6 +120,10 @@ def _event(summary: Summary, name: str) -> str:
     lines = [title, _table(header, rows)]
     if broke := sum(s.events[name].broke_first for s in summary.strengths):
         lines.append(f"{broke} member(s) broke first and end there, so count as not seen.")
+    if not summary.mesh_free:
+        lines.append(
+            "A mesh's ripples and smearing shift these times; the particles engine has neither."
+        )
     return "\n".join(lines)
 
 

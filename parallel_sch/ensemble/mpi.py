@@ -9,16 +9,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from parallel_sch.ensemble.launcher import launch
+import mpi4py
+
+from parallel_sch.ensemble.launcher import OPEN_MPI, launch
 from parallel_sch.errors import InputError, StoppedEarly
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
 
-def start_mpi() -> Any:
-    """The module mpi4py.MPI, initialised."""
+def _load() -> Any:
+    """The module mpi4py.MPI, which need not be initialised."""
     try:
+        if "mpi4py.MPI" not in sys.modules:
+            mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(
@@ -28,21 +32,36 @@ def start_mpi() -> Any:
     return MPI
 
 
+def start_mpi() -> Any:
+    """The module mpi4py.MPI, initialised."""
+    mpi = _load()
+    if not mpi.Is_initialized():
+        # MPICH would abort here, with a message about PMI versions.
+        if launch().launcher == OPEN_MPI and "MPICH" in library_name():
+            raise _foreign_launcher()
+        mpi.Init_thread()
+    return mpi
+
+
 def library_name() -> str:
-    first_line = start_mpi().Get_library_version().splitlines()[0]
+    first_line = _load().Get_library_version().splitlines()[0]
     return " ".join(first_line.split(",")[0].strip("\0").split())
 
 
 def world() -> MPI.Intracomm:
     """COMM_WORLD, provided that it holds all the processes that were launched."""
-    comm, launched = start_mpi().COMM_WORLD, launch()
-    if comm.size == 1 < launched.size:
-        raise InputError(
-            f"{launched.launcher} started {launched.size} processes, but each is alone: the "
-            f"launcher does not belong to the MPI library in use ({library_name()}). Use that "
-            "library's own mpiexec, or srun with the right --mpi option"
-        )
+    comm = start_mpi().COMM_WORLD
+    if comm.size == 1 < launch().size:
+        raise _foreign_launcher()
     return comm
+
+
+def _foreign_launcher() -> InputError:
+    return InputError(
+        f"{launch().launcher} started {launch().size} process(es), but each is alone: the "
+        f"launcher does not belong to the MPI library in use ({library_name()}). Use that "
+        "library's own mpiexec, or srun with the right --mpi option"
+    )
 
 
 @contextmanager

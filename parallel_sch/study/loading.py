@@ -27,7 +27,8 @@ def builtin_studies() -> dict[str, Path]:
 def read_study(source: str | os.PathLike[str] | Study, overrides: Overrides | None = None) -> Study:
     """Read a study file or a built-in study, or vary an existing Study."""
     if isinstance(source, Study):
-        return assemble(source.to_dict(), overrides, known=source.tables)
+        given = source.given.model_dump(exclude_none=True)
+        return assemble(given, overrides, known=source.tables)
     path, builtin = Path(source), builtin_studies()
     folder = path.parent
     if str(source) in builtin and not path.is_file():
@@ -71,7 +72,7 @@ def assemble(
     for key, function in functions.items():
         data[key] = tables.sample_callable(key, function, settings.domain.length)
     _read_files(settings, clock, folder, data)
-    study = Study(**dict(_with_defaults(settings, clock)), clock=clock, tables=data)
+    study = Study(**dict(_with_defaults(settings, clock)), given=settings, clock=clock, tables=data)
     checks.check(study)
     return study
 

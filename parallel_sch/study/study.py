@@ -45,6 +45,8 @@ class Study:
     time: schema.Time
     diagnostics: schema.Diagnostics
     solver: schema.Solver
+    given: schema.Settings
+    """The same without the defaults that depend on other keys, so that those can be varied."""
     clock: Clock
     tables: Mapping[str, np.ndarray]
     """The data behind each key that names a file or a Python function."""

@@ -16,7 +16,9 @@ _CALLABLE_POINTS = 2**15
 
 def read_samples(path: Path, length: float, columns: int | None) -> np.ndarray:
     """Rows of x and then values, over one period and without its closing point."""
-    values, lines, _ = read_table(path, columns)
+    values, lines, _, header = read_table(path, columns)
+    if "x" in header:
+        values = values[:, np.argsort([name != "x" for name in header], kind="stable")]
     x = values[:, 0]
     spacing = np.diff(x)
     if (spacing <= 0).any():
@@ -66,7 +68,7 @@ def read_increments(path: Path, shape: tuple[int, int, int]) -> np.ndarray:
     """Increments shaped (realisation, step, mode). The file may hold more than is needed."""
     if path.suffix.lower() == ".npy":
         return fit_increments(_map_array(path), shape, str(path))
-    values, lines, first_row = read_table(path, shape[2])
+    values, lines, first_row, _ = read_table(path, shape[2])
     numbering = [[str(n + base) for n in range(shape[2])] for base in (0, 1)]
     if first_row in numbering and (values != values.round()).any():
         raise InputError(

@@ -15,7 +15,7 @@ _MARKS = {
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """The file's text, without a byte-order mark and with every line ending made a newline."""
+    """The file's text, without a byte-order mark, and with plain line endings, spaces and signs."""
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -30,6 +30,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file in UTF-8, UTF-16 or Windows-1252")
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS tools end a file with Ctrl-Z.
+    text = text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -179,6 +179,8 @@ def test_doctor_finds_the_environment_fit():
 def test_the_launcher_of_another_mpi_is_refused(short_run, output):
     foreign = {"PATH": f"{helpers.ROOT / '.venv/bin'}:{os.environ['PATH']}"}
     assert_one_message(cli(*short_run, ranks=2, env=foreign, expect=2), "each is alone")
+    with_mpich = {"python": helpers.ROOT / ".venv/bin/python"}
+    assert_one_message(cli(*short_run, ranks=2, **with_mpich, expect=2), "each is alone")
     assert not output.exists()
     assert "belongs to another MPI" in cli("doctor", env=foreign, expect=2).stdout
 

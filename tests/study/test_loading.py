@@ -57,6 +57,11 @@ def test_setting_one_profile_replaces_the_other():
     assert helpers.study({"initial.m": "1"}).initial.u is None
 
 
+def test_varying_a_study_works_its_defaults_out_again():
+    study = sch.load_study(sch.load_study("steep"), {"time.end": 2, "time.step": 1e-4})
+    assert (study.diagnostics.window, study.noise.step) == ((1.5, 2), 1e-4)
+
+
 def test_the_end_is_always_sampled():
     assert helpers.study({"time.sample_every": 0.3}).clock.sample_times.tolist() == [0, 0.3, 0.4]
 

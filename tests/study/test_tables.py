@@ -28,6 +28,13 @@ FORMS = {
     "fortran": lambda text: text.replace("e", "D"),
     "header": lambda text: "x (m),ξ1\n" + text,
     "title": lambda text: "2024 calibration, run 7\n\nsep=,\nx,u\n" + text,
+    "parameters above": lambda text: "dt = 0.01\nstep: 0.01\n" + text,
+    "pandas index": lambda text: (
+        ","
+        + ",".join("ab"[: text.split()[0].count(",") + 1])
+        + "\n"
+        + "".join(f"{n},{line}\n" for n, line in enumerate(text.split()))
+    ),
     "comments": lambda text: "# 1,2\n% 3\n! 4\n" + text.replace("\n", " # note\n", 3),
     "blank lines": lambda text: "\n" + text.replace("\n", "\n \n,\n", 5) + "\n\n",
     "trailing delimiters": lambda text: text.replace("\n", ",\n"),
@@ -71,6 +78,9 @@ def with_line(number, text, clean=CLEAN):
         ("initial.file", with_line(9, '"5,0",0.3'), "line 9: 5,0 has a comma"),
         ("initial.file", CLEAN[: len(CLEAN) // 2].rpartition("\n")[0], "must cover one period"),
         ("initial.file", CLEAN + "45,0\n", "line 65: x runs from 0 to 45"),
+        ("initial.file", with_line(1, "about 0.0,0.25"), "line 1: 'about 0.0,0.25' could be"),
+        ("initial.file", CLEAN.replace("\n", ",ok\n"), "line 1: column 3 holds 'ok'"),
+        ("noise.file", "x,a,b\n" + CLEAN.replace("\n", ",\n"), "line 2: column 3 has no value"),
         ("initial.file", "x,u\n", "holds no rows"),
         ("noise.file", with_line(7, "3.75,1,2"), "line 7: expected 2 value(s), found 3"),
         ("noise.increments", with_line(1, "#N/A", COLUMN), "line 1: column 1 holds '#N/A'"),
@@ -97,6 +107,11 @@ def test_uneven_samples_give_smooth_periodic_modes(tmp_path, start, closed):
     exact = [np.sin(k * at), k * np.cos(k * at), -k * k * np.sin(k * at)]
     np.testing.assert_allclose(modes[:, 0], exact, atol=1e-7)
     assert (modes[:, 1].T == [0.3, 0, 0]).all()
+
+
+def test_a_header_can_put_x_second(tmp_path):
+    np.savetxt(tmp_path / "u.txt", np.column_stack([np.ones_like(X), X]), header="u x", comments="")
+    assert (helpers.study({"initial.file": tmp_path / "u.txt"}).profile.velocity(X) == 1).all()
 
 
 def test_a_table_that_is_not_periodic_gets_a_warning(tmp_path):

@@ -16,7 +16,7 @@ from parallel_sch.results import Results
 
 _LABELS = {"Pi": "Π", "Pi_published": "Π as published", "omega": "ω"}
 _EVENT_LABELS = {"formation": "a peakon has formed", "breaking": "the wave has broken"}
-_BINS = 40
+_BINS = 60
 _MOST_ROWS = 40
 
 
@@ -36,6 +36,7 @@ def histograms(results: Results) -> Figure:
             if noiseless:
                 line = panel.axvline(noiseless[name], color=style.VERMILION, linestyle="--")
         column[-1].set_xlabel(_LABELS[name])
+        column[-1].xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
     courants = noise_courant(study)
     for row, (first, *_) in zip(rows, axes, strict=True):
