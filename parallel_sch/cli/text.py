@@ -100,7 +100,9 @@ def _event(summary: Summary, name: str) -> str:
     rows = []
     for s in summary.strengths:
         event = s.events[name]
-        late = f">{summary.end:g}" if event.members > event.unknown else "-"
+        late = (
+            f">{summary.end:g}" if event.members > event.unknown and not event.broke_first else "-"
+        )
         low, high = (_number(end, ".3f") for end in event.interval)
         row = [
             f"{s.strength:g}",

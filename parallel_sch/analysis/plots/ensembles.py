@@ -53,7 +53,7 @@ def histograms(results: Results) -> Figure:
 def event_probabilities(results: Results) -> Figure:
     """The probability that each event has come, against time, with 95% bands."""
     events, strengths = event_times(results), results.study.noise.strengths
-    figure, axes = style.panels(1, len(events), 3.4, sharey=True)
+    figure, axes = style.panels(1, len(events), 3.4, sharex=True, sharey=True)
     noisy = sorted(strength for strength in strengths if strength != 0)
     many = len(noisy) > len(style.PALETTE)
     colours = dict(
@@ -74,6 +74,10 @@ def event_probabilities(results: Results) -> Figure:
         if any(event.broke_first for event in by_strength):
             panel.set_title("members end when they break", fontsize="small")
         panel.set(xlabel="t", ylabel=f"P({_EVENT_LABELS[name]})", ylim=(-0.03, 1.03))
+    # Once every member has had the last event, nothing more can happen.
+    last = np.concatenate([event.times for event in list(events.values())[-1]]).max()
+    if 0 < 1.2 * last < results.study.time.end:
+        axes[0, 0].set_xlim(0, 1.2 * last)
     handles, labels = axes[0, 0].get_legend_handles_labels()
     columns = 3 * len(events)
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
