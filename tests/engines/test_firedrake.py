@@ -47,7 +47,7 @@ def test_a_bad_option_is_refused_before_any_file_is_made(tmp_path, option):
 
 
 def test_a_chain_of_short_jobs_finishes_a_member(tmp_path):
-    one = {"noise.strengths": 0.1, "noise.realisations": 1, "time.end": 16, "domain.cells": 60}
+    one = {"noise.strengths": 0.1, "noise.realisations": 1, "time.end": 30, "domain.cells": 60}
     study = helpers.study(FIREDRAKE | one)
     for jobs in range(1, 200):  # noqa: B007
         try:

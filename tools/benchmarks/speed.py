@@ -36,7 +36,14 @@ def speed(folder: Path) -> None:
         ratios = sorted(costs["baseline"] / costs[name] for costs in rounds)
         middle, low, high = statistics.median(ratios), ratios[0], ratios[-1]
         print(f"| {name} | {nanoseconds:.4g} | {middle:.4g} | {low:.4g} to {high:.4g} |")
-    print(f"\nDiagnostics, noise and output: {_share_outside_engine(folder):.1%} of a simd run")
+    print()
+    for case in "six modes 0.05", "six modes 0.2", "30000 cells":
+        ratio = statistics.median(
+            costs[f"simd, full batch, {case}"] / costs["simd, full batch, constant 0.05"]
+            for costs in rounds
+        )
+        print(f"Cost of {case} against constant 0.05: {ratio:.2f}")
+    print(f"Diagnostics, noise and output: {_share_outside_engine(folder):.1%} of a simd run")
 
 
 def run_cost(folder: Path, overrides: dict[str, Any], name: str = "steep") -> float:
@@ -72,7 +79,7 @@ def _cases(folder: Path) -> dict[str, Callable[[], float]]:
     cases |= {name: partial(run_cost, folder, overrides) for name, overrides in runs.items()}
     cases["simd, full batch, AVX2 code"] = partial(_avx2_cost, folder)
     for name, noise in _NOISES.items():
-        overrides = noise | lone | {"noise.basis": noise.get("noise.basis", 1), "time.end": 10}
+        overrides = {"noise.basis": 1, "noise.realisations": 4, "time.end": 10} | noise
         cases[f"particles, {name}"] = partial(run_cost, folder, overrides, "shallow-sines")
     return cases
 

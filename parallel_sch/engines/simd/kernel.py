@@ -44,7 +44,7 @@ from parallel_sch.model.outcome import Outcome
 Vector = Any  # A lanes.Lanes value, which exists only in compiled code.
 
 _NOT_CONVERGED, _NOT_FINITE = float(Outcome.NOT_CONVERGED), float(Outcome.NOT_FINITE)
-_MAX_REACH = 100_000  # Cells over which such a term is followed, if it will not decay.
+_MAX_REACH = 100_000  # Cells over which a periodic term is followed, if it will not fade.
 _FLOOR = 1e-24  # Added to residuals, relative to u, so that tails never go subnormal.
 
 
