@@ -46,7 +46,7 @@ def _overrides(_: click.Context, __: click.Parameter, items: tuple[str, ...]) ->
 PATH = click.Path(path_type=Path, readable=False)
 
 engine = click.option(
-    "--engine", metavar="NAME", help="simd (the default), firedrake or particles."
+    "--engine", metavar="NAME", help="simd (the default), firedrake, or for run also particles."
 )
 group_size = click.option(
     "--group-size", type=int, default=1, help="Ranks that share each member. [default: 1]"
@@ -66,9 +66,15 @@ overrides = click.option(
     help="Change a key of the study. May be repeated.",
 )
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output file if it exists.")
-folder = click.option("-o", "--output", "folder", type=PATH, required=True, metavar="DIR")
+folder = click.option(
+    "-o", "--output", "folder", type=PATH, required=True, metavar="DIR", help="Where to write."
+)
 figure_format = click.option(
-    "--format", "figure_format", type=click.Choice(["png", "pdf", "svg"]), default="png"
+    "--format",
+    "figure_format",
+    type=click.Choice(["png", "pdf", "svg"]),
+    default="png",
+    help="[default: png]",
 )
 quick = click.option(
     "--quick", is_flag=True, help="Use reduced settings, and label the figures so."

@@ -40,7 +40,8 @@ class VelocityProfile(Profile):
     def particles(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The peakons at the nodes whose sum equals u there."""
         q = nodes(count, self.length)
-        u, spacing = self.velocity(q), self.length / count / self.alpha
+        u = self.velocity(q)
+        spacing = min(self.length / count / self.alpha, 100)  # Further apart, cosh only overflows.
         neighbours = np.roll(u, 1) + np.roll(u, -1)
         return (2 * np.cosh(spacing) * u - neighbours) / np.sinh(spacing), q
 

@@ -21,7 +21,8 @@ Overrides = Mapping[str, Any]
 
 
 def builtin_studies() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(Path(__file__).parent.glob("builtin/*.toml"))}
+    paths = Path(__file__).parent.glob("builtin/*.toml")
+    return dict(sorted((path.stem, path) for path in paths))
 
 
 def read_study(source: str | os.PathLike[str] | Study, overrides: Overrides | None = None) -> Study:
