@@ -31,9 +31,7 @@ def plan(
     groups = schedule.count_groups(ranks, group_size)
     members = schedule.shard_members(study, shard)
     if resumed is not None and resumed.exists():
-        stored = resumable(resumed, study)
-        finished = set(stored.study.members) - set(stored.missing())
-        members = [member for member in members if member not in finished]
+        members = resumable(resumed, study).lacking(members)
     engine_type = engine_class(study.solver.engine)
     engine_type.check(study)
     teams = schedule.make_teams(study.domain.cells, group_size, engine_type.shares_resolution)

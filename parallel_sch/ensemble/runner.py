@@ -66,7 +66,7 @@ def run(
                 _warn_of_idle_ranks(study, teams)
                 held.enter_context(claim(path))
                 results = _prepare(path, study, engine_type, overwrite)
-                members = _missing(results, members)
+                members = results.lacking(members)
         attributes, status, to_do = comm.bcast(
             (results.attributes, results.status, len(members)) if comm.rank == 0 else None
         )
@@ -74,7 +74,7 @@ def run(
         if to_do:
             with split(comm, teams) as place:
                 stop = _compute(results, members, engine_type, place, deadline, progress)
-            if comm.rank == 0 and not (members := _missing(results, members)):
+            if comm.rank == 0 and not (members := results.lacking(members)):
                 Checkpoints(path, study).clear()
         results.status, stop, to_do = comm.bcast((results.status, stop, len(members)))
 
@@ -113,11 +113,6 @@ def _prepare(path: Path, study: Study, engine_type: type[Engine], overwrite: boo
     if not stored.finished and not os.access(path, os.W_OK):
         raise InputError(f"cannot write {path}: it is read-only")
     return stored
-
-
-def _missing(results: Results, members: list[Member]) -> list[Member]:
-    missing = set(results.missing())
-    return [member for member in members if member in missing]
 
 
 def _warn_of_idle_ranks(study: Study, teams: list[schedule.Team]) -> None:

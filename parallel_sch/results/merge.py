@@ -46,7 +46,7 @@ def combine(
     with new_file(path, study, attributes) as file:
         writer = Writer(file, study)
         for source in sources:
-            found = wanted & (set(source.study.members) - set(source.missing()))
+            found = wanted & source.computed()
             wanted -= found
             for record in source.records(sorted(found)):
                 writer.put_data([record])

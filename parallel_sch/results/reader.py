@@ -54,11 +54,14 @@ class Results:
     def finished(self) -> bool:
         return bool((self.status != Status.PENDING).all())
 
-    def missing(self) -> list[Member]:
-        """The members that have still to be computed."""
-        done = self.status != Status.PENDING
-        study = self.study
-        return [m for m in study.members if not done[m.strength, study.realisations_of(m)].all()]
+    def computed(self) -> set[Member]:
+        """The members that are done or have failed."""
+        study, over = self.study, self.status != Status.PENDING
+        return {m for m in study.members if over[m.strength, study.realisations_of(m)].all()}
+
+    def lacking(self, members: Iterable[Member]) -> list[Member]:
+        computed = self.computed()
+        return [member for member in members if member not in computed]
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name == "status":

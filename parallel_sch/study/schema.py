@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import (
@@ -200,6 +200,3 @@ def _hint(location: tuple[Any, ...]) -> str:
             if word in getattr(field.annotation, "model_fields", ()):
                 return f"did you mean {table}.{word}?"
     return nearest_hint(str(word), section.model_fields)
-
-
-ENGINE_NAMES: tuple[str, ...] = get_args(EngineName)

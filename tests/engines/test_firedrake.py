@@ -18,6 +18,7 @@ def test_snes_view_shows_the_fieldsplit_and_the_file_says_mpio(tmp_path):
     assert (attributes["hdf5_driver"], attributes["engine"]) == ("mpio", "firedrake")
 
 
+@pytest.mark.filterwarnings("error::parallel_sch.InputWarning")
 @pytest.mark.parametrize(
     "options",
     [
@@ -44,6 +45,12 @@ def test_a_bad_option_is_refused_before_any_file_is_made(tmp_path, option):
     with pytest.raises(sch.InputError, match=r"solver\.petsc.*nonsense"):
         sch.run(study, tmp_path / "r.h5")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_misspelt_option_gets_a_warning():
+    options = {"snes_rtoll": 1e-3, "snes_max_it": 30, "fieldsplit_u_pc_factor_fill": 2.0}
+    with pytest.warns(sch.InputWarning, match="no use of snes_rtoll$"):
+        sch.solve(helpers.study(FIREDRAKE | {"solver.petsc": options}))
 
 
 def test_a_chain_of_short_jobs_finishes_a_member(tmp_path):

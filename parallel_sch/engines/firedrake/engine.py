@@ -1,5 +1,6 @@
 """Steps members one after another on a mesh and solver that are built once."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ from petsc4py import PETSc
 from parallel_sch.engines.base import Ending, MeshEngine
 from parallel_sch.engines.firedrake.solver import Solver, default_options
 from parallel_sch.engines.firedrake.system import MixedSystem
-from parallel_sch.errors import InputError
+from parallel_sch.errors import InputError, InputWarning
 from parallel_sch.model.outcome import Outcome
 from parallel_sch.study import Study
 
@@ -33,10 +34,13 @@ class FiredrakeEngine(MeshEngine):
     def check(cls, study: Study) -> None:
         if study.solver.petsc:
             try:
-                cls(study, _TRIAL_CELLS).solver.set_up()
+                unread = cls(study, _TRIAL_CELLS).solver.unread_options(study.solver.petsc)
             except PETSc.Error as error:
                 cause = str(error).splitlines()[-1].split("] ", 1)[-1]
                 raise InputError(f"PETSc refuses solver.petsc: {cause}") from None
+            if unread:
+                message = f"solver.petsc: PETSc makes no use of {', '.join(unread)}"
+                warnings.warn(message, InputWarning, stacklevel=2)
 
     def advance(self, states: Sequence[np.ndarray], kicks: np.ndarray) -> list[Ending | None]:
         with self.solver.options.inserted_options():

@@ -4,7 +4,7 @@ It is driven through petsc4py, since on an interval Firedrake's own solver class
 preparing a solve than doing it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import firedrake as fd
@@ -17,6 +17,8 @@ from parallel_sch.engines.base import FROZEN_ITERATIONS, MAX_ITERATIONS, TOLERAN
 from parallel_sch.engines.firedrake.system import MixedSystem
 
 _SPLITS = {"F": 1, "G": 2, "u": 0}  # in the order of solving, with their places in the space
+_VIEWERS = "view", "monitor", "converged_reason"
+_PREFIX = "sch_"
 
 
 def default_options(residual_scale: float, ranks: int) -> dict[str, Any]:
@@ -42,11 +44,10 @@ def default_options(residual_scale: float, ranks: int) -> dict[str, Any]:
 
 def _as_flags(options: Mapping[str, Any]) -> dict[str, Any]:
     """PETSc takes a bare flag for true everywhere, but its viewers take neither true nor false."""
-    viewers = "view", "monitor", "converged_reason"
     return {
         name: None if value is True else value
         for name, value in options.items()
-        if not (value is False and any(word in name for word in viewers))
+        if not (value is False and any(word in name for word in _VIEWERS))
     }
 
 
@@ -85,18 +86,22 @@ class Solver:
         self.snes = PETSc.SNES().create(mixed.comm)
         self.snes.setFunction(self._assemble_residual, self._solution.duplicate())
         self.snes.setJacobian(self._assemble_jacobian, self._jacobian)
-        self.options = OptionsManager(_as_flags(options), options_prefix="sch_")
+        self.options = OptionsManager(_as_flags(options), options_prefix=_PREFIX)
         self.options.set_from_options(self.snes)
         preconditioner = self.snes.getKSP().getPC()
         preconditioner.setFieldSplitIS(*((name, fields[i]) for name, i in _SPLITS.items()))
 
-    def set_up(self) -> None:
-        """Factor every block, which makes PETSc read and check its options."""
+    def unread_options(self, names: Iterable[str]) -> list[str]:
+        """Factor every block, which makes PETSc check its options. Returns those it ignored."""
+        read_elsewhere = *_VIEWERS, "mat_type", "redundant"  # in a solve, by us, or on more ranks
         linear = self.snes.getKSP()
         with self.options.inserted_options():
+            self.snes.setFromOptions()  # PETSc forgets what it has read when options are removed.
             linear.setOperators(self._jacobian)
             linear.setUp()
             linear.setUpOnBlocks()
+            unread = [name for name in names if not PETSc.Options().used(_PREFIX + name)]
+        return [name for name in unread if not any(word in name for word in read_elsewhere)]
 
     def solve(self) -> int:
         """Solve from the present unknowns, with the options inserted. Returns PETSc's reason."""
@@ -117,7 +122,7 @@ class Solver:
         self._residual_assembler.assemble(tensor=self._residual)
         self._by_node(residual.array_w)[:] = self._residual.dat.data_ro
 
-    def _assemble_jacobian(self, _: PETSc.SNES, values: PETSc.Vec, *matrices: PETSc.Mat) -> None:
+    def _assemble_jacobian(self, _: PETSc.SNES, values: PETSc.Vec, *__: PETSc.Mat) -> None:
         self._set_unknowns(values)
         self._matrix_assembler.assemble(tensor=self._matrix)
         self._jacobian.assemble()
