@@ -1,4 +1,3 @@
-import os
 import signal
 import subprocess
 import sys
@@ -10,7 +9,7 @@ def test_a_signal_is_noted_and_then_forgotten():
     before = signal.getsignal(signal.SIGINT)
     with catching_signals():
         with catching_signals():
-            os.kill(os.getpid(), signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)  # To this thread: another would take it late.
         assert caught_signal() == "SIGINT"
     assert caught_signal() is None
     assert signal.getsignal(signal.SIGINT) is before
