@@ -58,7 +58,7 @@ class Engine(ABC):
 
     @abstractmethod
     def initial_state(self) -> np.ndarray:
-        """The state at t = 0."""
+        """The state at t = 0, as a new array."""
 
     @abstractmethod
     def advance(self, states: Sequence[np.ndarray], kicks: np.ndarray) -> list[Ending | None]:
@@ -80,9 +80,10 @@ class MeshEngine(Engine):
         super().__init__(study, cells, comm)
         self.modes = study.noise_modes(nodes(cells, study.domain.length))
         """Ξ, Ξ_x and Ξ_xx at strength 1, shaped (derivative, mode, node)."""
+        self._start = study.profile.projected(cells)
 
     def initial_state(self) -> np.ndarray:
-        return self.study.profile.projected(self.cells)
+        return self._start.copy()
 
     def field(self, state: np.ndarray) -> Field:
         return MeshField(state, self.study.domain.length, self.study.domain.alpha)

@@ -46,7 +46,7 @@ def make_batches(
 
     # Like strengths need like numbers of iterations. The strongest take longest, so go early.
     strengths = study.noise.strengths
-    ordered = sorted(members, key=lambda m: (strengths[m.strength] != 0, -strengths[m.strength]))
+    ordered = sorted(members, key=lambda m: (study.is_noisy(m), -strengths[m.strength]))
     rounds, rest = divmod(len(ordered), groups * width)
     sizes = [width] * (rounds * groups) + [len(range(g, rest, groups)) for g in range(groups)]
     queue = iter(ordered)

@@ -9,7 +9,7 @@ import numpy as np
 from parallel_sch.engines import engine_class
 from parallel_sch.ensemble import stepping
 from parallel_sch.errors import InputError
-from parallel_sch.model.outcome import REASONS, Outcome
+from parallel_sch.model.outcome import REASONS
 from parallel_sch.model.projection import nodes
 from parallel_sch.model.series import SERIES
 from parallel_sch.study import Member, Study, read_study
@@ -72,6 +72,6 @@ def solve(
         times=clock.sample_times,
         diagnostics=diagnostics,
         W=study.path(realisation).after(clock.sample_steps),
-        breaking_time=trajectory.end_time if trajectory.outcome == Outcome.BROKE else np.nan,
+        breaking_time=trajectory.breaking_time,
         failure=failure,
     )

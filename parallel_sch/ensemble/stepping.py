@@ -13,8 +13,7 @@ _BLOCK_SECONDS = 0.1  # Signals and messages are attended to between blocks.
 
 
 def start(engine: Engine, members: Sequence[Member]) -> list[Trajectory]:
-    state = engine.initial_state() if members else np.empty(0)
-    trajectories = [Trajectory.start(engine, member, state) for member in members]
+    trajectories = [Trajectory.start(engine, member) for member in members]
     _record(engine, trajectories, 0)
     return trajectories
 
@@ -24,9 +23,11 @@ def advance(engine: Engine, trajectories: Sequence[Trajectory]) -> Iterator[int]
 
     The caller may stop at any yield. How the steps fall into blocks never affects the results.
     """
-    unfinished = [x for x in trajectories if not x.is_over(engine.study)]
-    for step in sorted({x.step for x in unfinished}, reverse=True):
-        cohort = [x for x in unfinished if x.step == step and not x.is_over(engine.study)]
+    cohorts: dict[int, list[Trajectory]] = {}  # Checkpoints may have left them at different steps.
+    for trajectory in trajectories:
+        if not trajectory.is_over(engine.study):
+            cohorts.setdefault(trajectory.step, []).append(trajectory)
+    for step, cohort in cohorts.items():
         yield from _advance_cohort(engine, cohort, step)
 
 

@@ -30,7 +30,7 @@ class Trajectory:
     end_time: float = np.nan  # of the outcome
 
     @classmethod
-    def start(cls, engine: Engine, member: Member, state: np.ndarray) -> Trajectory:
+    def start(cls, engine: Engine, member: Member) -> Trajectory:
         clock = engine.study.clock
         samples = len(clock.sample_steps)
         peakons = layout.tracked_peakons(engine.study, engine.mesh_free)
@@ -40,7 +40,11 @@ class Trajectory:
             (len(clock.snapshot_steps), engine.cells),
         )
         series, tracks, snapshots = (np.full(shape, np.nan) for shape in shapes)
-        return cls(member, engine.cells, 0, state.copy(), series, tracks, snapshots)
+        return cls(member, engine.cells, 0, engine.initial_state(), series, tracks, snapshots)
+
+    @property
+    def breaking_time(self) -> float:
+        return self.end_time if self.outcome == Outcome.BROKE else np.nan
 
     def is_over(self, study: Study) -> bool:
         return self.outcome != Outcome.UNENDED or self.step == study.clock.steps
@@ -59,7 +63,7 @@ def member_record(
         "p": p,
         "q": q,
         "formation_time": formation_time(series["peak_width"], clock.sample_times, width),
-        "breaking_time": [x.end_time if x.outcome == Outcome.BROKE else np.nan for x in parts],
+        "breaking_time": [part.breaking_time for part in parts],
         "failure_reason": 0,
     }
     if failures := [part for part in parts if part.outcome.is_failure]:
@@ -76,7 +80,7 @@ def member_record(
         name: np.asarray(values.get(name, np.nan), variable.dtype)
         for name, variable in layout.member_variables(study, mesh_free).items()
     }
-    noisy = study.noise.strengths[member.strength] != 0
+    noisy = study.is_noisy(member)
     path = study.path(member.realisation).after(clock.sample_steps) if noisy else None
     snapshots = {part.cells: part.snapshots for part in parts if part.snapshots.size}
     checksum = member_checksum(diagnostics, path, snapshot_crcs)

@@ -50,19 +50,15 @@ class Worker:
     def _run_batch(self, batch: list[Member]) -> list[Record]:
         """The batch's records on the group's leader, or none if the run was stopped first."""
         trajectories: list[Trajectory] = []
-        finished = self._advance(batch, trajectories)
-        group = self._place.group
-        self._exchange.barrier(group)
-        if not all(group.allgather(finished)):
+        if not self._whole_group(self._advance(batch, trajectories)):
             self._save(trajectories)
             return []
 
         own = trajectories if self._leads_team else []
         crcs = [crc([trajectory.snapshots]) for trajectory in own]
-        written = self._write_snapshots(own)
-        self._exchange.barrier(group)
-        if not all(group.allgather(written)):
+        if not self._whole_group(self._write_snapshots(own)):
             return []
+        group = self._place.group
         gathered = group.gather(list(zip(own, crcs, strict=True))) or []
         found = {(x.member, x.cells): (x, value) for team in gathered for x, value in team}
         records = []
@@ -71,6 +67,11 @@ class Worker:
             mesh_free = self._engine_type.mesh_free
             records.append(member_record(self._study, mesh_free, parts, list(values)))
         return records
+
+    def _whole_group(self, succeeded: bool) -> bool:
+        """Collective over the group: whether all its ranks succeeded."""
+        self._exchange.barrier(self._place.group)
+        return all(self._place.group.allgather(succeeded))
 
     def _advance(self, batch: list[Member], trajectories: list[Trajectory]) -> bool:
         """Run the team's resolutions, adding them to `trajectories`. False if stopped first."""

@@ -94,8 +94,7 @@ class Results:
     ) -> Record:
         index = tuple(member)
         diagnostics = {name: np.asarray(dataset(name)[index]) for name in names}
-        noisy = self.study.noise.strengths[member.strength] != 0
-        path = dataset("W")[member.realisation] if noisy else None
+        path = dataset("W")[member.realisation] if self.study.is_noisy(member) else None
         snapshots = {n: dataset(layout.snapshots_name(n))[index] for n in self.study.domain.cells}
         crcs = [crc([fields]) for fields in snapshots.values()]
         return Record(

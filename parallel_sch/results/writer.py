@@ -27,11 +27,11 @@ def driver() -> str:
 @contextmanager
 def open_writer(path: Path, study: Study, comm: MPI.Intracomm) -> Iterator[Writer | None]:
     """Collective. With parallel h5py every rank gets a Writer, and otherwise only the root."""
-    if driver() == "serial" and comm.rank != 0:
+    parallel = driver() == "mpio"
+    if not parallel and comm.rank != 0:
         yield None
         return
     # HDF5's own lock would shut out readers; `claim` keeps other writers away.
-    parallel = driver() == "mpio"
     options = {"driver": "mpio", "comm": comm} if parallel else {"locking": False}
     with writing(path):
         file = h5py.File(path, "r+", **options)

@@ -99,9 +99,12 @@ class Study:
             if strength != 0
         ]
 
+    def is_noisy(self, member: Member) -> bool:
+        return self.noise.strengths[member.strength] != 0
+
     def realisations_of(self, member: Member) -> range:
         """The realisations for which a member's results stand."""
-        if self.noise.strengths[member.strength] == 0:
+        if not self.is_noisy(member):
             return range(self.noise.realisations)
         return range(member.realisation, member.realisation + 1)
 
