@@ -29,7 +29,7 @@ SMALL = {
     "time.sample_every": 0.05,
     "time.snapshots": [0, 0.13, 0.4],
 }
-# A few seconds of work in several batches, so that there is time to interrupt it.
+# Several batches of long members, to be interrupted.
 LONG = SMALL | {
     "domain.cells": [500, 1000],
     "noise.realisations": 48,

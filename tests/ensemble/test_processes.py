@@ -15,6 +15,10 @@ import parallel_sch as sch
 
 pytestmark = pytest.mark.launcher
 
+# A batch of LONG is 12000 steps at each of two resolutions. Both of these fall inside a member.
+CRAWL_IN_FIRST_BATCH = helpers.ROOT / "tests/crawling.py", 500
+CRAWL_AFTER_A_BATCH = helpers.ROOT / "tests/crawling.py", 25000
+
 
 @pytest.fixture
 def output(tmp_path):
@@ -33,6 +37,18 @@ def long_run(tmp_path, output):
 
 def wait_for_more_members(output, known=0):
     wait_until(lambda: helpers.noisy_members_done(output) > known)
+
+
+def wait_for_crawl(job):
+    assert "crawling" in job.stdout.readline()
+
+
+def steps_saved(output):
+    total = 0
+    for path in output.parent.glob("r.h5.checkpoints/*.npz"):
+        with np.load(path) as checkpoint:
+            total += checkpoint["step"]
+    return total
 
 
 def test_sixteen_ranks_give_the_same_bits(short_run, output, small):
@@ -59,22 +75,27 @@ def test_ranks_with_no_cache_to_write_to(short_run, output, small):
 
 
 def test_each_signal_stops_the_job_and_the_next_goes_on(long_run, output, unbroken):
+    saved = 0
     for number, ranks, targets in [
         (signal.SIGUSR1, 2, lambda job: [job]),
         (signal.SIGTERM, 2, lambda job: helpers.rank_processes(job)[-1:]),
         (signal.SIGINT, None, lambda job: [job]),
     ]:
-        with started(*long_run, "--group-size", ranks or 1, ranks=ranks) as job:
-            assert "members" in job.stderr.readline()
+        arguments = *long_run, "--group-size", ranks or 1
+        with started(*arguments, ranks=ranks, program=CRAWL_IN_FIRST_BATCH) as job:
+            wait_for_crawl(job)
             for target in targets(job):
                 target.send_signal(number)
             result = finish(job)
         assert result.returncode == 75, result.stderr
         assert result.stderr.count(f"stopped by {number.name}") == 1
         assert "same command again" in result.stderr
+        assert steps_saved(output) > saved
+        saved = steps_saved(output)
 
-    assert "the time limit" in cli(*long_run, "--max-time", "0", ranks=2, expect=75).stderr
-    assert list(output.parent.glob("r.h5.checkpoints/*.npz"))
+    result = cli(*long_run, "--max-time", 0, ranks=2, program=CRAWL_IN_FIRST_BATCH, expect=75)
+    assert "the time limit" in result.stderr
+    assert steps_saved(output) > saved
     cli(*long_run, ranks=3)
     assert_same_bits(output, unbroken.path)
     assert sorted(path.name for path in output.parent.iterdir()) == ["r.h5", "study.toml"]
@@ -83,7 +104,9 @@ def test_each_signal_stops_the_job_and_the_next_goes_on(long_run, output, unbrok
 def test_kill_9_loses_no_finished_member(long_run, output, unbroken):
     done = 0
     for ranks in 2, None:
-        with started(*long_run, "--group-size", ranks or 1, ranks=ranks):
+        with started(
+            *long_run, "--group-size", ranks or 1, ranks=ranks, program=CRAWL_AFTER_A_BATCH
+        ):
             wait_for_more_members(output, done)
             done = helpers.noisy_members_done(output)
         results = sch.open_results(output)
@@ -96,7 +119,7 @@ def test_kill_9_loses_no_finished_member(long_run, output, unbroken):
 
 
 def test_a_file_in_use_can_be_read_but_not_claimed(long_run, output, tmp_path):
-    with started(*long_run, "--group-size", 2, ranks=2) as job:
+    with started(*long_run, "--group-size", 2, ranks=2, program=CRAWL_AFTER_A_BATCH) as job:
         wait_for_more_members(output)
         for rank in helpers.rank_processes(job):
             rank.suspend()
@@ -152,8 +175,8 @@ def test_a_quota_is_met_before_any_work(short_run, output):
 
 
 def test_a_write_error_in_mid_run_stops_all_ranks_with_one_message(long_run, output):
-    with started(*long_run, ranks=2) as job:
-        wait_for_more_members(output)
+    with started(*long_run, ranks=2, program=CRAWL_AFTER_A_BATCH) as job:
+        wait_for_crawl(job)
         output.with_name("r.h5.checkpoints").touch()  # in the way of the folder
         job.send_signal(signal.SIGUSR1)
         assert_one_message(finish(job), "cannot write", "Finished members are kept")
@@ -189,11 +212,14 @@ def test_the_launcher_of_another_mpi_is_refused(short_run, output):
 def test_sigterm_checkpoints_firedrake_on_a_shared_mesh(tmp_path, output):
     one = {"noise.strengths": 0.1, "noise.realisations": 1, "domain.cells": 200, "time.end": 30}
     arguments = ["run", helpers.study_file(tmp_path, one), "-o", output, "--engine", "firedrake"]
-    cli(*arguments, "--group-size", 2, "--max-time", 0, ranks=2, expect=75)
-    with started(*arguments, "--group-size", 2, ranks=2) as job:
-        assert "members" in job.stderr.readline()
+    shared = {"ranks": 2, "program": CRAWL_IN_FIRST_BATCH}
+    cli(*arguments, "--group-size", 2, "--max-time", 0, expect=75, **shared)
+    saved = steps_saved(output)
+    with started(*arguments, "--group-size", 2, **shared) as job:
+        wait_for_crawl(job)
         helpers.rank_processes(job)[-1].terminate()
         assert finish(job).returncode == 75
+    assert 0 < saved < steps_saved(output)
     cli(*arguments)
     expected = sch.solve(helpers.study(one)).diagnostics["energy"]
     np.testing.assert_allclose(sch.open_results(output)["energy"][0, 0, 0], expected, atol=1e-7)
