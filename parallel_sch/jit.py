@@ -32,6 +32,9 @@ def compiled(function: Any, variant: str = "") -> Callable[..., Any]:
     digest = hashlib.sha256(repr(cpu_target.target_context.codegen().magic_tuple()).encode())
     for source in sorted(Path(function.__code__.co_filename).parent.glob("*.py")):
         digest.update(source.read_bytes())
+    # Numba freezes global numbers into the code, and they may come from outside that folder.
+    numbers = [item for item in function.__globals__.items() if isinstance(item[1], int | float)]
+    digest.update(repr(numbers).encode())
     twin = types.FunctionType(function.__code__, function.__globals__)
     twin.__qualname__ = f"{function.__name__}_{variant}_{digest.hexdigest()[:12]}"
     try:
