@@ -1,4 +1,4 @@
-"""Periodic peakons, summed directly."""
+"""Sums of periodic peakons."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,21 @@ def green(x: ArrayLike, length: float, alpha: float) -> np.ndarray:
 
 
 def velocity(x: np.ndarray, p: ArrayLike, q: ArrayLike, length: float, alpha: float) -> np.ndarray:
-    """u = Σ p K(x − q)."""
-    pairs = zip(np.atleast_1d(p), np.atleast_1d(q), strict=True)
-    terms = (momentum * green(x - position, length, alpha) for momentum, position in pairs)
-    return sum(terms, np.zeros_like(x))
+    """u = Σ p K(x − q): summed at the peakons, and from the two nearest everywhere else."""
+    p, q = np.atleast_1d(p), np.atleast_1d(q)
+    corners = np.unique(q % length)
+    return interpolate(x, corners, green(corners[:, None] - q, length, alpha) @ p, length, alpha)
+
+
+def interpolate(
+    x: np.ndarray, q: np.ndarray, u: np.ndarray, length: float, alpha: float
+) -> np.ndarray:
+    """The sum of peakons at q that equals u there. q rises through less than one period."""
+    q, u = np.append(q, q[0] + length), np.append(u, u[0])
+    x = q[0] + (x - q[0]) % length
+    gap = np.minimum(np.searchsorted(q, x, side="right"), len(q) - 1) - 1
+    behind, ahead = (x - q[gap]) / alpha, (q[gap + 1] - x) / alpha
+    # Ratios of sinh, in a form that holds for gaps of any width.
+    left, right = np.exp(-behind) * np.expm1(-2 * ahead), np.exp(-ahead) * np.expm1(-2 * behind)
+    whole = np.expm1(-2 * (behind + ahead))
+    return np.divide(u[gap] * left + u[gap + 1] * right, whole, out=u[gap], where=whole != 0)

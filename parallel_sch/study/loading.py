@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from parallel_sch.errors import InputError, nearest_hint
-from parallel_sch.study import checks, schema, tables
+from parallel_sch.study import checks, schema
 from parallel_sch.study.clock import Clock, make_clock
 from parallel_sch.study.limits import MAX_STUDY_BYTES
-from parallel_sch.study.study import CALLABLE, FILE_KEYS, Study
+from parallel_sch.study.study import ARRAY, CALLABLE, FILE_KEYS, Study
+from parallel_sch.study.tables import increments, samples
 from parallel_sch.study.text import read_text
 
 Overrides = Mapping[str, Any]
@@ -29,8 +30,8 @@ def read_study(source: str | os.PathLike[str] | Study, overrides: Overrides | No
     """Read a study file or a built-in study, or vary an existing Study."""
     if isinstance(source, Study):
         given = source.given.model_dump(exclude_none=True)
-        return assemble(given, overrides, known=source.tables)
-    path, builtin = Path(source), builtin_studies()
+        return assemble(given, overrides, known=source.tables, inputs=source.inputs)
+    path, builtin = Path(os.path.expanduser(source)), builtin_studies()
     folder = path.parent
     if str(source) in builtin and not path.is_file():
         path = builtin[str(source)]
@@ -44,13 +45,14 @@ def read_study(source: str | os.PathLike[str] | Study, overrides: Overrides | No
         raise
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
-    return assemble(contents, overrides, folder)
+    return assemble(contents, overrides, folder, inputs=[path])
 
 
 def build_study(**contents: Mapping[str, Any]) -> Study:
     """Make a study from the tables of a study file, given as dictionaries.
 
-    `initial.u`, `initial.m` and each item of `noise.basis` may be a function of an array x.
+    `initial.u`, `initial.m` and each item of `noise.basis` may be a function of an array x, and
+    an array, a data frame or the like may stand wherever the name of a table does.
     """
     return assemble(contents)
 
@@ -60,20 +62,33 @@ def assemble(
     overrides: Overrides | None = None,
     folder: Path = Path(),
     known: Mapping[str, np.ndarray] | None = None,
+    inputs: Iterable[str | Path] = (),
 ) -> Study:
     """Validate a study. `known` holds tables that were read before, so their files may be gone."""
     contents = {k: dict(v) if isinstance(v, Mapping) else v for k, v in contents.items()}
-    for key, value in (overrides or {}).items():
+    # A new profile drops initial.holds, so that key must come after it.
+    for key, value in sorted((overrides or {}).items(), key=lambda x: x[0] == "initial.holds"):
         _override(contents, key, value)
-    functions = _take_functions(contents)
+    arrays, functions = _take_arrays(contents), _take_functions(contents)
     settings = schema.validate(contents)
     clock = make_clock(settings)
 
     data = _tables_in_use(settings, known or {}, overrides or {})
     for key, function in functions.items():
-        data[key] = tables.sample_callable(key, function, settings.domain.length)
-    _read_files(settings, clock, folder, data)
-    study = Study(**dict(_with_defaults(settings, clock)), given=settings, clock=clock, tables=data)
+        data[key] = samples.sample_callable(key, function, settings.domain.length)
+    paths = {
+        key: folder / os.path.expanduser(name)
+        for key in FILE_KEYS
+        if key not in data and key not in arrays and (name := _file_name(settings, key))
+    }
+    settings = _read_tables(settings, clock, paths | arrays, data)
+    study = Study(
+        **dict(_with_defaults(settings, clock)),
+        given=settings,
+        clock=clock,
+        tables=data,
+        inputs=tuple(dict.fromkeys(map(os.path.realpath, [*inputs, *paths.values()]))),
+    )
     checks.check(study)
     return study
 
@@ -88,9 +103,35 @@ def _override(contents: dict[str, Any], key: str, value: Any) -> None:
         table = table[parent]
     alternatives = schema.ALTERNATIVES.get(".".join(parents), ())
     if name in alternatives:
-        for other in alternatives:
+        for other in *alternatives, "holds":
             table.pop(other, None)
     table[name] = value
+
+
+def _take_arrays(contents: dict[str, Any]) -> dict[str, Any]:
+    """Replace each table that is a Python object by a marker, and return them under their keys."""
+
+    def is_table(value: Any) -> bool:
+        return isinstance(value, list | tuple | Mapping) or bool(getattr(value, "ndim", 0))
+
+    def is_matrix(value: Any) -> bool:
+        is_nested = isinstance(value, list | tuple) and value and all(map(is_table, value))
+        return bool(is_nested) or getattr(value, "ndim", 0) == 2
+
+    initial, noise = (contents.get(name) for name in ("initial", "noise"))
+    for field in "u", "m":
+        if isinstance(initial, dict) and is_table(initial.get(field)) and "file" not in initial:
+            initial |= {"file": initial.pop(field), "holds": field}
+    if isinstance(noise, dict) and is_matrix(noise.get("basis")) and "file" not in noise:
+        noise["file"] = noise.pop("basis")
+
+    arrays = {}
+    for key in FILE_KEYS:
+        name, field = key.split(".")
+        table = contents.get(name)
+        if isinstance(table, dict) and is_table(table.get(field)):
+            arrays[key], table[field] = table[field], ARRAY
+    return arrays
 
 
 def _take_functions(contents: dict[str, Any]) -> dict[str, Any]:
@@ -133,25 +174,24 @@ def _tables_in_use(
     }
 
 
-def _read_files(
-    settings: schema.Settings, clock: Clock, folder: Path, data: dict[str, np.ndarray]
-) -> None:
-    paths = {
-        key: folder / os.path.expanduser(name)
-        for key in FILE_KEYS
-        if key not in data and (name := _file_name(settings, key))
-    }
-    for key, columns in ("initial.file", 2), ("noise.file", None):
-        if key in paths:
-            data[key] = tables.read_samples(paths[key], settings.domain.length, columns)
+def _read_tables(
+    settings: schema.Settings, clock: Clock, sources: Mapping[str, Any], data: dict[str, np.ndarray]
+) -> schema.Settings:
+    """Add the sources' tables to `data`. Returns the settings, with what the headings revealed."""
+    length, initial, noise = settings.domain.length, settings.initial, settings.noise
+    if (key := "initial.file") in sources:
+        data[key], holds = samples.read_profile(sources[key], length, initial.holds)
+        initial = initial.model_copy(update={"holds": "m" if holds == "m" else None})
+    if (key := "noise.file") in sources:
+        data[key] = samples.read_modes(sources[key], length)
 
-    noise, key = settings.noise, "noise.increments"
     modes = data["noise.file"].shape[1] - 1 if noise.file else len(noise.basis or "1")
     shape = noise.realisations, clock.steps * clock.substeps, modes
-    if key in paths:
-        data[key] = tables.read_increments(paths[key], shape)
+    if (key := "noise.increments") in sources:
+        data[key] = increments.read_increments(sources[key], shape)
     elif key in data:
-        data[key] = tables.fit_increments(data[key], shape, f"the stored {key}")
+        data[key] = increments.fit_increments(data[key], shape, f"the stored {key}")
+    return settings.model_copy(update={"initial": initial})
 
 
 def _with_defaults(settings: schema.Settings, clock: Clock) -> schema.Settings:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
@@ -14,11 +14,13 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    ValidationInfo,
     model_validator,
 )
 
 from parallel_sch.errors import InputError, nearest_hint
 from parallel_sch.study import limits
+from parallel_sch.study.expressions import Expression
 
 EngineName = Literal["simd", "firedrake", "particles"]
 
@@ -26,21 +28,36 @@ ALTERNATIVES = {"initial": ("u", "m", "peakons", "file"), "noise": ("basis", "fi
 """Keys of which a table takes only one."""
 
 
-def _number(value: Any) -> Any:
-    if isinstance(value, bool | str):
+def _plain(value: Any) -> Any:
+    """Python's own numbers and lists, for those of NumPy, pandas, xarray and the like."""
+    return np.asarray(value).tolist() if hasattr(value, "__array__") else value
+
+
+def _number(value: Any, info: ValidationInfo) -> Any:
+    value = _plain(value)
+    if isinstance(value, str):
+        try:
+            length, alpha = info.context or (None, None)
+            return float(Expression("", value, length, alpha, variables=())())
+        except InputError as error:
+            raise ValueError(f"must be a number, or a formula for one, but {error}") from None
+    if isinstance(value, bool):
         raise ValueError("must be a number")
-    return value.item() if isinstance(value, np.generic) else value
+    return value
 
 
 def _formula(value: Any) -> Any:
+    value = _plain(value)
     return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
 def as_list(value: Any) -> list[Any]:
     """A lone value stands for a list of one."""
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
-    return list(value) if isinstance(value, list | tuple | range) else [value]
+    if hasattr(value, "columns") and hasattr(value, "to_dict"):
+        return value.to_dict("records")  # A data frame of peakons.
+    value = _plain(value)
+    is_lone = isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable)
+    return [value] if is_lone else list(value)
 
 
 def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -89,11 +106,14 @@ class Initial(Section):
         default=None, min_length=1, max_length=limits.MAX_PEAKONS
     )
     file: FileName | None = None
+    holds: Literal["u", "m"] | None = None
 
     @model_validator(mode="after")
     def _has_one_profile(self) -> Initial:
         if sum(getattr(self, key) is not None for key in ALTERNATIVES["initial"]) != 1:
             raise ValueError("needs exactly one of u, m, peakons and file")
+        if self.holds and not self.file:
+            raise ValueError("takes holds only with file")
         return self
 
 
@@ -129,6 +149,7 @@ def _petsc_options(options: dict[str, Any]) -> dict[str, Any]:
     """Nested tables become prefixes, as in Firedrake, and None a bare flag."""
     flat: dict[str, Any] = {}
     for name, value in options.items():
+        value = _plain(value)
         if isinstance(value, Mapping):
             flat |= {f"{name}_{key}": item for key, item in _petsc_options(dict(value)).items()}
         elif value is None or isinstance(value, bool | int | float | str):
@@ -152,9 +173,15 @@ class Settings(Section):
     solver: Solver = Solver()
 
 
+class _DomainOnly(BaseModel):
+    domain: Domain = Domain()
+
+
 def validate(tables: Mapping[str, Any]) -> Settings:
     try:
-        return Settings.model_validate(tables)
+        # The domain comes first, as formulas for other numbers may use L and alpha.
+        domain = _DomainOnly.model_validate(tables).domain
+        return Settings.model_validate(tables, context=(domain.length, domain.alpha))
     except ValidationError as error:
         # A misspelt key also shows up as a missing one, but the spelling is the cause.
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -21,6 +21,9 @@ from parallel_sch.study.expressions import Expression
 
 CALLABLE = "<python>"
 """Stands where a Python function was given. Its samples are among the tables."""
+
+ARRAY = "<array>"
+"""Stands for the name of a file, where an array was given."""
 
 FILE_KEYS = ("initial.file", "noise.file", "noise.increments")
 
@@ -50,6 +53,12 @@ class Study:
     clock: Clock
     tables: Mapping[str, np.ndarray]
     """The data behind each key that names a file or a Python function."""
+    inputs: tuple[str, ...] = ()
+    """The files that the study was read from, which no output may replace."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leaves out what is only cached."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __repr__(self) -> str:
         return f"Study({self.to_dict()})"
@@ -76,13 +85,20 @@ class Study:
         keys = {key for key in ours | theirs if ours.get(key) != theirs.get(key)}
         for key in self.tables.keys() & other.tables.keys():
             a, b = self.tables[key], other.tables[key]
-            if key == "noise.increments":  # More realisations bring more paths.
-                a, b = a[: len(b)], b[: len(a)]
-            if all(map(np.array_equal, a, b) if a.ndim > 2 else [np.array_equal(a, b)]):
-                keys.discard(key)
-            else:
-                keys.add(key)
+            if key == "noise.increments":  # A larger or longer ensemble brings more of them.
+                steps = min(a.shape[1], b.shape[1])
+                same = all(map(np.array_equal, a[:, :steps], b[:, :steps]))
+            elif key in FILE_KEYS:
+                same = np.array_equal(a, b)
+            else:  # A Python function may round otherwise on another processor.
+                same = a.shape == b.shape and (abs(a - b) <= 1e-13 * abs(a).max(axis=0)).all()
+            keys = keys - {key} if same else keys | {key}
         return sorted(keys)
+
+    def with_samples_of(self, stored: Study) -> Study:
+        """The same study with the very samples of its Python functions that `stored` has."""
+        samples = {key: table for key, table in stored.tables.items() if key not in FILE_KEYS}
+        return replace(self, tables={**self.tables, **samples})
 
     @cached_property
     def members(self) -> list[Member]:
@@ -127,7 +143,8 @@ class Study:
             p, q = zip(*((peakon.p, peakon.q) for peakon in initial.peakons), strict=True)
             return PeakonProfile(*sizes, p, q)
         (curve,) = self.initial_curves.values()
-        return (VelocityProfile if initial.m is None else MomentumProfile)(*sizes, curve)
+        is_momentum = initial.m is not None or initial.holds == "m"
+        return (MomentumProfile if is_momentum else VelocityProfile)(*sizes, curve)
 
     @cached_property
     def initial_curves(self) -> dict[str, Curve]:

@@ -23,8 +23,11 @@ def jet(text, x=X):
         ("L/alpha + pi", 80 + np.pi),
         ("wrap(x - 39)", X + 1),
         ("sech(1e4*x)", 0),
+        ("np.exp(-x**2) + math.pi * numpy.maximum(x, 0)", np.exp(-(X**2)) + np.pi * X),
+        (" + ".join(f"sin({n}*x)" for n in range(250)), np.sin(np.outer(range(250), X)).sum(0)),
         (" max(x, 0.5)\n - min(x, 0.5)", abs(X - 0.5)),
     ],
+    ids=lambda value: str(value)[:20],
 )
 def test_values(text, expected):
     np.testing.assert_allclose(jet(text)[0], expected, atol=1e-13)
@@ -92,3 +95,4 @@ def test_any_text_is_a_formula_or_is_refused(text):
 def test_formulas_mean_what_they_do_in_python(text):
     expected = eval(text, {"x": X, "sin": np.sin, "tanh": np.tanh})
     np.testing.assert_allclose(jet(text)[0], expected, atol=1e-12)
+    np.testing.assert_allclose(Expression("key", text, 40, 1)(x=X), expected, atol=1e-12)

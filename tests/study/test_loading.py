@@ -5,7 +5,9 @@ import warnings
 
 import helpers
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -144,3 +146,25 @@ def test_any_damage_to_a_file_makes_a_study_or_one_message(tmp_path_factory, at,
         assert sch.load_study(path).clock.steps > 0
     except sch.InputError as error:
         assert "\n" not in str(error)
+
+
+def test_anything_array_like_is_a_list():
+    study = helpers.study(
+        {
+            "noise.strengths": pd.Series([0.1, 0.2], index=[5, 3]),
+            "domain.cells": xr.DataArray([8, 16], dims="cells"),
+            "noise.basis": [np.int64(2), np.float32(0.5)],
+            "noise.seed": xr.DataArray(7),
+            "initial.peakons": pd.DataFrame({"p": [1], "q": [2]}),
+        }
+    )
+    assert (study.noise.strengths, study.domain.cells) == ((0.1, 0.2), (8, 16))
+    assert (study.noise.basis, study.noise.seed) == (("2", "0.5"), 7)
+    assert study.initial.peakons[0].q == 2
+
+
+def test_a_number_may_be_a_formula():
+    study = helpers.study({"domain.length": "2*np.pi", "initial.peakons": {"p": 1, "q": "L/4"}})
+    assert (study.domain.length, study.initial.peakons[0].q) == (2 * np.pi, np.pi / 2)
+    with pytest.raises(sch.InputError, match=r"domain\.length must be a number.*unknown name 'L'"):
+        helpers.study({"domain.length": "2*L"})

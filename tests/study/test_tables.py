@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import parallel_sch as sch
-from parallel_sch.study.delimited import read_table
+from parallel_sch.study.tables.delimited import read_table
 
 X = np.arange(64) * 0.625
 CLEAN = "".join(f"{x:.3f},{np.sin(x * np.pi / 20):.6e}\n" for x in X)
