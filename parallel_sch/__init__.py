@@ -5,27 +5,37 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from parallel_sch.analysis.figures import figures
+    from parallel_sch.analysis.moments import mean_and_spread
     from parallel_sch.analysis.summary import Summary, summarise
+    from parallel_sch.diagnostics.spectrum import peakon_heights
     from parallel_sch.ensemble.runner import run
-    from parallel_sch.ensemble.single import Solution, solve
-    from parallel_sch.errors import InputError, InputWarning, StoppedEarly
+    from parallel_sch.errors import AccuracyWarning, InputError, InputWarning, StoppedEarly
+    from parallel_sch.experiments.check import Check, check
     from parallel_sch.results import Results, merge, open_results
     from parallel_sch.results.reader import load_study
+    from parallel_sch.simulation.simulation import Simulation
+    from parallel_sch.simulation.single import Solution, solve
     from parallel_sch.study import Study, build_study
 
 __all__ = [
+    "AccuracyWarning",
+    "Check",
     "InputError",
     "InputWarning",
     "Results",
+    "Simulation",
     "Solution",
     "StoppedEarly",
     "Study",
     "Summary",
     "build_study",
+    "check",
     "figures",
     "load_study",
+    "mean_and_spread",
     "merge",
     "open_results",
+    "peakon_heights",
     "run",
     "solve",
     "summarise",
@@ -34,10 +44,14 @@ __all__ = [
 # Each name is imported on first use, so that Numba, MPI and Matplotlib load only when needed.
 _MODULES = {
     "analysis.figures": ["figures"],
+    "analysis.moments": ["mean_and_spread"],
     "analysis.summary": ["Summary", "summarise"],
     "ensemble.runner": ["run"],
-    "ensemble.single": ["Solution", "solve"],
-    "errors": ["InputError", "InputWarning", "StoppedEarly"],
+    "diagnostics.spectrum": ["peakon_heights"],
+    "simulation.simulation": ["Simulation"],
+    "simulation.single": ["Solution", "solve"],
+    "errors": ["AccuracyWarning", "InputError", "InputWarning", "StoppedEarly"],
+    "experiments.check": ["Check", "check"],
     "results": ["Results", "merge", "open_results"],
     "results.reader": ["load_study"],
     "study": ["Study", "build_study"],

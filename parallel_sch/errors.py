@@ -19,6 +19,10 @@ class InputWarning(UserWarning):
     """Input that can be run, but is probably not what was meant."""
 
 
+class AccuracyWarning(UserWarning):
+    """A solution that shows signs of being wrong. The message names the remedy."""
+
+
 def nearest_hint(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the likeliest intended one, then all of them."""
     known = list(known)

@@ -1,14 +1,16 @@
-"""Numba compilation, with a disk cache that any number of ranks can fill at once."""
+"""Numba compilation, with a disk cache that any number of ranks can fill at once.
+
+Numba is imported on first use, so that a module with compiled parts costs nothing to import.
+"""
 
 import functools
 import hashlib
+import pickle
 import types
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
-
-import numba
-from numba.core.registry import cpu_target
 
 # NumPy's error model turns a division by zero into inf, which the engines report as a failure.
 # There is no fastmath: it would let the same member round differently in different vectors.
@@ -16,34 +18,85 @@ _OPTIONS = {"error_model": "numpy"}
 
 
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that only other compiled functions call."""
-    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    """Compile a function that only other compiled functions call, and that makes no arrays."""
+    import numba
+
+    # Without its runtime Numba counts no references, which would cost more than the arithmetic.
+    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, _nrt=False, **_OPTIONS)
 
 
 @functools.cache
-def compiled(function: Any, variant: str = "") -> Callable[..., Any]:
+def compiled(function: Any, variant: str = "", **names: Any) -> Callable[..., Any]:
     """Compile a function that Python calls. Each `variant` must keep to one set of argument types.
+
+    `names` replace global names that the function uses, and must follow from the variant.
 
     Numba numbers the signatures of a function in one shared index, so two processes that save
     different signatures together can end up loading each other's code. Here every signature,
-    processor and state of the source folder has a name of its own: whoever writes a cache file
-    writes the same thing, and Numba renames it into place.
+    processor and state of the source has a name of its own: whoever writes a cache file writes the
+    same thing, and Numba renames it into place.
     """
-    digest = hashlib.sha256(repr(cpu_target.target_context.codegen().magic_tuple()).encode())
-    for source in sorted(Path(function.__code__.co_filename).parent.glob("*.py")):
+    import numba
+
+    digest = hashlib.sha256(processor().encode())
+    folder = Path(function.__code__.co_filename).parent
+    for source in sorted(folder.glob("*.py")) + sorted(Path(__file__).parent.glob("engines/*.py")):
         digest.update(source.read_bytes())
-    # Numba freezes global numbers into the code, and they may come from outside that folder.
+    # Numba freezes global numbers into the code, and they may come from elsewhere.
     numbers = [item for item in function.__globals__.items() if isinstance(item[1], int | float)]
     digest.update(repr(numbers).encode())
-    twin = types.FunctionType(function.__code__, function.__globals__)
+    twin = types.FunctionType(function.__code__, function.__globals__ | names)
     twin.__qualname__ = f"{function.__name__}_{variant}_{digest.hexdigest()[:12]}"
-    try:
-        return numba.njit(twin, cache=True, **_OPTIONS)
-    except RuntimeError:  # No folder that Numba would cache in can be written.
-        return numba.njit(twin, **_OPTIONS)
+    dispatcher = numba.njit(twin, **_OPTIONS)
+    with suppress(RuntimeError):  # No folder that Numba would cache in can be written.
+        dispatcher._cache = _forgiving_cache()(twin)
+    return dispatcher
 
 
+def processor() -> str:
+    """The processor that Numba compiles for, and its features."""
+    from numba.core.registry import cpu_target
+
+    return ",".join(cpu_target.target_context.codegen().magic_tuple())
+
+
+@functools.cache
 def vector_bits() -> int:
-    """The width of the vector registers of the processor that Numba compiles for."""
-    features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+    """The width of that processor's vector registers."""
+    features = processor().split(",")
     return 512 if "+avx512f" in features else 256 if "+avx" in features else 128
+
+
+def _forgiving_cache() -> type:
+    """Numba's cache, except that one which is damaged or full only costs a compilation."""
+    from numba.core import caching, serialize
+
+    class Checked(caching.CompileResultCacheImpl):
+        """Damaged machine code would still load, and then crash or give wrong numbers."""
+
+        def reduce(self, result: Any) -> tuple[bytes, bytes]:
+            data = serialize.dumps(super().reduce(result))
+            return data, hashlib.sha256(data).digest()
+
+        def rebuild(self, context: Any, payload: tuple[bytes, bytes]) -> Any:
+            data, digest = payload
+            if hashlib.sha256(data).digest() != digest:
+                raise ValueError("the cached code is damaged")
+            return super().rebuild(context, pickle.loads(data))
+
+    class Forgiving(caching.FunctionCache):
+        _impl_class = Checked
+
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            try:
+                return super().load_overload(signature, context)
+            except Exception:  # Unpickling damaged data can raise anything.
+                with suppress(OSError):
+                    self.flush()
+                return None
+
+        def save_overload(self, signature: Any, result: Any) -> None:
+            with suppress(Exception):
+                super().save_overload(signature, result)
+
+    return Forgiving

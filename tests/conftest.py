@@ -6,9 +6,23 @@ pytest.register_assert_rewrite("helpers")
 import helpers  # noqa: E402
 
 import parallel_sch as sch  # noqa: E402
+from parallel_sch.simulation.recording import Recording  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def begun(monkeypatch):
+    """The members that runs start from t = 0."""
+    members, advance = set(), Recording.advance
+
+    def watched(recording):
+        members.update(m for m, n in zip(recording.members, recording.steps, strict=True) if not n)
+        return advance(recording)
+
+    monkeypatch.setattr(Recording, "advance", watched)
+    return members
 
 
 @pytest.fixture(scope="session")

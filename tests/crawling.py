@@ -8,24 +8,24 @@ import sys
 import time
 
 from parallel_sch.cli import main
-from parallel_sch.ensemble import stepping
+from parallel_sch.simulation.recording import Recording
 
 SECONDS_PER_STEP = 0.01
 
 
 def crawl_after(allowance):
-    advance, taken = stepping.advance, 0
+    advance, taken = Recording.advance, 0
 
-    def crawling(engine, cohort):
+    def crawling(recording):
         nonlocal taken
-        for member_steps in advance(engine, cohort):
-            before, taken = taken, taken + member_steps / len(cohort)
+        for member_steps in advance(recording):
+            before, taken = taken, taken + member_steps / len(recording.members)
             if before <= allowance < taken:
                 print("crawling", flush=True)
             time.sleep(SECONDS_PER_STEP * max(0, taken - max(before, allowance)))
             yield member_steps
 
-    stepping.advance = crawling
+    Recording.advance = crawling
 
 
 if __name__ == "__main__":

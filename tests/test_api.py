@@ -43,8 +43,10 @@ def test_a_bad_function_is_named(function):
 
 
 def test_imports_run_one_way():
-    layers = "errors jit model study engines results ensemble analysis experiments cli".split()  # noqa: SIM905
-    unaware = {("results", "engines"), ("analysis", "engines"), ("analysis", "ensemble")}
+    layers = ["errors", "jit", "runtime", "model", "study", "diagnostics", "engines", "simulation"]
+    layers += ["results", "ensemble", "analysis", "experiments", "cli"]
+    unaware = {("simulation", "runtime"), ("results", "simulation")}
+    unaware |= {("analysis", "engines"), ("analysis", "simulation"), ("analysis", "ensemble")}
     package = helpers.ROOT / "parallel_sch"
     for path in package.glob("*/**/*.py"):
         layer = path.relative_to(package).parts[0]

@@ -70,20 +70,36 @@ class EventSummary:
     """Between those two resolutions, where both have the event."""
 
 
+def event_labels(results: Results) -> dict[str, str]:
+    """What has happened at each event that the file has the times of."""
+    variables = sorted(results.variables.items())
+    return {name.removesuffix("_time"): v.event for name, v in variables if v.event}
+
+
+def stopped(results: Results) -> np.ndarray:
+    """Which members ended by breaking, at the finest resolution."""
+    broke = np.isfinite(results["breaking_time"][..., np.argmax(results.study.domain.cells)])
+    return broke & (results.study.solver.breaking == "stop")
+
+
 def event_times(results: Results) -> dict[str, list[EventTimes]]:
-    """For each event that the engine can see, its times at each strength."""
+    """For each event, its times at each strength."""
     finest, *others = np.argsort(results.study.domain.cells)[::-1]
-    failure_times = results["failure_time"]
+    failure_times, broke = results["failure_time"], stopped(results)
     finished = results.status != Status.PENDING
-    broke = np.isfinite(results["breaking_time"][..., finest])
     events: dict[str, list[EventTimes]] = {}
-    for name in ("formation", "breaking") if results.mesh_free else ("formation",):
-        times = results[f"{name}_time"]
+    for name in event_labels(results):
+        key = f"{name}_time" if f"{name}_time" in results.variables else name
+        times, lost = results[key], failure_times
+        if series := results.variables[key].watches:
+            # A member from an older format has no such series, so its fate is unknown throughout.
+            starts = results.reduced([series], lambda values: values[:, finest, 0])
+            lost = np.where(np.isnan(starts), 0, failure_times)
         events[name] = [
             EventTimes(
                 times[i, finished[i], finest],
                 times[i, finished[i], others[0]] if others else None,
-                failure_times[i, finished[i]],
+                lost[i, finished[i]],
                 exact=strength == 0,
                 broke_first=int(np.sum(broke[i] & np.isnan(times[i, :, finest]))),
             )

@@ -1,14 +1,22 @@
-"""Chooses the figures that a results file supports."""
+"""Chooses the figures that results support."""
+
+import math
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from parallel_sch.analysis.plots import ensembles, fields, series
+from parallel_sch.analysis.events import stopped
+from parallel_sch.analysis.plots import averages, ensembles, fields, series
 from parallel_sch.analysis.plots.style import add_note
-from parallel_sch.analysis.summary import has_indicators
+from parallel_sch.diagnostics.indicators import has_indicators
 from parallel_sch.errors import InputError
 from parallel_sch.results import Results, Status
+from parallel_sch.results.variables import group_name
 from parallel_sch.study import Member
+
+COMPARED = "events", "mean", "energy", "peakon_misfit", "probes", "integrals", "peak_height"
+"""The figures that several files can share."""
 
 
 def figures(
@@ -19,43 +27,89 @@ def figures(
     Figures of one member show the given strength and realisation, or else the first that is done,
     with noise if there is any.
     """
-    member = _choose(results, strength, realisation)
+    member, lacking = choose_member(results, strength, realisation), skipped(results)
     if member is None:
         return {}
-    of_ensemble = {"events": ensembles.event_probabilities(results)}
-    if has_indicators(results):
+    of_ensemble = _of_any_files({"": results})
+    if "histograms" not in lacking:
         of_ensemble["histograms"] = ensembles.histograms(results)
+    if "spectrum" not in lacking:
+        of_ensemble["spectrum"] = averages.spectrum(results)
     for figure in of_ensemble.values():
         note_gaps(figure, results)
 
     of_member = {
-        "nu": series.nu(results, member),
         "min_slope": series.min_slope({"": (results, member)}),
         "trajectories": series.trajectories(results, member),
     }
-    if results.mesh_free and results.study.initial.peakons:
-        del of_member["nu"]  # It is infinite for a true peakon.
-    if results.study.time.snapshots:
-        of_member["profiles"] = fields.profiles(results, member)
-        of_member["space_time"] = fields.space_time(results, member)
-    failed = " (failed)" if results.status[member] == Status.FAILED else ""
-    name = f"ξ = {results.study.noise.strengths[member.strength]:g}"
+    drawers = {"nu": series.nu, "profiles": fields.profiles, "space_time": fields.space_time}
+    of_member |= {n: draw(results, member) for n, draw in drawers.items() if n not in lacking}
     for figure in of_member.values():
-        add_note(figure, f"{name}, realisation {member.realisation}{failed}")
+        add_note(figure, describe(results, member))
     return of_ensemble | of_member
 
 
-def note_gaps(figure: Figure, results: Results) -> None:
+def compared_figures(files: Mapping[str, Results]) -> dict[str, Figure]:
+    """The figures of ensembles, with a curve for each of the labelled files."""
+    drawn = _of_any_files(files) | {"peak_height": averages.series_mean(files, ["peak_height"])}
+    for figure in drawn.values():
+        for label, results in files.items():
+            note_gaps(figure, results, f"{label}: ")
+    return drawn
+
+
+def skipped(*files: Results) -> dict[str, str]:
+    """The figures that cannot be drawn from all these files, and what would give each."""
+    reasons = {}
+    for results in files:
+        study, stored = results.study, results.variables
+        if not has_indicators(study):
+            reasons["histograms"] = "Π and ω need a mesh engine, and two or more domain.cells"
+        if results.mesh_free and study.initial.peakons:
+            reasons["nu"] = "ν is infinite for initial.peakons"
+        if not len(study.clock.snapshot_steps):
+            reasons["profiles"] = reasons["space_time"] = (
+                "set time.snapshots or time.snapshot_every"
+            )
+        if (
+            not study.diagnostics.probes
+            or study.diagnostics.probes != files[0].study.diagnostics.probes
+        ):
+            reasons["probes"] = "set diagnostics.probes" + ", alike in every file" * (
+                len(files) > 1
+            )
+        if f"{group_name(study.domain.cells[0])}/u_final" not in stored:
+            too_old = "format 1 did not record it: run the study again, into another file"
+            reasons |= dict.fromkeys(("mean", "spectrum", "peakon_misfit"), too_old)
+    if not _integrals(*files):
+        reasons["integrals"] = "set diagnostics.integrals"
+    return reasons
+
+
+def describe(results: Results, member: Member) -> str:
+    failed = " (failed)" if results.status[member] == Status.FAILED else ""
+    strength = results.study.noise.strengths[member.strength]
+    return f"ξ = {strength:g}, realisation {member.realisation}{failed}"
+
+
+def note_gaps(figure: Figure, results: Results, prefix: str = "") -> None:
     for status, text in (Status.PENDING, "Unfinished: {} to do"), (Status.FAILED, "{} failed"):
         if count := np.sum(results.status == status):
-            add_note(figure, text.format(f"{count} of {results.status.size} members"))
+            add_note(figure, prefix + text.format(f"{count} of {results.status.size} members"))
+    if stopped(results).any():
+        add_note(figure, f"{prefix}Members end when they break")
 
 
-def _choose(results: Results, strength: float | None, realisation: int | None) -> Member | None:
+def choose_member(
+    results: Results, strength: float | None, realisation: int | None
+) -> Member | None:
     noise = results.study.noise
-    if strength is not None and strength not in noise.strengths:
-        allowed = ", ".join(map(str, noise.strengths))
-        raise InputError(f"{results.path} has no strength {strength:g}. Allowed: {allowed}")
+    if strength is not None:
+        nearest = noise.strengths[np.abs(np.subtract(noise.strengths, strength)).argmin()]
+        if not math.isclose(nearest, strength, rel_tol=1e-5):  # as near as a report prints it
+            allowed = ", ".join(map(str, noise.strengths))
+            raise InputError(f"{results.path} has no strength {strength:g}. Allowed: {allowed}")
+        strength = nearest
     if realisation is not None and not 0 <= realisation < noise.realisations:
         raise InputError(
             f"{results.path} has no realisation {realisation}. "
@@ -73,3 +127,23 @@ def _choose(results: Results, strength: float | None, realisation: int | None) -
         key=lambda m: (results.status[m], noise.strengths[m.strength] == 0),
         default=None,
     )
+
+
+def _of_any_files(files: Mapping[str, Results]) -> dict[str, Figure]:
+    lacking = skipped(*files.values())
+    drawn = {"events": ensembles.event_probabilities(files)}
+    if "mean" not in lacking:
+        drawn["mean"] = averages.final_mean(files)
+    contents = {
+        "energy": ["energy"],
+        "peakon_misfit": ["peakon_misfit"],
+        "probes": ["probe_u"],
+        "integrals": _integrals(*files.values()),
+    }
+    shown = {figure: names for figure, names in contents.items() if figure not in lacking}
+    return drawn | {figure: averages.series_mean(files, names) for figure, names in shown.items()}
+
+
+def _integrals(first: Results, *others: Results) -> list[str]:
+    names = [name for name in first.variables if name.startswith("integral_")]
+    return [name for name in names if all(name in other.variables for other in others)]

@@ -3,21 +3,27 @@
 import dataclasses
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from parallel_sch.analysis.events import EventSummary, event_times, summarise_event
+from parallel_sch.analysis import waves
+from parallel_sch.analysis.cautions import TRUSTED_COURANT, cautions, noise_courant
+from parallel_sch.analysis.events import (
+    EventSummary,
+    event_labels,
+    event_times,
+    stopped,
+    summarise_event,
+)
+from parallel_sch.diagnostics.indicators import INDICATORS, has_indicators
 from parallel_sch.model.outcome import REASONS, Outcome
-from parallel_sch.model.projection import nodes
 from parallel_sch.results import Results, Status
-from parallel_sch.study import Study
+from parallel_sch.results.variables import in_group
 
-INDICATORS = ("Pi", "Pi_published", "omega")
-
-TRUSTED_COURANT = 0.1
-"""At a noise Courant number of 0.08, Π keeps nine tenths of its value; at 0.34, a quarter."""
+SPECTRUM_MEMBERS = 16  # of each strength: a spectrum can cost more than a member did
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,25 @@ class Spread:
     upper_quartile: float
     minimum: float
     maximum: float
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The peakons that a sample of waves holds."""
+
+    members: int
+    peakons: Spread
+    """How many, of those with at least a tenth of the size of the largest."""
+    antipeakons: Spread
+    tallest: Spread
+    deepest: Spread
+
+    @classmethod
+    def of(cls, heights: np.ndarray) -> "Spectrum":
+        counted = np.where(waves.counted(heights), heights, 0)
+        counts = (counted > 0).sum(axis=1), (counted < 0).sum(axis=1)
+        extremes = counted.max(axis=1, initial=0), counted.min(axis=1, initial=0)
+        return cls(len(heights), *map(spread_of, (*counts, *extremes)))
 
 
 @dataclass(frozen=True)
@@ -41,6 +66,10 @@ class StrengthSummary:
     Pi_published: Spread
     omega: Spread
     events: dict[str, EventSummary]
+    final: dict[str, Spread] = field(default_factory=dict)
+    """Every series at the end, and any other number that a member has, at the finest resolution."""
+    spectrum: Spectrum | None = None
+    """At the end."""
 
 
 @dataclass(frozen=True)
@@ -64,20 +93,33 @@ class Summary:
     has_indicators: bool
     """Whether there are Π and ω, which need meshes of two or more sizes."""
     exact: dict[str, float] | None
-    """Π, Π as published and ω at strength 0, if the noise is constant and so cannot change them."""
+    """Π, Π as published and ω at strength 0, if constant noise should leave them unchanged.
+
+    They have the error of the meshes, like any others.
+    """
     strengths: list[StrengthSummary]
     failures: list[Failure]
+    warnings: list[str] = field(default_factory=list)
+    """Reasons to distrust the results, each with its remedy."""
+    event_labels: dict[str, str] = field(default_factory=dict)
+    initial_heights: list[float] = field(default_factory=list)
+    """Of the peakons and antipeakons that the profile holds."""
+    stopped_members: int = 0
+    """How many ended when they broke, as particles do by default."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, with None in place of NaN."""
-        return _without_nan(dataclasses.asdict(self))
+        return without_nan(dataclasses.asdict(self))
 
 
 def summarise(results: Results) -> Summary:
-    """Counts, medians, spreads and event statistics for each strength."""
+    """Counts, medians, spreads, event statistics and warnings for each strength."""
     study = results.study
-    values = {name: results[name] for name in INDICATORS}
-    events = event_times(results)
+    values, events, final = (
+        {n: results[n] for n in INDICATORS},
+        event_times(results),
+        _final(results),
+    )
     courants = noise_courant(study) * (np.nan if results.mesh_free else 1)
     strengths = [
         StrengthSummary(
@@ -86,49 +128,52 @@ def summarise(results: Results) -> Summary:
             failed=int(np.sum(results.status[i] == Status.FAILED)),
             pending=int(np.sum(results.status[i] == Status.PENDING)),
             noise_courant=float(courants[i]),
-            Pi_trusted=bool(courants[i] <= TRUSTED_COURANT) if has_indicators(results) else None,
-            **{name: _spread(values[name][i]) for name in INDICATORS},
+            Pi_trusted=bool(courants[i] <= TRUSTED_COURANT) if has_indicators(study) else None,
+            Pi=spread_of(values["Pi"][i]),
+            Pi_published=spread_of(values["Pi_published"][i]),
+            omega=spread_of(values["omega"][i]),
             events={name: summarise_event(times[i]) for name, times in events.items()},
+            final={name: spread_of(column[i]) for name, column in final.items()},
+            spectrum=Spectrum.of(waves.final_heights(results, i, SPECTRUM_MEMBERS)),
         )
         for i, strength in enumerate(study.noise.strengths)
     ]
+    heights = waves.initial_heights(study)
+    warnings = list(cautions(results))
+    # With no noise there is nothing to compare them with, and in doubtful results they mislead.
+    is_reference = study.has_constant_noise and (any(study.noise.strengths) or not warnings)
     return Summary(
         engine=study.solver.engine,
         end=study.time.end,
         cells=study.domain.cells,
         finished=results.finished,
         mesh_free=results.mesh_free,
-        has_indicators=has_indicators(results),
-        exact=noiseless_values(results) if study.has_constant_noise else None,
+        has_indicators=has_indicators(study),
+        exact=noiseless_values(results) if is_reference else None,
         strengths=strengths,
         failures=list(_failures(results).values()),
+        warnings=warnings,
+        event_labels=event_labels(results),
+        initial_heights=heights[waves.counted(heights)].tolist(),
+        stopped_members=int(np.sum(stopped(results))),
     )
 
 
-def has_indicators(results: Results) -> bool:
-    return not results.mesh_free and len(results.study.domain.cells) > 1
-
-
 def noiseless_values(results: Results) -> dict[str, float] | None:
-    strengths = results.study.noise.strengths
-    if 0 not in strengths or not has_indicators(results):
+    if (quiet := results.rows.quiet) is None or not has_indicators(results.study):
         return None
-    values = {name: float(results.member(name, strengths.index(0), 0)) for name in INDICATORS}
+    values = {name: float(results.member(name, quiet, 0)) for name in INDICATORS}
     return None if math.isnan(values["Pi"]) else values
 
 
-def noise_courant(study: Study) -> np.ndarray:
-    """For each strength, how many of the finest cells the noise typically crosses in a step."""
-    xi = study.noise_modes(nodes(4096, study.domain.length))[0]
-    amplitude = np.sqrt((xi**2).sum(axis=0).max())
-    return np.array(study.noise.strengths) * amplitude * np.sqrt(study.time.step) / study.dx.min()
-
-
 def member_rows(results: Results) -> Iterator[dict[str, Any]]:
-    """A row for each strength and realisation. Event times are those of the finest resolution."""
+    """A row for each strength and realisation, at the finest resolution."""
     finest = int(np.argmax(results.study.domain.cells))
     columns = {name: results[name] for name in INDICATORS}
     columns |= {name: results[name][..., finest] for name in ("formation_time", "breaking_time")}
+    # Scripts may rely on the places of the columns, so newer ones come last.
+    events = {f"{name}_time" for name in event_labels(results)} - columns.keys()
+    later = {name: results[name][..., finest] for name in sorted(events)} | _final(results)
     failures = _failures(results)
     for index, status in np.ndenumerate(results.status):
         row = {
@@ -139,7 +184,29 @@ def member_rows(results: Results) -> Iterator[dict[str, Any]]:
         row |= {name: float(column[index]) for name, column in columns.items()}
         for name in "time", "cells", "reason":
             row[f"failure_{name}"] = getattr(failures.get(index), name, None)
-        yield _without_nan(row)
+        yield without_nan(row | {name: float(column[index]) for name, column in later.items()})
+
+
+def _final(results: Results) -> dict[str, np.ndarray]:
+    """Whatever else the file has that gives one number for each member."""
+    finest, columns = int(np.argmax(results.study.domain.cells)), dict[str, np.ndarray]()
+    places = {("cells", "time"): (finest, -1), ("cells",): (finest,), (): ()}
+    for name in in_group(results.variables, ""):
+        variable = results.variables[name]
+        if variable.event or name in INDICATORS or name.startswith(("failure_", "breaking_")):
+            continue
+        indices = {name: places[variable.dimensions]} if variable.dimensions in places else {}
+        if variable.dimensions == ("cells", "time", "probe"):
+            probes = enumerate(variable.axes[-1].values)
+            indices = {f"{name}({x:.10g})": (finest, -1, n) for n, x in probes}
+        if indices:
+            table = results.reduced([name], partial(_pick, list(indices.values())), len(indices))
+            columns |= dict(zip(indices, np.moveaxis(table, -1, 0), strict=True))
+    return columns
+
+
+def _pick(indices: list[tuple[int, ...]], block: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.moveaxis(block, 0, -1)[index] for index in indices])
 
 
 def _failures(results: Results) -> dict[tuple[int, ...], Failure]:
@@ -156,16 +223,16 @@ def _failures(results: Results) -> dict[tuple[int, ...], Failure]:
     }
 
 
-def _spread(values: np.ndarray) -> Spread:
+def spread_of(values: np.ndarray) -> Spread:
     values = values[np.isfinite(values)]
     if not len(values):
         return Spread(*[np.nan] * 5)
     return Spread(*np.quantile(values, [0.5, 0.25, 0.75, 0, 1]).tolist())
 
 
-def _without_nan(data: Any) -> Any:
+def without_nan(data: Any) -> Any:
     if isinstance(data, dict):
-        return {key: _without_nan(value) for key, value in data.items()}
+        return {key: without_nan(value) for key, value in data.items()}
     if isinstance(data, list | tuple):
-        return [_without_nan(value) for value in data]
+        return [without_nan(value) for value in data]
     return None if isinstance(data, float) and not math.isfinite(data) else data

@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+import traceback
 import warnings
 from typing import Any, NoReturn
 
@@ -11,6 +12,7 @@ import click
 from parallel_sch.cli import computing, doctor, inspecting
 from parallel_sch.cli.console import BAD_INPUT, FAILED, STOPPED, is_root, say
 from parallel_sch.errors import InputError, InputWarning, StoppedEarly
+from parallel_sch.runtime.mpi import world_rank
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -33,6 +35,7 @@ def main() -> NoReturn:
         os.environ.setdefault(name, "1")
     # Otherwise every rank ends by writing a colour code to the stdout that Open MPI gives it.
     os.environ.setdefault("NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING", "1")
+    os.environ.pop("MPLBACKEND", None)  # A notebook's own may not be installed here.
     _show_input_warnings_plainly()
     try:
         code = program.main(prog_name="parallel-sch", standalone_mode=False)
@@ -48,21 +51,19 @@ def main() -> NoReturn:
             f"{', without --overwrite' if '--overwrite' in sys.argv else ''}.",
             STOPPED,
         )
-    except click.Abort:
-        code = FAILED
+    except click.Abort as abort:  # Click makes this of Ctrl-C, but also of any EOFError.
+        cause = abort.__cause__ or abort
+        is_ctrl_c = isinstance(cause, KeyboardInterrupt)
+        detail = "interrupted" if is_ctrl_c else "".join(traceback.format_exception(cause))
+        code = _complain(f"parallel-sch: {detail}", FAILED)
     sys.exit(code or 0)
 
 
 def _complain(message: str, code: int) -> int:
     say(message, err=True)
-    if not is_root() and not _mpi_joins_the_ranks():
+    if not is_root() and world_rank() is None:
         time.sleep(2)  # The launcher kills the root, message and all, once one rank has left.
     return code
-
-
-def _mpi_joins_the_ranks() -> bool:
-    mpi = sys.modules.get("mpi4py.MPI")
-    return mpi is not None and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1
 
 
 def _show_input_warnings_plainly() -> None:

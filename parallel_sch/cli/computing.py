@@ -13,9 +13,10 @@ import click
 
 import parallel_sch as sch
 from parallel_sch.cli import options
-from parallel_sch.cli.console import FAILED, FINISHED, say
-from parallel_sch.ensemble.mpi import aborting, together, world
-from parallel_sch.ensemble.stopping import SIGNALS, Deadline, catching_signals
+from parallel_sch.cli.console import FAILED, FINISHED, deliver, say
+from parallel_sch.errors import writing
+from parallel_sch.runtime.mpi import aborting, together, world
+from parallel_sch.runtime.stopping import SIGNALS, Deadline, catching_signals, interruptible
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -36,10 +37,17 @@ def _job() -> Iterator[MPI.Intracomm]:
 
 @click.command()
 @click.argument("source", metavar="STUDY")
-@click.option("-o", "--output", type=options.PATH, metavar="FILE.h5", help="The results file.")
+@click.option(
+    "-o",
+    "--output",
+    type=options.PATH,
+    metavar="FILE.h5",
+    help="The results file, or for a sweep a folder.",
+)
 @options.engine
 @options.group_size
 @options.overrides
+@options.sweeps
 @options.shard
 @options.max_time
 @options.overwrite
@@ -51,13 +59,14 @@ def run(
     engine: str | None,
     group_size: int,
     overrides: dict[str, Any],
+    sweeps: dict[str, list[Any]],
     shard: tuple[int, int],
     max_time: float | None,
     overwrite: bool,
     dry_run: bool,
     ranks: int | None,
 ) -> int:
-    """Run or resume STUDY: a TOML file, a built-in name, or a results file to repeat."""
+    """Run, resume or extend STUDY: a TOML file, a built-in name, or a results file to repeat."""
     if output is None and not dry_run:
         raise click.UsageError("Missing option '-o' / '--output'.")
     if ranks and not dry_run:
@@ -66,36 +75,68 @@ def run(
     with _job() as comm:
         from parallel_sch.cli import text
 
-        with together(comm):
-            study = sch.load_study(
-                source, overrides | ({"solver.engine": engine} if engine else {})
-            )
+        with together(comm), interruptible():
+            studies = _studies(source, options.with_engine(overrides, engine), sweeps, output)
         if dry_run or output is None:
-            from parallel_sch.engines import engine_class
-            from parallel_sch.ensemble.estimate import plan
-
-            with together(comm):
-                engine_class(study.solver.engine)  # Importing Firedrake is collective.
-                if comm.rank == 0:
-                    resumed = None if overwrite else output
-                    say(
-                        text.plan(
-                            study, plan(study, resumed, ranks or comm.size, group_size, shard)
-                        )
-                    )
+            for path, study in studies.items():
+                with together(comm):
+                    resumed = None if overwrite else path
+                    _dry_run(comm, study, resumed, ranks or comm.size, group_size, shard)
             return FINISHED
-        results = sch.run(
-            study,
-            output,
-            comm=comm,
-            group_size=group_size,
-            shard=shard,
-            max_time=deadline.remaining(),
-            overwrite=overwrite,
-            progress=True,
-        )
-    say(f"{output}: {text.counts(results.status)}")
-    return _exit_code([results])
+        with together(comm), writing(output):
+            if sweeps:
+                output.mkdir(parents=True, exist_ok=True)
+
+        code = FINISHED
+        for path, study in studies.items():
+            assert path is not None
+            results = sch.run(
+                study,
+                path,
+                comm=comm,
+                group_size=group_size,
+                shard=shard,
+                max_time=deadline.remaining(),
+                overwrite=overwrite,
+                progress=True,
+            )
+            say(f"{path}: {text.counts(results.status)}")
+            code = max(code, _exit_code([results]))
+    return code
+
+
+def _studies(
+    source: str, overrides: dict[str, Any], sweeps: dict[str, list[Any]], output: Path | None
+) -> dict[Path | None, sch.Study]:
+    """Under the files that they go to."""
+    from parallel_sch.engines import catalogue
+    from parallel_sch.experiments.sweep import swept_studies
+
+    if not sweeps:
+        return {output: sch.load_study(source, overrides)}
+    studies = swept_studies(source, overrides, sweeps)
+    for study in studies.values():
+        catalogue.check(study)
+    return {(output or Path()) / name: study for name, study in studies.items()}
+
+
+def _dry_run(
+    comm: MPI.Intracomm,
+    study: sch.Study,
+    resumed: Path | None,
+    ranks: int,
+    group_size: int,
+    shard: tuple[int, int],
+) -> None:
+    from parallel_sch.cli import text
+    from parallel_sch.engines import engine_class
+    from parallel_sch.ensemble.estimate import plan
+
+    engine_class(study.solver.engine)  # Importing Firedrake is collective.
+    if comm.rank == 0:
+        with interruptible():
+            found = plan(study, resumed, ranks, group_size, shard)
+        deliver(text.plan(study, found))
 
 
 def _campaign_options(command: Callable[..., int]) -> Callable[..., int]:

@@ -1,16 +1,42 @@
-"""Printing from the root rank only, and the exit codes."""
+"""Printing from one process only, and the exit codes."""
 
-import click
+import errno
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from parallel_sch.ensemble.launcher import launch
+from parallel_sch.errors import InputError
+from parallel_sch.runtime import streams
+from parallel_sch.runtime.launcher import is_spare_copy
+from parallel_sch.runtime.mpi import world_rank
 
 FINISHED, FAILED, BAD_INPUT, STOPPED = 0, 1, 2, 75
 
 
 def is_root() -> bool:
-    return launch().rank == 0
+    rank = world_rank()
+    return not is_spare_copy() if rank is None else rank == 0
 
 
 def say(text: object, err: bool = False) -> None:
+    """For remarks on work whose result is in a file. If nobody can hear them, the work goes on."""
     if is_root():
-        click.echo(text, err=err)
+        (streams.stderr if err else streams.stdout).write(f"{text}\n")
+
+
+@contextmanager
+def delivering() -> Iterator[None]:
+    """For printing that is a command's whole purpose, so must not be lost without a word."""
+    try:
+        yield
+        sys.stdout.flush()
+    except OSError as error:
+        streams.abandon(sys.stdout)
+        if error.errno != errno.EPIPE:  # The reader, such as head, has had enough.
+            raise InputError(f"cannot write to the standard output: {error.strerror}") from None
+
+
+def deliver(text: str) -> None:
+    if is_root():
+        with delivering():
+            print(text)

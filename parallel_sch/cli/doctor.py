@@ -11,11 +11,11 @@ from pathlib import Path
 import click
 
 from parallel_sch.cli.console import BAD_INPUT, FINISHED, say
-from parallel_sch.ensemble.launcher import launch
-from parallel_sch.ensemble.mpi import library_name, start_mpi, world
 from parallel_sch.errors import InputError
+from parallel_sch.runtime.launcher import launch
+from parallel_sch.runtime.mpi import library_name, start_mpi, world
 
-_PROBE = "from parallel_sch.ensemble.mpi import world; print('size', world().size)"
+_PROBE = "from parallel_sch.runtime.mpi import world; print('size', world().size)"
 _PROBE_SECONDS = 30
 
 

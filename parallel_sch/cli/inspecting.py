@@ -1,66 +1,155 @@
-"""The commands that only read and write files. They never start MPI, so suit a login node."""
+"""The commands that start no MPI, and so suit a login node."""
 
 import csv
 import json
 import sys
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import click
 
 import parallel_sch as sch
 from parallel_sch.cli import options
-from parallel_sch.cli.console import FAILED, FINISHED, STOPPED, is_root, say
+from parallel_sch.cli.console import FAILED, FINISHED, STOPPED, deliver, delivering, is_root, say
 from parallel_sch.errors import InputError, nearest_hint
+
+_files = click.argument("paths", metavar="FILE...", nargs=-1, required=True, type=options.PATH)
+
+
+def _open_all(paths: Sequence[Path]) -> "dict[str, sch.Results]":
+    """By label. A folder stands for the results files in it, as a sweep leaves them."""
+    from parallel_sch.analysis.comparison import labelled
+
+    found = [
+        f for path in paths for f in (sorted(path.glob("*.h5")) if path.is_dir() else []) or [path]
+    ]
+    return labelled([sch.open_results(path) for path in found])
+
+
+def _say_if_unfinished(files: "Mapping[str, sch.Results]") -> None:
+    from parallel_sch.cli import text
+
+    for results in files.values():
+        if not results.finished:
+            say(f"{results.path}: {text.counts(results.status)}", err=True)
 
 
 @click.command()
-@click.argument("path", metavar="FILE.h5", type=options.PATH)
-@click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
+@_files
+@options.as_json
 @click.option("--csv", "as_csv", is_flag=True, help="Print a row for each member.")
-def report(path: Path, as_json: bool, as_csv: bool) -> None:
-    """Print the outcomes by strength."""
-    from parallel_sch.analysis.summary import member_rows
-    from parallel_sch.cli import text
+def report(paths: tuple[Path, ...], as_json: bool, as_csv: bool) -> None:
+    """Print the outcomes by strength. Several files are set side by side."""
+    from parallel_sch.cli import reports, text
 
     if as_json and as_csv:
         raise click.UsageError("Give --json or --csv, not both.")
-    results = sch.open_results(path)
-    if (as_json or as_csv) and not results.finished:
-        say(f"{path}: {text.counts(results.status)}", err=True)
+    if not is_root():
+        return
+    files = _open_all(paths)
+    if as_json or as_csv:
+        _say_if_unfinished(files)
+    if as_csv:
+        return _print_csv(files)
+
+    summaries = {label: sch.summarise(results) for label, results in files.items()}
     if as_json:
-        say(json.dumps(sch.summarise(results).to_dict(), indent=1, allow_nan=False))
-    elif not as_csv:
-        say(f"{path}: {text.counts(results.status)}\n{text.report(sch.summarise(results))}")
-    elif is_root():
-        rows = member_rows(results)
-        first = next(rows)
-        writer = csv.DictWriter(sys.stdout, list(first), lineterminator="\n")
+        data = [
+            {"file": str(files[label].path), "label": label} | summary.to_dict()
+            for label, summary in summaries.items()
+        ]
+        deliver(json.dumps(data if len(files) > 1 else summaries[""].to_dict(), indent=1))
+    elif len(files) > 1:
+        deliver(reports.comparison(summaries))
+    else:
+        deliver(f"{paths[0]}: {text.counts(files[''].status)}\n{reports.report(summaries[''])}")
+
+
+def _print_csv(files: "Mapping[str, sch.Results]") -> None:
+    from parallel_sch.analysis.comparison import differing_keys
+    from parallel_sch.analysis.summary import member_rows
+
+    keys = differing_keys(list(files.values()))
+
+    def rows(results: sch.Results) -> Iterator[dict[str, Any]]:
+        settings = results.study.to_keys()
+        labels = {"file": results.path} | {key: settings.get(key) for key in keys}
+        return (row | labels if len(files) > 1 else row for row in member_rows(results))
+
+    tables = [rows(results) for results in files.values()]
+    firsts = [next(table) for table in tables]
+    columns = list(dict.fromkeys(name for row in firsts for name in row))
+    with delivering():
+        writer = csv.DictWriter(sys.stdout, columns, lineterminator="\n")
         writer.writeheader()
-        writer.writerow(first)
-        writer.writerows(rows)
+        for first, rest in zip(firsts, tables, strict=True):
+            writer.writerow(first)
+            writer.writerows(rest)
 
 
 @click.command()
-@click.argument("path", metavar="FILE.h5", type=options.PATH)
+@_files
 @options.folder
 @options.figure_format
 @click.option("--strength", type=float, help="The strength of the member to draw.")
 @click.option("--realisation", type=int, help="The realisation of the member to draw.")
+@click.option("--movie", is_flag=True, help="Also make movie.gif of that member's snapshots.")
 def plot(
-    path: Path, folder: Path, figure_format: str, strength: float | None, realisation: int | None
+    paths: tuple[Path, ...],
+    folder: Path,
+    figure_format: str,
+    strength: float | None,
+    realisation: int | None,
+    movie: bool,
 ) -> None:
-    """Draw every figure that the file supports."""
+    """Draw every figure that the file supports. Several files are drawn together."""
+    from parallel_sch.analysis import figures
+    from parallel_sch.analysis.plots.movie import save_movie
     from parallel_sch.analysis.plots.style import save_figures
-    from parallel_sch.cli import text
+    from parallel_sch.results.claim import refuse_to_replace
 
     if not is_root():
         return
-    results = sch.open_results(path)
-    figures = sch.figures(results, strength=strength, realisation=realisation)
-    if not results.finished:
-        say(f"{path}: {text.counts(results.status)}", err=True)
-    for saved in save_figures(figures, folder, figure_format):
+    files = _open_all(paths)
+    _say_if_unfinished(files)
+    cases = {
+        label or figures.describe(results, member): (results, member)
+        for label, results in files.items()
+        if (member := figures.choose_member(results, strength, realisation))
+    }
+    if not cases:
+        return say("There is nothing to draw until a member is finished.", err=True)
+    if len(files) > 1:
+        drawn = figures.compared_figures(files)
+    else:
+        drawn = figures.figures(files[""], strength=strength, realisation=realisation)
+    outputs = [folder / f"{name}.{figure_format}" for name in drawn] + [
+        folder / "movie.gif"
+    ] * movie
+    refuse_to_replace(outputs, [results.path for results in files.values()])
+
+    if movie:
+        say(save_movie(cases, outputs[-1]))
+    for saved in save_figures(drawn, folder, figure_format):
         say(saved)
+    for name, reason in figures.skipped(*files.values()).items():
+        if len(files) == 1 or name in figures.COMPARED:
+            say(f"Skipped {name}: {reason}", err=True)
+
+
+@click.command()
+@click.argument("source", metavar="STUDY")
+@options.engine
+@options.overrides
+@options.as_json
+def check(source: str, engine: str | None, overrides: dict[str, Any], as_json: bool) -> None:
+    """Estimate the errors of STUDY from a few members, before a long run."""
+    from parallel_sch.cli import text
+
+    if is_root():
+        found = sch.check(sch.load_study(source, options.with_engine(overrides, engine)))
+        deliver(json.dumps(found.to_dict(), indent=1) if as_json else text.check(found))
 
 
 @click.command()
@@ -71,26 +160,27 @@ def studies(name: str | None) -> None:
 
     texts = {key: path.read_text("utf-8") for key, path in builtin_studies().items()}
     if name is None:
-        for key, text in texts.items():
-            say(f"{key:<15}{text.splitlines()[0].removeprefix('# ')}")
+        width = max(map(len, texts)) + 2
+        titles = {key: text.splitlines()[0].removeprefix("# ") for key, text in texts.items()}
+        deliver("\n".join(f"{key:<{width}}{title}" for key, title in titles.items()))
     elif name in texts:
-        say(texts[name].rstrip())
+        deliver(texts[name].rstrip())
     else:
         raise InputError(f"there is no built-in study {name}; {nearest_hint(name, texts)}")
 
 
 @click.command()
-@click.argument("shards", metavar="FILE...", nargs=-1, required=True, type=options.PATH)
+@_files
 @click.option("-o", "--output", type=options.PATH, metavar="FILE.h5", required=True)
 @options.overwrite
-def merge(shards: tuple[Path, ...], output: Path, overwrite: bool) -> int:
+def merge(paths: tuple[Path, ...], output: Path, overwrite: bool) -> int:
     """Join the shards of one study. If members are missing, name them and exit with 75."""
     from parallel_sch.cli import text
     from parallel_sch.results import Status
 
     if not is_root():
         return FINISHED
-    results = sch.merge(shards, output, overwrite=overwrite)
+    results = sch.merge(paths, output, overwrite=overwrite)
     say(f"{output}: {text.counts(results.status)}")
     if not results.finished:
         say(text.missing(results), err=True)
@@ -99,4 +189,4 @@ def merge(shards: tuple[Path, ...], output: Path, overwrite: bool) -> int:
     return FAILED if (results.status == Status.FAILED).any() else FINISHED
 
 
-COMMANDS = [report, plot, studies, merge]
+COMMANDS = [report, plot, check, studies, merge]

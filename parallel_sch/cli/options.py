@@ -1,5 +1,6 @@
 """Options that several commands take, and the parsing of their values."""
 
+import os
 import re
 import tomllib
 from pathlib import Path
@@ -28,6 +29,22 @@ def _shard(_: click.Context, __: click.Parameter, text: str) -> tuple[int, int]:
     return int(match[1]), int(match[2])
 
 
+def _sweeps(
+    context: click.Context, parameter: click.Parameter, items: tuple[str, ...]
+) -> dict[str, list[Any]]:
+    sweeps = _overrides(context, parameter, items)
+    if len(sweeps) < len(items):
+        raise click.BadParameter("a key may be swept only once")
+    for key, values in sweeps.items():
+        if not (isinstance(values, list) and values):
+            raise click.BadParameter(f"{key} needs a list of values, such as '{key}=[0.5, 1, 2]'")
+    return sweeps
+
+
+def with_engine(overrides: dict[str, Any], engine: str | None) -> dict[str, Any]:
+    return overrides | ({"solver.engine": engine} if engine else {})
+
+
 def _overrides(_: click.Context, __: click.Parameter, items: tuple[str, ...]) -> dict[str, Any]:
     overrides = {}
     for item in items:
@@ -43,10 +60,16 @@ def _overrides(_: click.Context, __: click.Parameter, items: tuple[str, ...]) ->
     return overrides
 
 
-PATH = click.Path(path_type=Path, readable=False)
+class _Path(click.Path):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        """The shell leaves ~ alone after an equals sign."""
+        return super().convert(os.path.expanduser(value), param, ctx)
+
+
+PATH = _Path(path_type=Path, readable=False)
 
 engine = click.option(
-    "--engine", metavar="NAME", help="simd (the default), firedrake, or for run also particles."
+    "--engine", metavar="NAME", help="simd (the default), firedrake, or particles."
 )
 group_size = click.option(
     "--group-size", type=int, default=1, help="Ranks that share each member. [default: 1]"
@@ -65,6 +88,15 @@ overrides = click.option(
     metavar="TABLE.KEY=TOML",
     help="Change a key of the study. May be repeated.",
 )
+sweeps = click.option(
+    "--sweep",
+    "sweeps",
+    multiple=True,
+    callback=_sweeps,
+    metavar="TABLE.KEY=[...]",
+    help="Run each value into a file of the folder -o. Repeat it for a grid.",
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output file if it exists.")
 folder = click.option(
     "-o", "--output", "folder", type=PATH, required=True, metavar="DIR", help="Where to write."

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from parallel_sch.model.fields import Field, MeshField
-from parallel_sch.model.outcome import Outcome
+from parallel_sch.model.fields import Fields
+from parallel_sch.model.mesh_fields import MeshFields
 from parallel_sch.model.projection import nodes
 
 if TYPE_CHECKING:
@@ -22,24 +21,26 @@ MAX_ITERATIONS = 60
 FROZEN_ITERATIONS = 4  # A step that needs more is a hard one, and its matrix is built again.
 
 
-class Ending(NamedTuple):
-    """Why a member can go no further, and when, counted in steps from the start of the block."""
+class Fates(NamedTuple):
+    """What has befallen each member. Times count steps from t = 0, and are NaN if nothing has."""
 
-    outcome: Outcome
-    steps: float
+    reason: np.ndarray  # the Outcome of a failure, or 0
+    failed: np.ndarray
+    broke: np.ndarray  # the first collision
+
+    @classmethod
+    def none(cls, members: int) -> Fates:
+        return cls(np.zeros(members, "i1"), np.full(members, np.nan), np.full(members, np.nan))
 
 
 class Engine(ABC):
     """Advances members of one study at one resolution.
 
-    A member's state is a flat array of floats that holds all there is to know of it: advancing a
-    copy, on another rank or in other company, must give the same result. An engine is built once
-    for each resolution and then reused for any number of members. Every rank of `comm` makes the
-    same calls with the same arguments, and gets the same answers.
+    A member's state is a row of floats that holds all there is to know of it: advancing a copy, on
+    another rank or in other company, must give the same result. An engine is built once for each
+    resolution and then reused for any number of members. Every rank of `comm` makes the same calls
+    with the same arguments, and gets the same answers.
     """
-
-    mesh_free: ClassVar[bool] = False
-    """Whether `cells` counts particles, so that Π and ω have no meaning."""
 
     shares_resolution: ClassVar[bool] = False
     """Whether `comm` may hold more than one rank."""
@@ -47,30 +48,37 @@ class Engine(ABC):
     def __init__(self, study: Study, cells: int, comm: MPI.Intracomm | None = None) -> None:
         self.study, self.cells, self.comm = study, cells, comm
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.study, self.cells)
+
     @classmethod
     def batch_size(cls) -> int:
-        """The number of members that it is best to advance together. `advance` gets no more."""
+        """The fewest members that `advance` takes at its full speed."""
         return 1
 
     @classmethod  # noqa: B027
     def check(cls, study: Study) -> None:
-        """Raise InputError if this engine cannot run `study`."""
+        """Raise or warn of problems that only this engine can see. See also catalogue.py."""
 
     @abstractmethod
     def initial_state(self) -> np.ndarray:
         """The state at t = 0, as a new array."""
 
     @abstractmethod
-    def advance(self, states: Sequence[np.ndarray], kicks: np.ndarray) -> list[Ending | None]:
-        """Advance each state, in place, through a block of steps.
+    def states_for(self, u: np.ndarray) -> np.ndarray:
+        """New states for the rows of u, which is given on the study's grid."""
+
+    @abstractmethod
+    def advance(self, states: np.ndarray, kicks: np.ndarray, first_step: int = 0) -> Fates:
+        """Advance any number of states, in place, through a block of steps.
 
         `kicks` is strength × ΔW, shaped (member, step, mode). A member that cannot finish the
-        block gets an Ending, and must not disturb the others.
+        block must not disturb the others, and its state no longer matters.
         """
 
     @abstractmethod
-    def field(self, state: np.ndarray) -> Field:
-        """The velocity that a state stands for."""
+    def fields(self, states: np.ndarray) -> Fields:
+        """The velocities that the states stand for. They may share memory."""
 
 
 class MeshEngine(Engine):
@@ -85,5 +93,8 @@ class MeshEngine(Engine):
     def initial_state(self) -> np.ndarray:
         return self._start.copy()
 
-    def field(self, state: np.ndarray) -> Field:
-        return MeshField(state, self.study.domain.length, self.study.domain.alpha)
+    def states_for(self, u: np.ndarray) -> np.ndarray:
+        return u.copy()
+
+    def fields(self, states: np.ndarray) -> Fields:
+        return MeshFields(states, self.study.domain.length, self.study.domain.alpha)

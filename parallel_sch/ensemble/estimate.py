@@ -6,10 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from parallel_sch.engines import Engine, engine_class
-from parallel_sch.ensemble import schedule, stepping
-from parallel_sch.ensemble.runner import resumable
+from parallel_sch.engines import Engine, engine_for
+from parallel_sch.ensemble import schedule
+from parallel_sch.ensemble.preparation import resumable
 from parallel_sch.results.layout import file_bytes
+from parallel_sch.results.merge import renumbered
+from parallel_sch.results.rows import Rows
+from parallel_sch.results.variables import member_variables
+from parallel_sch.simulation.recording import Recording
 from parallel_sch.study import Member, Study
 
 _CALIBRATION_SECONDS = 0.2
@@ -30,25 +34,28 @@ def plan(
 ) -> Plan:
     groups = schedule.count_groups(ranks, group_size)
     members = schedule.shard_members(study, shard)
+    size, share = file_bytes(study, member_variables(study), Rows.of(study, members)), 1.0
     if resumed is not None and resumed.exists():
-        members = resumable(resumed, study).lacking(members)
-    engine_type = engine_class(study.solver.engine)
-    engine_type.check(study)
+        stored, study = resumable(resumed, study)
+        done, reached = renumbered(stored, study), stored.study.clock.steps / study.clock.steps
+        members = [member for member in members if reached < 1 or member not in done]
+        share -= reached * sum(member in done for member in members) / max(1, len(members))
+    engine_type = engine_for(study)
     teams = schedule.make_teams(study.domain.cells, group_size, engine_type.shares_resolution)
     batches = schedule.make_batches(study, members, groups, engine_type.batch_size())
 
     engines = {cells: engine_type(study, cells) for cells in study.domain.cells}
     cost = {
-        size: max(sum(run_seconds(engines[n], batch) for n in team.cells) for team in teams)
-        for size, batch in {len(batch): batch for batch in batches}.items()
+        length: max(sum(run_seconds(engines[n], batch) for n in team.cells) for team in teams)
+        for length, batch in {len(batch): batch for batch in batches}.items()
     }
-    seconds = makespan([cost[len(batch)] for batch in batches], groups)
-    return Plan(members, groups, teams, batches, file_bytes(study, engine_type.mesh_free), seconds)
+    seconds = share * makespan([cost[len(batch)] for batch in batches], groups)
+    return Plan(members, groups, teams, batches, size, seconds)
 
 
 def run_seconds(engine: Engine, batch: Sequence[Member]) -> float:
     """The time to take a batch to the end at the pace of its first steps."""
-    blocks = stepping.advance(engine, stepping.start(engine, batch))
+    blocks = Recording(engine, batch).advance()
     next(blocks)  # The first block compiles.
     began, steps = time.perf_counter(), 0
     for taken in blocks:

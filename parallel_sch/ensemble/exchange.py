@@ -12,10 +12,10 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from parallel_sch.ensemble.progress import Progress
-from parallel_sch.ensemble.stopping import Deadline, caught_signal
 from parallel_sch.errors import InputError
-from parallel_sch.results.record import Record
+from parallel_sch.results.records import Records
+from parallel_sch.runtime.progress import Progress
+from parallel_sch.runtime.stopping import Deadline, caught_signal
 from parallel_sch.study import Member
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ class Trade(NamedTuple):
     """Hands in a group's finished members, and asks for more."""
 
     rank: int
-    records: list[Record]
+    records: Records | None
 
 
 class Work(NamedTuple):
@@ -52,7 +52,7 @@ class Exchange(ABC):
         self.stop: Stop | None = None
 
     @abstractmethod
-    def trade(self, records: list[Record]) -> list[Member]:
+    def trade(self, records: Records | None) -> list[Member]:
         """For the leader of a group. Returns its next batch, which is empty if there is none."""
 
     @abstractmethod
@@ -93,7 +93,7 @@ class RootExchange(Exchange):
         self,
         world: MPI.Intracomm,
         batches: Sequence[list[Member]],
-        commit: Callable[[list[Record]], None],
+        commit: Callable[[Records], None],
         progress: Progress,
         deadline: Deadline,
     ) -> None:
@@ -103,7 +103,7 @@ class RootExchange(Exchange):
         self._others = world.size - 1
         self._stop_sends: list[MPI.Request] | None = None
 
-    def trade(self, records: list[Record]) -> list[Member]:
+    def trade(self, records: Records | None) -> list[Member]:
         self._store(records)
         self._check_signal()
         return self._next_batch()
@@ -147,11 +147,11 @@ class RootExchange(Exchange):
     def _next_batch(self) -> list[Member]:
         return self._batches.popleft() if self._batches and not self.stop else []
 
-    def _store(self, records: list[Record]) -> None:
+    def _store(self, records: Records | None) -> None:
         if records:
             try:
                 self._commit(records)
-                self._progress.add(members=len(records))
+                self._progress.add(members=len(records.members))
             except InputError as error:
                 self.request_stop(Stop(str(error), is_error=True))
 
@@ -171,7 +171,7 @@ class WorkerExchange(Exchange):
         self._unreported = Work(0, 0)
         self._next_report = 0.0
 
-    def trade(self, records: list[Record]) -> list[Member]:
+    def trade(self, records: Records | None) -> list[Member]:
         self._send(Trade(self._world.rank, records))
         self._wait(lambda: self._world.iprobe(0, _BATCH))
         return self._world.recv(source=0, tag=_BATCH)

@@ -1,29 +1,32 @@
-"""Runs or resumes a study."""
+"""Runs, resumes or extends a study."""
 
 from __future__ import annotations
 
+import copy
+import dataclasses
 import os
 import warnings
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
-from parallel_sch.engines import Engine, engine_class
+from parallel_sch.engines import Engine, engine_for
 from parallel_sch.ensemble import schedule
 from parallel_sch.ensemble.checkpoints import Checkpoints
 from parallel_sch.ensemble.exchange import Exchange, RootExchange, Stop, WorkerExchange
 from parallel_sch.ensemble.groups import Place, split
-from parallel_sch.ensemble.mpi import aborting, start_mpi, together
-from parallel_sch.ensemble.progress import Progress
-from parallel_sch.ensemble.stopping import Deadline, catching_signals
+from parallel_sch.ensemble.preparation import Start, prepare
 from parallel_sch.ensemble.worker import Worker
-from parallel_sch.errors import InputError, InputWarning, StoppedEarly
-from parallel_sch.results import Results, open_results
+from parallel_sch.errors import InputError, InputWarning, StoppedEarly, writing
+from parallel_sch.results import Results
 from parallel_sch.results.claim import claim
-from parallel_sch.results.layout import provenance
-from parallel_sch.results.merge import combine
-from parallel_sch.results.record import Record
-from parallel_sch.results.writer import driver, open_writer
+from parallel_sch.results.records import Records
+from parallel_sch.results.visibility import appearance, wait_until_visible
+from parallel_sch.results.writer import is_parallel, open_writer
+from parallel_sch.runtime.alone import Alone
+from parallel_sch.runtime.mpi import aborting, start_mpi, together
+from parallel_sch.runtime.progress import Progress
+from parallel_sch.runtime.stopping import Deadline, catching_signals, interruptible
 from parallel_sch.study import Member, Study
 
 if TYPE_CHECKING:
@@ -41,78 +44,68 @@ def run(
     overwrite: bool = False,
     progress: bool = False,
 ) -> Results:
-    """Compute the members of `study` that the file `output` lacks, and return its results.
+    """Compute what the file `output` lacks of `study`, and return its results.
 
     Every rank of `comm` makes the same call; without one, this process works alone. `group_size`
     ranks share each member. `shard=(i, n)` takes every n-th member from the i-th. SIGUSR1, SIGTERM,
     Ctrl-C or `max_time` seconds raise StoppedEarly on all ranks, once the work so far is saved.
     """
-    deadline = Deadline(max_time)
+    deadline, path = Deadline(max_time), Path(output).expanduser().resolve()
     if comm is None:
-        comm = start_mpi().COMM_SELF
-    path = Path(output).resolve()
+        needs_mpi = study.solver.engine == "firedrake"
+        comm = start_mpi().COMM_SELF if needs_mpi else cast("MPI.Intracomm", Alone())
+    parallel = is_parallel(path) and not isinstance(comm, Alone)
     with catching_signals(), aborting(comm), ExitStack() as held:
         with together(comm):
             schedule.count_groups(comm.size, group_size)
             members = schedule.shard_members(study, shard)
-            engine_type = engine_class(study.solver.engine)
-            engine_type.check(study)
+            engine_type = engine_for(study)
             teams = schedule.make_teams(
                 study.domain.cells, group_size, engine_type.shares_resolution
             )
 
+        start = None
         with together(comm):
             if comm.rank == 0:
                 _warn_of_idle_ranks(study, teams)
-                held.enter_context(claim(path))
-                results = _prepare(path, study, engine_type, overwrite)
-                members = results.lacking(members)
-        attributes, status, to_do = comm.bcast(
-            (results.attributes, results.status, len(members)) if comm.rank == 0 else None
-        )
-        results, stop = Results(path, study, attributes, status), None
-        if to_do:
+                held.enter_context(claim(path, spare=study.inputs))
+                with interruptible():
+                    start = prepare(
+                        path, study, members, overwrite, "mpio" if parallel else "serial"
+                    )
+        start, stop = _shared(start, study, comm), None
+        if comm.bcast(len(start.members)):
             with split(comm, teams) as place:
-                stop = _compute(results, members, engine_type, place, deadline, progress)
-            if comm.rank == 0 and not (members := results.lacking(members)):
-                Checkpoints(path, study).clear()
-        results.status, stop, to_do = comm.bcast((results.status, stop, len(members)))
+                stop = _compute(path, start, engine_type, place, parallel, deadline, progress)
+        with together(comm):
+            finished = _finish(path, start) if comm.rank == 0 else None
+        start = _shared(finished, study, comm)
+        stop, to_do = comm.bcast((stop, len(start.members)))
 
     if stop and stop.is_error:
         raise InputError(f"{stop.cause}. Finished members are kept: mend this and run again")
     if stop and to_do:
         raise StoppedEarly(f"stopped by {stop.cause}, with {to_do} member(s) of {output} to do")
-    return results
+    return start.results
 
 
-def resumable(path: Path, study: Study) -> Results:
-    """The results at `path`, provided that `study` is theirs or only adds realisations."""
-    try:
-        stored = open_results(path)
-    except InputError as error:
-        raise InputError(f"{error}. Choose another file, or pass --overwrite") from None
-    keys = study.differences(stored.study)
-    if study.noise.realisations > stored.study.noise.realisations:
-        keys.remove("noise.realisations")
-    if keys:
-        raise InputError(
-            f"{path} holds a different study: it differs in {', '.join(keys)}. "
-            "Choose another file, or pass --overwrite to start afresh"
-        )
-    return stored
+def _shared(start: Start | None, study: Study, comm: MPI.Intracomm) -> Start:
+    """The root's, on every rank. Its list of members and any given increments do not travel."""
+    key = "noise.increments"
 
+    def light(results: Results) -> Results:
+        results, tables = copy.copy(results), dict(results.study.tables)
+        tables.pop(key, None)
+        results.study = dataclasses.replace(results.study, tables=tables)
+        return results
 
-def _prepare(path: Path, study: Study, engine_type: type[Engine], overwrite: bool) -> Results:
-    attributes = provenance(study, engine_type.mesh_free, driver())
-    if overwrite or not path.exists():
-        Checkpoints(path, study).clear()
-        return combine(path, study, attributes, [])
-    stored = resumable(path, study)
-    if study.noise.realisations > stored.study.noise.realisations:
-        return combine(path, study, attributes, [stored])
-    if not stored.finished and not os.access(path, os.W_OK):
-        raise InputError(f"cannot write {path}: it is read-only")
-    return stored
+    if start is not None:
+        comm.bcast(Start(light(start.results), [], [*map(light, start.earlier)]))
+        return start
+    received: Start = comm.bcast(None)
+    if key in study.tables:
+        cast(dict, received.results.study.tables)[key] = study.tables[key]
+    return received
 
 
 def _warn_of_idle_ranks(study: Study, teams: list[schedule.Team]) -> None:
@@ -125,28 +118,33 @@ def _warn_of_idle_ranks(study: Study, teams: list[schedule.Team]) -> None:
 
 
 def _compute(
-    results: Results,
-    members: list[Member],
+    path: Path,
+    start: Start,
     engine_type: type[Engine],
     place: Place,
+    parallel: bool,
     deadline: Deadline,
     show_progress: bool,
 ) -> Stop | None:
-    """Compute `members`, keeping `results.status` up to date. Only the root's are looked at."""
-    study, world = results.study, place.world
-    checkpoints = Checkpoints(results.path, study)
+    """Compute the root's `start.members`, keeping its `start.results.status` up to date."""
+    results, members, world = start.results, start.members, place.world
+    study, checkpoints = results.study, Checkpoints(path, results.study)
 
-    def commit(records: list[Record]) -> None:
+    def commit(records: Records) -> None:
         assert writer is not None
         writer.commit(records)
-        checkpoints.discard(record.member for record in records)
-        for record in records:
-            member = record.member
-            results.status[member.strength, study.realisations_of(member)] = record.status
+        checkpoints.discard(map(Member._make, records.members))
+        results.status[tuple(records.members.T)] = records.status
+        if (quiet := results.rows.quiet) is not None and quiet in records.members[:, 0]:
+            results.status[quiet] = results.status[quiet, 0]
 
+    if parallel and world.size > 1:  # Opening is collective, and hangs if it fails on one rank.
+        expected = world.bcast(appearance(results.path) if world.rank == 0 else None)
+        with together(world), interruptible():
+            wait_until_visible(results.path, expected)
     with ExitStack() as stack:
         with together(world):
-            writer = stack.enter_context(open_writer(results.path, study, world))
+            writer = stack.enter_context(open_writer(results, world, parallel))
             if writer is not None and world.rank == 0:
                 writer.reset_statuses(results.status)  # Damaged members stop claiming to be done.
         exchange: Exchange = WorkerExchange(world)
@@ -154,7 +152,20 @@ def _compute(
             groups = world.size // place.group.size
             batches = schedule.make_batches(study, members, groups, engine_type.batch_size())
             work = len(members) * sum(study.domain.cells) * study.clock.steps
-            progress = Progress(results.path.name, len(members), work, show_progress)
+            progress = Progress(path.name, len(members), work, show_progress)
             exchange = RootExchange(world, batches, commit, progress, deadline)
-        Worker(study, engine_type, place, exchange, writer, checkpoints).work()
+        Worker(start, engine_type, place, exchange, writer, checkpoints).work()
     return exchange.stop
+
+
+def _finish(path: Path, start: Start) -> Start:
+    """The results as they now stand, and the members that are still to do."""
+    results, to_do = start.results, start.results.lacking(start.members)
+    if to_do:
+        return Start(results, to_do, [])
+    if results.path != path:
+        with writing(path):
+            results.path.replace(path)
+    if start.members or start.earlier:
+        Checkpoints(path, results.study).clear(keep_longer_runs=True)
+    return Start(Results(path, results.study, results.attributes, results.status), [], [])

@@ -9,6 +9,8 @@ from parallel_sch.study import Member, Study
 
 _BATCH_BYTES = 200 * 2**20
 _WORK_BYTES_PER_CELL = 100
+_SMALL_BATCH = 2 * 10**7  # Cell-steps. Under this, the cost of each call and each commit shows.
+_MOST_MEMBERS = 1024
 _FEWEST_CELLS_PER_RANK = 4
 
 
@@ -41,6 +43,9 @@ def make_batches(
     """Full batches for as many rounds as there are, then the rest spread over all the groups."""
     # Results are copied once or twice on their way to the root.
     each = 3 * study.member_bytes + _WORK_BYTES_PER_CELL * sum(study.domain.cells)
+    work = sum(study.domain.cells) * study.clock.steps
+    while 2 * width * work <= _SMALL_BATCH and 2 * width <= _MOST_MEMBERS:
+        width *= 2
     while width > 1 and width * each > _BATCH_BYTES:
         width //= 2
 

@@ -2,20 +2,23 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import numpy as np
 
 from parallel_sch.engines import Engine
-from parallel_sch.ensemble import stepping
 from parallel_sch.ensemble.checkpoints import Checkpoints
+from parallel_sch.ensemble.continuation import continued
 from parallel_sch.ensemble.exchange import Exchange, Stop, Work
 from parallel_sch.ensemble.groups import Place
-from parallel_sch.ensemble.trajectory import Trajectory, member_record
-from parallel_sch.errors import InputError
-from parallel_sch.results.record import Record, crc
+from parallel_sch.ensemble.parts import Part, join
+from parallel_sch.ensemble.preparation import Start
+from parallel_sch.errors import InputError, StoppedEarly
+from parallel_sch.results.records import Records
 from parallel_sch.results.writer import Writer
-from parallel_sch.study import Member, Study
+from parallel_sch.runtime.stopping import interruptible
+from parallel_sch.simulation.recording import Arrays, Recording
+from parallel_sch.study import Member
 
 CHECKPOINT_SECONDS = 300.0  # The most work that a kill without warning can cost.
 
@@ -23,85 +26,96 @@ CHECKPOINT_SECONDS = 300.0  # The most work that a kill without warning can cost
 class Worker:
     def __init__(
         self,
-        study: Study,
+        start: Start,
         engine_type: type[Engine],
         place: Place,
         exchange: Exchange,
         writer: Writer | None,
         checkpoints: Checkpoints,
     ) -> None:
-        self._study, self._engine_type, self._place = study, engine_type, place
+        self._study, self._variables = start.results.study, start.results.variables
+        self._earlier, self._engine_type, self._place = start.earlier, engine_type, place
         self._exchange, self._writer, self._checkpoints = exchange, writer, checkpoints
         self._engines: dict[int, Engine] = {}
         self._leads_team = place.team.rank == 0
 
     def work(self) -> None:
         group, exchange = self._place.group, self._exchange
-        records: list[Record] = []
+        records = None
         while True:
             batch = exchange.trade(records) if group.rank == 0 else []
-            records.clear()
+            records = None
             exchange.barrier(group)
             if not (batch := group.bcast(batch)):
                 break
             records = self._run_batch(batch)
         exchange.finish()
 
-    def _run_batch(self, batch: list[Member]) -> list[Record]:
-        """The batch's records on the group's leader, or none if the run was stopped first."""
-        trajectories: list[Trajectory] = []
-        if not self._whole_group(self._advance(batch, trajectories)):
-            self._save(trajectories)
-            return []
+    def _run_batch(self, batch: list[Member]) -> Records | None:
+        """The batch's records on the group's leader, or None if the run was stopped first."""
+        recordings: list[Recording] = []
+        if not self._whole_group(self._advance(batch, recordings)):
+            self._save(recordings)
+            return None
 
-        own = trajectories if self._leads_team else []
-        crcs = [crc([trajectory.snapshots]) for trajectory in own]
-        if not self._whole_group(self._write_snapshots(own)):
-            return []
-        group = self._place.group
-        gathered = group.gather(list(zip(own, crcs, strict=True))) or []
-        found = {(x.member, x.cells): (x, value) for team in gathered for x, value in team}
-        records = []
-        for member in batch if group.rank == 0 else []:
-            parts, values = zip(*(found[member, n] for n in self._study.domain.cells), strict=True)
-            mesh_free = self._engine_type.mesh_free
-            records.append(member_record(self._study, mesh_free, parts, list(values)))
-        return records
+        parts = [
+            Part.of(recording, self._variables) for recording in recordings if self._leads_team
+        ]
+        if not self._whole_group(self._write_fields(batch, parts)):
+            return None
+        if teams := self._place.group.gather(parts):
+            return join(self._study, self._variables, batch, [p for team in teams for p in team])
+        return None
 
     def _whole_group(self, succeeded: bool) -> bool:
         """Collective over the group: whether all its ranks succeeded."""
         self._exchange.barrier(self._place.group)
         return all(self._place.group.allgather(succeeded))
 
-    def _advance(self, batch: list[Member], trajectories: list[Trajectory]) -> bool:
-        """Run the team's resolutions, adding them to `trajectories`. False if stopped first."""
+    def _advance(self, batch: list[Member], recordings: list[Recording]) -> bool:
+        """Run the team's resolutions, adding them to `recordings`. False if stopped first."""
         next_save = time.monotonic() + CHECKPOINT_SECONDS
         for cells in self._place.cells:
-            if self._should_stop():
+            if self._should_stop() or not (engine := self._engine(cells)):
                 return False
-            if cells not in self._engines:
-                self._engines[cells] = self._engine_type(self._study, cells, self._place.team)
-            cohort = self._resume(self._engines[cells], batch)
-            trajectories += cohort
-            left = sum(self._study.clock.steps - x.step for x in cohort)
+            recordings.append(recording := self._resume(engine, batch))
+            left = recording.steps_left
             self._report(0, cells * (len(batch) * self._study.clock.steps - left))
-            for steps in stepping.advance(self._engines[cells], cohort):
+            for steps in recording.advance():
                 left -= steps
                 self._report(cells * steps, 0)
                 if left and self._should_stop():
                     return False
                 if time.monotonic() >= next_save:
-                    self._save(trajectories)
+                    self._save(recordings)
                     next_save = time.monotonic() + CHECKPOINT_SECONDS
             self._report(0, cells * left)  # Members that ended early.
         return True
 
-    def _resume(self, engine: Engine, batch: list[Member]) -> list[Trajectory]:
-        saved = [self._checkpoints.load(m, engine.cells) for m in batch if self._leads_team]
+    def _engine(self, cells: int) -> Engine | None:
+        """None if a signal came while it was being built."""
+        if cells not in self._engines:
+            # An engine that can share a resolution is built collectively, so must be left to end.
+            try:
+                with nullcontext() if self._engine_type.shares_resolution else interruptible():
+                    self._engines[cells] = self._engine_type(self._study, cells, self._place.team)
+            except StoppedEarly:
+                self._exchange.poll()
+        return self._engines.get(cells)
+
+    def _resume(self, engine: Engine, batch: list[Member]) -> Recording:
+        recording, saved = Recording(engine, batch), dict[int, Arrays]()
+        if self._leads_team:
+            with self._stopping_on_error():
+                saved = continued(recording, self._earlier)
+            for row, member in enumerate(batch if self._checkpoints.folder.exists() else ()):
+                if found := self._checkpoints.load(member, engine.cells):
+                    saved[row] = found
         if self._place.team.size > 1:
             saved = self._place.team.bcast(saved)
-        new = [member for member, found in zip(batch, saved, strict=True) if found is None]
-        return [found for found in saved if found] + stepping.start(engine, new)
+        for row, progress in saved.items():
+            recording.restore(row, progress)
+        return recording
 
     def _should_stop(self) -> bool:
         self._exchange.poll()
@@ -112,22 +126,19 @@ class Worker:
         if self._leads_team:
             self._exchange.report(Work(done, skipped))
 
-    def _save(self, trajectories: list[Trajectory]) -> None:
+    def _save(self, recordings: list[Recording]) -> None:
         if self._leads_team:
             with self._stopping_on_error():
-                self._checkpoints.save(trajectories)
+                self._checkpoints.save(recordings)
 
-    def _write_snapshots(self, trajectories: list[Trajectory]) -> bool:
+    def _write_fields(self, batch: list[Member], parts: list[Part]) -> bool:
         """With parallel HDF5, write the fields from here, so that they need not travel."""
-        with_fields = [x for x in trajectories if x.snapshots.size]
-        if not with_fields or self._writer is None or not self._writer.parallel:
+        if not parts or self._writer is None or not self._writer.parallel:
             return True
         with self._stopping_on_error():
-            for trajectory in with_fields:
-                self._writer.put_snapshots(
-                    trajectory.member, trajectory.cells, trajectory.snapshots
-                )
-                trajectory.snapshots = np.empty(0)
+            for part in parts:
+                self._writer.put_values(np.array(batch), part.fields)
+                part.fields.clear()
             self._writer.flush()
             return True
         return False

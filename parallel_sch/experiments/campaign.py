@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from parallel_sch.engines import engine_class
-from parallel_sch.ensemble.mpi import aborting, together
 from parallel_sch.ensemble.runner import run
-from parallel_sch.ensemble.stopping import Deadline
 from parallel_sch.errors import InputError, writing
 from parallel_sch.results import Results
+from parallel_sch.runtime.mpi import aborting, together
+from parallel_sch.runtime.stopping import Deadline
 from parallel_sch.study import Study, read_study
 
 if TYPE_CHECKING:
@@ -33,7 +32,7 @@ class Campaign:
     def run(self, name: str, study: Study) -> Results:
         study, runs = read_study(study, {"solver.engine": self.engine}), self.folder / "runs"
         with aborting(self.comm), together(self.comm), writing(runs):
-            if engine_class(self.engine).mesh_free:
+            if study.on_particles:
                 raise InputError(f"the paper's experiments need meshes; {self.engine} has none")
             runs.mkdir(parents=True, exist_ok=True)
         return run(

@@ -25,6 +25,22 @@ class Path(ABC):
         fine = np.ascontiguousarray(self.fine(start * self.substeps, stop * self.substeps))
         return fine.reshape(self.modes, stop - start, self.substeps).sum(axis=-1).T
 
+    def halved(
+        self, start: int, stop: int, step: float, random: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """ΔW over the same steps, and over their halves.
+
+        If a fine increment straddles the middle of a step, the Brownian bridge divides it.
+        """
+        fine = self.fine(start * self.substeps, stop * self.substeps)
+        fine = fine.reshape(self.modes, stop - start, self.substeps)
+        middle, straddles = divmod(self.substeps, 2)
+        whole, first = self.increments(start, stop), fine[..., :middle].sum(axis=-1).T
+        if straddles:
+            deviation = random.normal(0, np.sqrt(step / self.substeps) / 2, whole.shape)
+            first = first + fine[..., middle].T / 2 + deviation
+        return whole, np.stack([first, whole - first], axis=1).reshape(-1, self.modes)
+
     def chunks(self, start: int, stop: int) -> Iterator[np.ndarray]:
         """The same in pieces, so that memory does not grow with the length of the run."""
         size = max(1, _CHUNK_VALUES // max(1, self.modes * self.substeps))

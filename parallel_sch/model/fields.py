@@ -1,84 +1,77 @@
-"""The velocity at one instant, in the two forms that engines hand back."""
+"""The velocities of a batch of members at one instant: what diagnostics are measured on."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from parallel_sch.jit import compiled
-from parallel_sch.model.diagnostics import measure_mesh, measure_slopes
-from parallel_sch.model.projection import nodes
+
+class Slopes(NamedTuple):
+    values: np.ndarray  # (member, point), in order round the domain
+    positions: np.ndarray  # the same shape
+    after_peak: np.ndarray  # for each member, the first point to the right of the highest peak
 
 
-class Field(Protocol):
-    def diagnostics(self) -> np.ndarray:
-        """The values of `series.SERIES`."""
+class Crest(NamedTuple):
+    """The wave within α of its highest point, for each member."""
 
-    def on_grid(self) -> np.ndarray:
-        """u at x = 0, L/N, 2L/N, ..."""
-
-    def tracked_peakons(self) -> np.ndarray:
-        """p and q of the peakons that are followed one by one, shaped (2, peakon)."""
+    energy: np.ndarray  # ½∫(u² + α²u_x²)
+    left: np.ndarray  # u at the two ends
+    right: np.ndarray
 
 
-@dataclass(frozen=True)
-class MeshField:
+class Quadrature(NamedTuple):
+    x: np.ndarray
+    weights: np.ndarray
     u: np.ndarray
-    length: float
-    alpha: float
-
-    def diagnostics(self) -> np.ndarray:
-        return compiled(measure_mesh)(self.u, self.length, self.alpha)
-
-    def on_grid(self) -> np.ndarray:
-        return self.u
-
-    def tracked_peakons(self) -> np.ndarray:
-        return np.empty((2, 0))
+    u_x: np.ndarray
 
 
 @dataclass(frozen=True)
-class PeakonField:
-    """A sum of peakons. In gap k, u = behind e^{−(x − q_k)/α} + ahead e^{−(q_{k+1} − x)/α}."""
+class Fields(ABC):
+    """A member's values must not depend on which others are in the batch, even in the last bit."""
 
-    p: np.ndarray
-    q: np.ndarray  # increasing, and within one period of the first
-    gaps: np.ndarray
-    behind: np.ndarray
-    ahead: np.ndarray
+    u: np.ndarray
+    """At the nodes or the particles, shaped (member, point)."""
     length: float
     alpha: float
-    cells: int
-    tracked: tuple[np.ndarray, np.ndarray] | None
-    """If the peakons are the solution itself: the index of each, and what to add to its q."""
 
-    def diagnostics(self) -> np.ndarray:
-        decay = np.exp(-self.gaps / self.alpha)
-        u = self.behind + self.ahead * decay
-        peak = int(np.argmax(u))
-        if self.tracked is None:
-            # The kinks only stand in for a smooth wave, so slopes are taken between them.
-            slopes = (self.ahead - self.behind) * np.sqrt(decay) / self.alpha
-            positions, after_peak = self.q + self.gaps / 2, peak
-        else:
-            ends = self.ahead * decay - self.behind, self.ahead - self.behind * decay
-            slopes = np.roll(np.column_stack(ends).ravel(), 1) / self.alpha
-            positions, after_peak = np.repeat(self.q, 2), 2 * peak + 1
-        measure = compiled(measure_slopes)
-        nu, low, high, jump, width = measure(slopes, positions, after_peak, self.length)
-        mass, energy = self.alpha * self.p.sum(), self.alpha * (self.p * u).sum() / 2
-        position = self.q[peak] % self.length
-        return np.array([nu, low, high, u[peak], position, jump, width, mass, energy])
+    @property
+    @abstractmethod
+    def positions(self) -> np.ndarray:
+        """Of the same points. They rise through less than one period."""
 
-    def on_grid(self) -> np.ndarray:
-        x = self.q[0] + (nodes(self.cells, self.length) - self.q[0]) % self.length
-        gap = np.searchsorted(self.q, x, side="right") - 1
-        inside = x - self.q[gap]
-        from_behind = self.behind[gap] * np.exp(-inside / self.alpha)
-        return from_behind + self.ahead[gap] * np.exp((inside - self.gaps[gap]) / self.alpha)
+    @cached_property
+    def peak(self) -> np.ndarray:
+        """The index of each member's highest point."""
+        return self.u.argmax(axis=1)
 
-    def tracked_peakons(self) -> np.ndarray:
-        if self.tracked is None:
-            return np.empty((2, 0))
-        index, offset = self.tracked
-        return np.array([self.p[index], self.q[index] + offset])
+    def at_peak(self, values: np.ndarray) -> np.ndarray:
+        return values[np.arange(len(values)), self.peak]
+
+    @abstractmethod
+    def at(self, x: np.ndarray) -> np.ndarray:
+        """u at any points, shaped (member, point)."""
+
+    @abstractmethod
+    def on_grid(self, points: int) -> np.ndarray:
+        """u at x = 0, L / points, 2L / points, ..."""
+
+    @abstractmethod
+    def slopes(self) -> Slopes:
+        """u_x, wherever it is best defined."""
+
+    @abstractmethod
+    def mass_and_energy(self) -> tuple[np.ndarray, np.ndarray]:
+        """∫u and ½∫(u² + α²u_x²), exactly."""
+
+    @abstractmethod
+    def crest(self) -> Crest:
+        """Exactly, as for the energy."""
+
+    @abstractmethod
+    def quadratures(self) -> Iterator[Quadrature]:
+        """For each member, a Gauss rule over the domain that straddles no kink."""

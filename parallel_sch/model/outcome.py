@@ -1,4 +1,4 @@
-"""The ways in which a solution can end."""
+"""The ways in which a solution can fail."""
 
 from enum import IntEnum
 
@@ -10,11 +10,6 @@ class Outcome(IntEnum):
     NOT_CONVERGED = 1
     NOT_FINITE = 2
     OUTGROWN = 3
-    BROKE = 4
-
-    @property
-    def is_failure(self) -> bool:
-        return self in REASONS
 
 
 REASONS = {
@@ -22,3 +17,7 @@ REASONS = {
     Outcome.NOT_FINITE: "the solution is no longer finite",
     Outcome.OUTGROWN: "the wave outgrew what the time step can resolve",
 }
+
+
+def describe_failure(reason: int, time: float) -> str | None:
+    return f"{REASONS[Outcome(reason)]} at t = {time:g}" if reason else None

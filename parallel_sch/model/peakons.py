@@ -18,6 +18,13 @@ def velocity(x: np.ndarray, p: ArrayLike, q: ArrayLike, length: float, alpha: fl
     return interpolate(x, corners, green(corners[:, None] - q, length, alpha) @ p, length, alpha)
 
 
+def momenta(q: np.ndarray, u: np.ndarray, length: float, alpha: float) -> np.ndarray:
+    """Of the peakons at q whose sum equals u there. The last axis of u runs over them."""
+    gaps = np.minimum(np.diff(q, append=q[0] + length) / alpha, 100)  # Wider, sinh only overflows.
+    tilt, bow = (np.roll(u, -1, axis=-1) - u) / np.sinh(gaps), np.tanh(gaps / 2)
+    return u * (bow + np.roll(bow, 1)) + np.roll(tilt, 1, axis=-1) - tilt
+
+
 def interpolate(
     x: np.ndarray, q: np.ndarray, u: np.ndarray, length: float, alpha: float
 ) -> np.ndarray:

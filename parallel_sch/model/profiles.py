@@ -11,6 +11,7 @@ from parallel_sch.model.curves import Curve, Spline
 from parallel_sch.model.projection import nodes, project
 
 _SPECTRAL_POINTS = 2**16
+_EVEN_SHARE = 0.2  # of graded particles
 
 
 @dataclass(frozen=True)
@@ -23,39 +24,62 @@ class Profile(ABC):
         """u at each x in [0, L]."""
 
     @abstractmethod
-    def particles(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+    def particles(self, count: int, graded: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """The momenta p and positions q of peakons that add up to the profile."""
 
     def projected(self, cells: int) -> np.ndarray:
         return project(self.velocity, cells, self.length)
 
 
+class SmoothProfile(Profile):
+    @abstractmethod
+    def momentum(self, x: np.ndarray) -> np.ndarray:
+        """m at each x in [0, L]."""
+
+    def _positions(self, count: int, graded: bool) -> np.ndarray:
+        """Graded, they have the density |m|^(2/3), which makes the error in energy least."""
+        if graded:
+            edges = np.linspace(0, self.length, max(_SPECTRAL_POINTS, 4 * count) + 1)
+            density = np.abs(self.momentum((edges[1:] + edges[:-1]) / 2)) ** (2 / 3)
+            density = np.nan_to_num(density, posinf=0)
+            if density.any():
+                share = np.cumsum(_EVEN_SHARE + (1 - _EVEN_SHARE) * density / density.mean())
+                return np.interp(nodes(count, share[-1]), np.append(0, share), edges)
+        return nodes(count, self.length)
+
+
 @dataclass(frozen=True)
-class VelocityProfile(Profile):
+class VelocityProfile(SmoothProfile):
     u: Curve
 
     def velocity(self, x: np.ndarray) -> np.ndarray:
         return self.u.jet(x)[0]
 
-    def particles(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The peakons at the nodes whose sum equals u there."""
-        q = nodes(count, self.length)
-        u = self.velocity(q)
-        spacing = min(self.length / count / self.alpha, 100)  # Further apart, cosh only overflows.
-        neighbours = np.roll(u, 1) + np.roll(u, -1)
-        return (2 * np.cosh(spacing) * u - neighbours) / np.sinh(spacing), q
+    def momentum(self, x: np.ndarray) -> np.ndarray:
+        u, _, u_xx = self.u.jet(x)
+        return u - self.alpha**2 * u_xx
+
+    def particles(self, count: int, graded: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Their sum equals u at each of them."""
+        q = self._positions(count, graded)
+        return peakons.momenta(q, self.velocity(q), self.length, self.alpha), q
 
 
 @dataclass(frozen=True)
-class MomentumProfile(Profile):
+class MomentumProfile(SmoothProfile):
     m: Curve
 
     def velocity(self, x: np.ndarray) -> np.ndarray:
         return self._u.jet(x)[0]
 
-    def particles(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        q = nodes(count, self.length)
-        return self.m.jet(q)[0] * self.length / count / self.alpha, q
+    def momentum(self, x: np.ndarray) -> np.ndarray:
+        return self.m.jet(x)[0]
+
+    def particles(self, count: int, graded: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Each has the sign of m there."""
+        q = self._positions(count, graded)
+        gaps = np.diff(q, append=q[0] + self.length)
+        return self.momentum(q) * (gaps + np.roll(gaps, 1)) / (2 * self.alpha), q
 
     @cached_property
     def _u(self) -> Curve:
@@ -74,7 +98,7 @@ class PeakonProfile(Profile):
     def velocity(self, x: np.ndarray) -> np.ndarray:
         return peakons.velocity(x, self.p, self.q, self.length, self.alpha)
 
-    def particles(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+    def particles(self, count: int, graded: bool = False) -> tuple[np.ndarray, np.ndarray]:
         return np.array(self.p), np.array(self.q)
 
     def projected(self, cells: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Continuous piecewise-linear functions on a uniform periodic mesh."""
 
+import functools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -13,12 +14,19 @@ def nodes(cells: int, length: float) -> np.ndarray:
     return np.arange(cells) * length / cells
 
 
+@functools.cache
+def gauss_rule(points: int) -> tuple[np.ndarray, np.ndarray]:
+    """Places and weights on [0, 1]."""
+    places, weights = np.polynomial.legendre.leggauss(points)
+    return (places + 1) / 2, weights / 2
+
+
 def quadrature(cells: int, length: float, kinks: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
     """Gauss points and weights over the domain, with each cell split at any kink inside it."""
     edges = np.union1d(np.append(nodes(cells, length), length), np.mod(kinks, length))
-    points, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
-    half_widths = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half_widths * (points + 1)).ravel(), (half_widths * weights).ravel()
+    places, weights = gauss_rule(_GAUSS_POINTS)
+    widths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * places).ravel(), (widths * weights).ravel()
 
 
 def project(
@@ -43,3 +51,9 @@ def l2_distance(
     x, weights = quadrature(len(u), length, kinks)
     difference = np.interp(x, nodes(len(u), length), u, period=length) - function(x)
     return float(np.sqrt(np.sum(weights * difference**2)))
+
+
+def relative_distance(u: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """In L2, between samples at the same evenly spaced points along the last axis."""
+    distance, size = (np.linalg.norm(values, axis=-1) for values in (u - reference, reference))
+    return distance / np.maximum(size, np.finfo(float).tiny)

@@ -1,10 +1,12 @@
-"""Keeps two jobs from writing one file."""
+"""Keeps two jobs from writing one file, and any job from writing over its own input."""
 
 import fcntl
+import itertools
 import os
 import socket
+import struct
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
@@ -12,9 +14,32 @@ from typing import TextIO
 from parallel_sch.errors import InputError, InputWarning, writing
 
 
+def refuse_to_replace(outputs: Iterable[Path], inputs: Iterable[str | Path]) -> None:
+    """Under any name or link. An output that is a folder covers all that is in it."""
+    for output, name in itertools.product(outputs, inputs):
+        places = [Path(name), *(Path(name).parents if output.suffix == ".checkpoints" else ())]
+        if any(_is_same(output, place) for place in places):
+            raise InputError(
+                f"writing {output} would destroy the input {name}. Choose another name"
+            )
+
+
+def _is_same(path: Path, other: Path) -> bool:
+    with suppress(OSError):
+        return path.samefile(other)
+    return False
+
+
 @contextmanager
-def claim(path: Path) -> Iterator[None]:
-    """Hold a lock on FILE.lock. The system releases it when its holder dies, however it dies."""
+def claim(
+    path: Path, spare: Iterable[str | Path] = (), may_replace: bool = False
+) -> Iterator[None]:
+    """Hold a lock on FILE.lock. The system releases it when its holder dies, however it dies.
+
+    Neither the file, unless `may_replace`, nor its companions may be among the inputs to `spare`.
+    """
+    companions = [path.with_name(path.name + end) for end in (".lock", ".partial", ".checkpoints")]
+    refuse_to_replace(companions if may_replace else [path, *companions], spare)
     if os.path.exists(path) and not path.is_file():
         raise InputError(f"cannot write {path}: it is not a regular file")
     lock_path = path.with_name(path.name + ".lock")
@@ -34,8 +59,8 @@ def _acquire(path: Path, lock_path: Path) -> TextIO:
     while True:
         lock = lock_path.open("a+")
         try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            _lock(lock)
+        except (BlockingIOError, PermissionError):
             with lock:
                 lock.seek(0)
                 holder = lock.read(200) or "just starting"
@@ -48,3 +73,25 @@ def _acquire(path: Path, lock_path: Path) -> TextIO:
             if os.path.samestat(os.fstat(lock.fileno()), lock_path.stat()):
                 return lock
         lock.close()
+
+
+def _lock(file: TextIO) -> None:
+    """Take both kinds of lock, since on GPFS flock reaches no other node. One of them must work.
+
+    The record lock belongs to the open file, as flock does. One that belonged to the process would
+    clash with our own flock on NFS, and end whenever any handle on the file was closed.
+    """
+    whole_file = struct.pack("hhqqi4x", fcntl.F_WRLCK, os.SEEK_SET, 0, 0, 0)
+    takers: list[Callable[[], object]] = [lambda: fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)]
+    if hasattr(fcntl, "F_OFD_SETLK"):
+        takers.append(lambda: fcntl.fcntl(file, fcntl.F_OFD_SETLK, whole_file))
+    errors = []
+    for take in takers:
+        try:
+            take()
+        except (BlockingIOError, PermissionError):
+            raise
+        except OSError as error:
+            errors.append(error)
+    if len(errors) == len(takers):
+        raise errors[0]

@@ -1,115 +1,90 @@
-"""Format 1: what a results file holds, and how an empty one is made.
+"""Format 2: how an empty results file is made.
 
 Every dataset is contiguous and allocated when the file is made. From then on only raw data
 changes, so no kill can leave HDF5's own structures half written.
 """
 
 import errno
-import math
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from enum import IntEnum
 from importlib import metadata
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import h5py
 import numpy as np
 
+from parallel_sch.diagnostics import Axis
 from parallel_sch.errors import InputError, writing
 from parallel_sch.model.outcome import REASONS
-from parallel_sch.model.projection import nodes
-from parallel_sch.model.series import SERIES
+from parallel_sch.results.rows import Rows
+from parallel_sch.results.variables import (
+    Variable,
+    Variables,
+    blank_value,
+    common_axes,
+    member_bytes,
+)
 from parallel_sch.study import Study
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LIBRARIES = ("parallel-sch", "numpy", "scipy", "numba", "h5py", "mpi4py", "firedrake", "petsc4py")
 
 
-class Status(IntEnum):
-    PENDING = 0
-    DONE = 1
-    FAILED = 2
-
-
-class Variable(NamedTuple):
-    dimensions: tuple[str, ...]
-    long_name: str
-    dtype: str = "<f8"
-
-
-MEMBER = ("strength", "realisation")
-_BY_CELLS = (*MEMBER, "cells")
-
-# The checksum runs over these in this order, so format 1 can take no more of them.
-_DIAGNOSTICS = {name: Variable((*_BY_CELLS, "time"), text) for name, text in SERIES.items()} | {
-    "Pi": Variable(MEMBER, "slope of nu against dx, averaged over the window"),
-    "Pi_published": Variable(MEMBER, "the same of peak_jump / (peak_width + 2 dx)"),
-    "omega": Variable(MEMBER, "largest slope of min_slope against dx"),
-    "formation_time": Variable(_BY_CELLS, "first sample with peak_width under formation_width"),
-    "breaking_time": Variable(_BY_CELLS, "time at which a peakon meets an antipeakon"),
-    "failure_time": Variable(MEMBER, "time at which the member failed"),
-    "failure_cells": Variable(MEMBER, "resolution at which the member failed"),
-    "failure_reason": Variable(MEMBER, "why the member failed", "i1"),
-}
-_PEAKONS = {
-    "p": Variable((*_BY_CELLS, "time", "peakon"), "momentum of each peakon"),
-    "q": Variable((*_BY_CELLS, "time", "peakon"), "position of each peakon, not reduced modulo L"),
-}
-_OTHERS = {
-    "W": Variable(("realisation", "time", "mode"), "Brownian path"),
-    "status": Variable(MEMBER, "0 pending, 1 done, 2 failed", "i1"),
-    "checksum": Variable(MEMBER, "CRC-32 of the member's data", "<u4"),
-}
-
-
-def tracked_peakons(study: Study, mesh_free: bool) -> int:
-    return len(study.initial.peakons or ()) if mesh_free else 0
-
-
-def member_variables(study: Study, mesh_free: bool) -> dict[str, Variable]:
-    """The diagnostics of which each member has its own part."""
-    return _DIAGNOSTICS | (_PEAKONS if tracked_peakons(study, mesh_free) else {})
-
-
-def snapshots_name(cells: int) -> str:
-    return f"cells_{cells}/u"
-
-
-def provenance(study: Study, mesh_free: bool, driver: str) -> dict[str, Any]:
+def provenance(study: Study, driver: str) -> dict[str, Any]:
     """The root attributes that say what computed the results."""
-    attributes = {"engine": study.solver.engine, "mesh_free": int(mesh_free), "hdf5_driver": driver}
+    engine, mesh_free = study.solver.engine, int(study.on_particles)
+    attributes = {"engine": engine, "mesh_free": mesh_free, "hdf5_driver": driver}
     for library in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
             attributes[f"{library.replace('-', '_')}_version"] = metadata.version(library)
     return attributes | {"hdf5_version": h5py.version.hdf5_version}
 
 
-def file_bytes(study: Study, mesh_free: bool) -> int:
-    """The size of the file, to within a few kilobytes."""
-    sizes = {name: len(values) for name, (values, _) in _coordinates(study, mesh_free).items()}
-    variables = (member_variables(study, mesh_free) | _OTHERS).values()
-    values = sum(math.prod(sizes[name] for name in variable.dimensions) for variable in variables)
-    fields = 1 + sizes["strength"] * sizes["realisation"] * sizes["snapshot"]
-    values += fields * sum(study.domain.cells) + sum(sizes.values())
+def file_bytes(study: Study, variables: Variables, rows: Rows) -> int:
+    """The size of the file, to within some kilobytes."""
+    strengths, realisations = rows.shape
+    members = strengths * realisations if rows.listed is None else len(rows.listed)
+    groups = 1 + len(study.domain.cells)
+    values = len(rows.paths) * (len(study.clock.sample_steps) * len(study.basis) + 0.5)
+    values += groups * (realisations if rows.listed is None else 3 * members)
+    axes = {(name.rpartition("/")[0], a.name): a for name, v in variables.items() for a in v.axes}
+    values += sum(len(axis.values) for axis in axes.values())
     values += sum(table.size + sum(table.shape) for table in study.tables.values())
-    return 8 * values + 2**16
+    records = members * member_bytes(variables) + 5 * strengths * realisations
+    return records + int(8 * values) + 2**15 + groups * 2**14
 
 
 @contextmanager
-def new_file(path: Path, study: Study, attributes: Mapping[str, Any]) -> Iterator[h5py.File]:
-    """An empty results file under another name, which takes the place of `path` once complete."""
+def new_file(
+    path: Path,
+    study: Study,
+    variables: Variables,
+    rows: Rows,
+    attributes: Mapping[str, Any],
+    like: Path,
+) -> Iterator[h5py.File]:
+    """An empty results file under another name, which takes the place of `path` once complete.
+
+    It has the permissions of `like`, if there is such a file.
+    """
     draft = path.with_name(path.name + ".partial")
-    mesh_free = bool(attributes["mesh_free"])
     try:
         with writing(path):
-            _try_space(path, draft, file_bytes(study, mesh_free))
+            draft.unlink(missing_ok=True)
+            _try_space(path, draft, file_bytes(study, variables, rows))
+            _copy_access(like, draft)
             with h5py.File(draft, "w", libver="earliest", locking=False) as file:
                 file.attrs.update(attributes)
-                file.attrs.update(format_version=FORMAT_VERSION, study=study.to_toml())
-                _lay_out(file, study, mesh_free)
+                file.attrs.update(
+                    format_version=FORMAT_VERSION,
+                    study=study.to_toml(),
+                    variables=" ".join(variables),
+                    window_is_default=int(study.given.diagnostics.window is None),
+                )
+                _lay_out(file, study, variables, rows)
                 yield file
             sync(draft)
             draft.replace(path)
@@ -122,6 +97,13 @@ def sync(path: Path) -> None:
     """Push what this node has written to the disk. HDF5's own flush stops at the page cache."""
     with path.open("r+b") as file:
         os.fsync(file.fileno())
+
+
+def _copy_access(original: Path, draft: Path) -> None:
+    with suppress(OSError):
+        stat = original.stat()
+        draft.chmod(stat.st_mode & 0o777 | 0o600)
+        os.chown(draft, -1, stat.st_gid)
 
 
 def _try_space(path: Path, draft: Path, size: int) -> None:
@@ -141,61 +123,64 @@ def _try_space(path: Path, draft: Path, size: int) -> None:
                 raise
 
 
-def _coordinates(study: Study, mesh_free: bool) -> dict[str, tuple[np.ndarray, str]]:
-    clock = study.clock
-    coordinates = {
-        "strength": (np.array(study.noise.strengths), "noise strength"),
-        "realisation": (np.arange(study.noise.realisations), "realisation of the noise"),
-        "cells": (np.array(study.domain.cells), "number of cells or particles"),
-        "time": (clock.sample_times, "time of the diagnostics"),
-        "snapshot": (clock.times(clock.snapshot_steps), "time of the snapshots"),
-        "mode": (np.arange(len(study.basis)), "noise mode"),
-    }
-    if peakons := tracked_peakons(study, mesh_free):
-        coordinates["peakon"] = np.arange(peakons), "index in initial.peakons"
-    return coordinates
+def _lay_out(file: h5py.File, study: Study, variables: Variables, rows: Rows) -> None:
+    axes = common_axes(study)
+    for axis in axes.values():
+        _scale(file, axis)
+    by_member = everyone = axes["strength"], axes["realisation"]
+    by_path = axes["realisation"]
+    if rows.listed is not None:
+        by_path = Axis("path", rows.paths, "realisation that the path belongs to")
+        numbered = Axis("member", np.arange(len(rows.listed)), "member of this shard")
 
-
-def _lay_out(file: h5py.File, study: Study, mesh_free: bool) -> None:
-    for name, (values, long_name) in _coordinates(study, mesh_free).items():
-        _add_scale(file, name, values, long_name)
-    for name, variable in (member_variables(study, mesh_free) | _OTHERS).items():
-        _add_variable(file, name, variable)
+    for name, variable in variables.items():
+        group = file.require_group(name.rpartition("/")[0] or "/")
+        lead = by_member if rows.listed is None else (numbered,)
+        dataset = _add(group, name.rpartition("/")[2], lead, variable)
+        if rows.listed is not None:
+            dataset.attrs["coordinates"] = "member_strength member_realisation"
+            for axis, indices in zip(everyone, rows.listed.T, strict=True):
+                if (label := f"member_{axis.name}") not in group:
+                    labels = Variable((), axis.long_name, axis.values.dtype.str)
+                    _add(group, label, lead, labels)[...] = axis.values[indices]
     file["failure_reason"].attrs.update(
         flag_values=np.array(list(REASONS), "i1"),
         flag_meanings=" ".join(reason.name.lower() for reason in REASONS),
     )
-    for cells in study.domain.cells:
-        _add_scale(file, f"cells_{cells}/x", nodes(cells, study.domain.length), "position")
-        dimensions = (*MEMBER, "snapshot", f"cells_{cells}/x")
-        _add_variable(file, snapshots_name(cells), Variable(dimensions, "velocity"))
+    _add(file, "status", everyone, Variable((), "0 pending, 1 done, 2 failed", "i1"))
+    _add(file, "checksum", everyone, Variable((), "CRC-32 of the member's data", "<u4"))
+    _add(file, "W", [by_path], Variable((axes["time"], axes["mode"]), "Brownian path"))
+    _add(file, "W_checksum", [by_path], Variable((), "CRC-32 of the path", "<u4"))
+
     for key, table in study.tables.items():
-        axes = ("row", "column") if table.ndim == 2 else ("path", "row", "column")
-        scales = tuple(f"tables/{key}/{axis}" for axis in axes)
-        for scale, axis, size in zip(scales, axes, table.shape, strict=True):
-            _add_scale(file, scale, np.arange(size), axis)
-        stored = _add_variable(file, f"tables/{key}/values", Variable(scales, f"data of {key}"))
-        stored[...] = table
+        names = ("path", "row", "column")[-table.ndim :]
+        own = [Axis(name, np.arange(n), name) for name, n in zip(names, table.shape, strict=True)]
+        group = file.require_group(f"tables/{key}")
+        _add(group, "values", own, Variable((), f"data of {key}"))[...] = table
 
 
-def _add_scale(file: h5py.File, name: str, values: np.ndarray, long_name: str) -> None:
-    scale = file.create_dataset(name, data=values)
-    scale.make_scale(name.rpartition("/")[2])
-    scale.attrs["long_name"] = long_name
+def _scale(group: h5py.Group, axis: Axis) -> h5py.Dataset:
+    """Each group has its own copy, since xarray opens one group and looks no further."""
+    if axis.name not in group:
+        scale = group.create_dataset(axis.name, data=axis.values)
+        scale.make_scale(axis.name)
+        scale.attrs["long_name"] = axis.long_name
+    return group[axis.name]
 
 
-def _add_variable(file: h5py.File, name: str, variable: Variable) -> h5py.Dataset:
+def _add(group: h5py.Group, name: str, lead: Sequence[Axis], variable: Variable) -> h5py.Dataset:
     properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-    scales = [file[dimension] for dimension in variable.dimensions]
-    dataset = file.create_dataset(
+    scales = [_scale(group, axis) for axis in (*lead, *variable.axes)]
+    dataset = group.create_dataset(
         name,
         shape=tuple(len(scale) for scale in scales),
         dtype=variable.dtype,
-        fillvalue=np.nan if variable.dtype == "<f8" else 0,
+        fillvalue=blank_value(variable.dtype),
         dcpl=properties,
     )
     for axis, scale in enumerate(scales):
         dataset.dims[axis].attach_scale(scale)
-    dataset.attrs["long_name"] = variable.long_name
+    notes = {"long_name": variable.long_name, "event": variable.event, "watches": variable.watches}
+    dataset.attrs.update({key: text for key, text in notes.items() if text})
     return dataset

@@ -4,37 +4,48 @@ from __future__ import annotations
 
 import functools
 import os
-import tomllib
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
 
 from parallel_sch.errors import InputError, InputWarning, nearest_hint
-from parallel_sch.results import layout
-from parallel_sch.results.layout import Status
-from parallel_sch.results.record import Record, crc, member_checksum
+from parallel_sch.results import opening
+from parallel_sch.results.records import Records, Status, checksums, crcs, field_crcs
+from parallel_sch.results.rows import read_rows
+from parallel_sch.results.variables import blank_value, member_bytes
 from parallel_sch.study import Member, Study, read_study
-from parallel_sch.study.loading import assemble
+
+if TYPE_CHECKING:
+    import xarray
+
+_BLOCK_BYTES = 2**24
+
+Datasets = Callable[[str], h5py.Dataset]
 
 
 class Results:
     """A results file as it stood when it was opened. It holds no file open between reads.
 
     `results["Pi"]` is a whole variable as an array, and `results.member("nu", 1, 0)` one member's
-    part of it. Members that are not finished read as NaN.
+    part of it. Members that are not finished read as NaN. If the file has since been replaced, a
+    read raises InputError.
     """
 
     def __init__(
         self, path: Path, study: Study, attributes: dict[str, Any], status: np.ndarray
     ) -> None:
-        self.path, self.study, self.attributes = path, study, attributes
+        self.path, self.study, self.attributes = Path(path).resolve(), study, attributes
         self.status = status
         """0 pending, 1 done or 2 failed, shaped (strength, realisation)."""
+        with opening.opened(self.path) as (file, self._stamp):
+            self.variables, self.rows, self._checksums = opening.read_contents(
+                file, study, attributes
+            )
 
     def __repr__(self) -> str:
         counts = (f"{np.sum(self.status == s)} {s.name.lower()}" for s in Status)
@@ -54,10 +65,18 @@ class Results:
     def finished(self) -> bool:
         return bool((self.status != Status.PENDING).all())
 
+    @property
+    def finished_paths(self) -> np.ndarray:
+        """For each realisation, whether its row of W has been written."""
+        is_noisy = np.array(self.study.noise.strengths) != 0
+        return (self.status[is_noisy] != Status.PENDING).any(axis=0)
+
     def computed(self) -> set[Member]:
         """The members that are done or have failed."""
-        study, over = self.study, self.status != Status.PENDING
-        return {m for m in study.members if over[m.strength, study.realisations_of(m)].all()}
+        over = self.status != Status.PENDING
+        if (quiet := self.rows.quiet) is not None:
+            over[quiet] = over[quiet].all() & (np.arange(over.shape[1]) == 0)
+        return set(map(Member._make, np.argwhere(over).tolist()))
 
     def lacking(self, members: Iterable[Member]) -> list[Member]:
         computed = self.computed()
@@ -66,59 +85,164 @@ class Results:
     def __getitem__(self, name: str) -> np.ndarray:
         if name == "status":
             return self.status.copy()
-        with _opened(self.path) as file:
-            if name not in file:
-                raise InputError(f"{self.path} has no variable {name}; {nearest_hint(name, file)}")
+        with self._opened() as file:
+            if not isinstance(file.get(name), h5py.Dataset):
+                hint = nearest_hint(name, [*self.variables, "W", "time", "snapshot"])
+                raise InputError(f"{self.path} has no variable {name}; {hint}")
             values = file[name][...]
-        if values.ndim > 1 and name != "W" and not name.startswith("tables"):
-            values[self.status == Status.PENDING] = np.nan if values.dtype.kind == "f" else 0
+        if name == "W":
+            stored, values = values, np.full((self.status.shape[1], *values.shape[1:]), np.nan)
+            values[self.rows.paths] = stored
+            values[~self.finished_paths] = np.nan
+        elif name in self.variables or name == "checksum":
+            if name != "checksum" and self.rows.listed is not None:
+                blank = self.variables[name].blank(1)  # which the row number −1 picks
+                values = np.concatenate([values, blank])[self.rows.numbers]
+            values[self.status == Status.PENDING] = blank_value(values.dtype)
         return values
 
     def member(self, name: str, strength: int, realisation: int) -> np.ndarray:
         """One member's part of a variable. Both arguments are indices."""
-        with _opened(self.path) as file:
-            values = np.asarray(file[name][strength, realisation])
-        pending = self.status[strength, realisation] == Status.PENDING
-        return np.full(values.shape, np.nan) if pending else values
+        if name not in self.variables:
+            return np.asarray(self[name][strength, realisation])
+        if self.status[strength, realisation] == Status.PENDING:
+            return np.full(self.variables[name].shape, np.nan)
+        with self._opened() as file:
+            return np.asarray(self.rows.read(file[name], strength, np.array([realisation]))[0])
 
-    def records(self, members: Iterable[Member]) -> Iterator[Record]:
-        """What is stored for each member, with a checksum worked out from it."""
-        names = layout.member_variables(self.study, self.mesh_free)
-        with _opened(self.path) as file:
-            dataset = functools.cache(file.__getitem__)
-            for member in members:
-                yield self._record(dataset, names, member)
+    def blocks(
+        self, names: Iterable[str], strength: int, realisations: np.ndarray | None = None
+    ) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
+        """A few finished realisations of one strength at a time, and their rows of the variables.
 
-    def _record(
-        self, dataset: Callable[[str], h5py.Dataset], names: Iterable[str], member: Member
-    ) -> Record:
-        index = tuple(member)
-        diagnostics = {name: np.asarray(dataset(name)[index]) for name in names}
-        path = dataset("W")[member.realisation] if self.study.is_noisy(member) else None
-        snapshots = {n: dataset(layout.snapshots_name(n))[index] for n in self.study.domain.cells}
-        crcs = [crc([fields]) for fields in snapshots.values()]
-        return Record(
-            member, diagnostics, path, snapshots, member_checksum(diagnostics, path, crcs)
+        Memory does not grow with the size of the ensemble.
+        """
+        with self._opened() as file:
+            yield from self._blocks(
+                functools.cache(file.__getitem__), names, strength, realisations
+            )
+
+    def reduced(
+        self, names: Sequence[str], reduce: Callable[..., np.ndarray], *shape: int
+    ) -> np.ndarray:
+        """What `reduce` makes of blocks of the named variables, by strength and realisation."""
+        result = np.full((*self.status.shape, *shape), np.nan)
+        for strength, row in enumerate(result):
+            for realisations, values in self.blocks(names, strength):
+                row[realisations] = reduce(*values.values())
+        return result
+
+    def records(self, members: Iterable[Member]) -> Iterator[Records]:
+        """What is stored for those of the members that are finished, in batches."""
+        indices = np.array(sorted(members), int).reshape(-1, 2)
+        with self._opened() as file:
+            for strength in np.unique(indices[:, 0]):
+                realisations = indices[indices[:, 0] == strength, 1]
+                yield from self._records(functools.cache(file.__getitem__), strength, realisations)
+
+    def to_xarray(self, cells: int | None = None) -> xarray.Dataset:
+        """Every series, with the fields of one resolution: by default the finest."""
+        from parallel_sch.results.labelled import to_xarray
+
+        return to_xarray(self, max(self.study.domain.cells) if cells is None else cells)
+
+    def damaged(self, file: h5py.File) -> np.ndarray:
+        """Which members claim to be finished, but do not match their checksums."""
+        damaged = (self.status != Status.PENDING) & (self.rows.numbers < 0)
+        dataset, is_first = (
+            functools.cache(file.__getitem__),
+            self.attributes["format_version"] == 1,
         )
+        for strength, row in enumerate(damaged):
+            for records in self._records(dataset, strength, np.flatnonzero(~row)):
+                realisations, is_noisy = records.members[:, 1], strength != self.rows.quiet
+                of_fields = [
+                    field_crcs(self.variables, records.values, n) for n in self.study.domain.cells
+                ]
+                paths = [records.paths] if is_first and is_noisy else []
+                found = checksums(self.variables, records.values, of_fields, paths)
+                wrong = (found != records.checksums) | (
+                    records.status != self.status[strength, realisations]
+                )
+                if is_noisy and not is_first:
+                    stored = self._of_paths(dataset("W_checksum"), realisations)
+                    wrong |= crcs([records.paths], len(stored)) != stored
+                row[realisations] = wrong
+        return damaged
+
+    def _blocks(
+        self,
+        dataset: Datasets,
+        names: Iterable[str],
+        strength: int,
+        realisations: np.ndarray | None,
+    ) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
+        variables = {name: self.variables[name] for name in names}
+        chosen = np.arange(self.status.shape[1]) if realisations is None else realisations
+        chosen = chosen[self.status[strength, chosen] != Status.PENDING]
+        of_path = 8 * len(self.study.clock.sample_steps) * len(self.study.basis)
+        size = max(1, _BLOCK_BYTES // (member_bytes(variables) + of_path))
+        for block in filter(len, np.split(chosen, np.flatnonzero(np.diff(chosen // size)) + 1)):
+            yield (
+                block,
+                {name: self.rows.read(dataset(name), strength, block) for name in variables},
+            )
+
+    def _records(
+        self, dataset: Datasets, strength: int, realisations: np.ndarray
+    ) -> Iterator[Records]:
+        for block, values in self._blocks(dataset, self.variables, strength, realisations):
+            is_quiet = strength == self.rows.quiet
+            paths = (
+                np.empty((len(block), 0, 0)) if is_quiet else self._of_paths(dataset("W"), block)
+            )
+            members = np.column_stack([np.full(len(block), strength), block])
+            yield Records(members, values, paths, self._checksums[strength, block])
+
+    def _of_paths(self, dataset: h5py.Dataset, realisations: np.ndarray) -> np.ndarray:
+        return read_rows(dataset, (), self.rows.paths.searchsorted(realisations))
+
+    @contextmanager
+    def _opened(self) -> Iterator[h5py.File]:
+        """The file, provided that it still holds what was verified."""
+        with opening.opened(self.path) as (file, stamp):
+            attributes, over = (
+                opening.read_attributes(self.path, file),
+                self.status != Status.PENDING,
+            )
+            is_same = (
+                all(attributes[key] == self.attributes[key] for key in ("study", "format_version"))
+                and stamp[1] == self._stamp[1]
+                and np.array_equal(file["checksum"][...][over], self._checksums[over])
+            )
+            # A job may be adding to an unfinished file. Any other change calls for the checksums.
+            is_expected = stamp == self._stamp or (stamp[0] == self._stamp[0] and not self.finished)
+            if not is_same or (not is_expected and self.damaged(file).any()):
+                raise InputError(
+                    f"{self.path} has been replaced or changed since it was opened: open it again"
+                )
+            self._stamp = stamp
+            yield file
 
 
 def open_results(path: str | os.PathLike[str]) -> Results:
     """Open a results file, also while a job is writing it. A damaged member counts as pending."""
-    results = _open_unverified(Path(path))
-    checksums = results["checksum"]
-    claimed = [Member(*index) for index in np.argwhere(results.status != Status.PENDING).tolist()]
-    damaged = [
-        record.member
-        for record in results.records(claimed)
-        if (record.checksum, record.status)
-        != (checksums[record.member], results.status[record.member])
-    ]
-    for member in damaged:
-        results.status[member] = Status.PENDING
-    if damaged:
-        message = f"{path}: {len(damaged)} member(s) fail their checksum, so count as not computed"
+    results = open_unverified(Path(path).expanduser())
+    with results._opened() as file:
+        damaged = results.damaged(file)
+    results.status[damaged] = Status.PENDING
+    if damaged.any():
+        message = f"{path}: {damaged.sum()} member(s) fail their checksum, so count as not computed"
         warnings.warn(message, InputWarning, stacklevel=2)
     return results
+
+
+def open_unverified(path: Path) -> Results:
+    with opening.opened(path) as (file, _):
+        attributes = opening.read_attributes(path, file)
+        study = opening.read_stored_study(path, file, attributes)
+        status = file["status"][...]
+    return Results(path, study, attributes, status)
 
 
 def load_study(
@@ -128,57 +252,6 @@ def load_study(
 
     `overrides` maps keys such as "time.end" to the values that replace theirs.
     """
-    if not isinstance(source, Study) and _is_hdf5(Path(source)):
-        source = _open_unverified(Path(source)).study
+    if not isinstance(source, Study) and opening.is_hdf5(path := Path(source).expanduser()):
+        source = open_unverified(path).study
     return read_study(source, overrides)
-
-
-def _is_hdf5(path: Path) -> bool:
-    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
-        return False
-    with path.open("rb") as file:
-        return file.read(4) == b"\x89HDF"
-
-
-def _open_unverified(path: Path) -> Results:
-    with _opened(path) as file:
-        attributes = dict(file.attrs)
-        version = attributes.get("format_version")
-        if isinstance(version, np.integer) and version > layout.FORMAT_VERSION:
-            raise InputError(
-                f"{path} is in results format {version}, which is newer than this parallel-sch "
-                f"reads ({layout.FORMAT_VERSION}): upgrade parallel-sch"
-            )
-        if not {"format_version", "study", "mesh_free"} <= attributes.keys():
-            raise InputError(f"{path} is not a parallel-sch results file")
-        tables = {
-            key: _mapped(path, group["values"]) for key, group in file.get("tables", {}).items()
-        }
-        with warnings.catch_warnings(action="ignore", category=InputWarning):
-            study = assemble(tomllib.loads(attributes["study"]), known=tables)
-        return Results(path, study, attributes, file["status"][...])
-
-
-def _mapped(path: Path, dataset: h5py.Dataset) -> np.ndarray:
-    """Given increments can be large, and a rank needs only a few of them at a time."""
-    offset = dataset.id.get_offset()
-    if offset is None or dataset.ndim < 3:
-        return dataset[...]
-    return np.memmap(path, dataset.dtype, "r", offset, dataset.shape)
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[h5py.File]:
-    """Going through a Python file keeps clear of HDF5's locks, and of other handles on the file."""
-    try:
-        raw = path.open("rb", buffering=0)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    with raw:
-        try:
-            with h5py.File(raw, "r") as file:
-                yield file
-        except (OSError, RuntimeError, KeyError, tomllib.TOMLDecodeError) as error:
-            raise InputError(
-                f"{path} is not a parallel-sch results file, or is damaged ({error})"
-            ) from None

@@ -3,40 +3,49 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import h5py
 import numpy as np
 
-from parallel_sch.errors import writing
-from parallel_sch.results.layout import snapshots_name, sync
-from parallel_sch.results.record import Record
-from parallel_sch.study import Member, Study
+from parallel_sch.errors import InputError, writing
+from parallel_sch.results.layout import sync
+from parallel_sch.results.records import Records, crcs
+from parallel_sch.results.rows import Index, Rows, stretches
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
+    from parallel_sch.results.reader import Results
 
-def driver() -> str:
-    return "mpio" if h5py.get_config().mpi else "serial"
+_COPY_BYTES = 2**24
+
+
+def is_parallel(path: Path) -> bool:
+    """Whether every rank can write. ROMIO would take what precedes a colon for a file system."""
+    return bool(h5py.get_config().mpi) and ":" not in str(path)
 
 
 @contextmanager
-def open_writer(path: Path, study: Study, comm: MPI.Intracomm) -> Iterator[Writer | None]:
-    """Collective. With parallel h5py every rank gets a Writer, and otherwise only the root."""
-    parallel = driver() == "mpio"
+def open_writer(results: Results, comm: MPI.Intracomm, parallel: bool) -> Iterator[Writer | None]:
+    """Collective. If `parallel`, every rank gets a Writer, and otherwise only the root."""
     if not parallel and comm.rank != 0:
         yield None
         return
     # HDF5's own lock would shut out readers; `claim` keeps other writers away.
     options = {"driver": "mpio", "comm": comm} if parallel else {"locking": False}
-    with writing(path):
-        file = h5py.File(path, "r+", **options)
+    with writing(results.path):
+        try:
+            file = h5py.File(results.path, "r+", **options)
+        except OSError:
+            _refuse_if_open(results.path)
+            raise
     try:
-        yield Writer(file, study, parallel)
+        yield Writer(file, results.rows, results.finished_paths, parallel)
     except BaseException:
         if comm.size == 1:  # Closing is collective, and the other ranks may never come.
             file.close()
@@ -44,39 +53,60 @@ def open_writer(path: Path, study: Study, comm: MPI.Intracomm) -> Iterator[Write
     file.close()
 
 
+def _refuse_if_open(path: Path) -> None:
+    for handle in h5py.h5f.get_obj_ids():
+        with suppress(OSError, TypeError, ValueError):
+            is_open = os.path.samefile(h5py.h5f.get_name(handle), path)
+            if is_open:
+                break
+    else:
+        return
+    raise InputError(f"{path} is open in this process, in h5py or xarray: close it, and run again")
+
+
 class Writer:
-    def __init__(self, file: h5py.File, study: Study, parallel: bool = False) -> None:
+    """The root's time limits scaling, so members that are neighbours go in one write."""
+
+    def __init__(
+        self, file: h5py.File, rows: Rows, has_path: np.ndarray, parallel: bool = False
+    ) -> None:
         self.parallel = parallel  # Asking the file for its driver would be a collective call.
-        self._file, self._study, self._path = file, study, Path(file.filename)
-        self._dataset = functools.cache(file.__getitem__)
+        self._file, self._path = file, Path(file.filename)
+        self._rows, self._everyone = rows, Rows(rows.shape, rows.quiet)
+        self._has_path = has_path.copy()
+        self._dataset = functools.cache(lambda name: file[name].id)
 
-    def put_snapshots(self, member: Member, cells: int, snapshots: np.ndarray) -> None:
-        """Any rank may call this by itself, and must `flush` before the member is committed."""
-        self._put(snapshots_name(cells), member, snapshots)
+    def put_values(self, members: np.ndarray, values: Mapping[str, np.ndarray]) -> None:
+        """Any rank may call this by itself, and must `flush` before the members are committed."""
+        self._put(self._rows, members, values)
 
-    def commit(self, records: Sequence[Record]) -> None:
-        """Write the data, then the checksums, and only then the statuses."""
+    def commit(self, records: Records) -> None:
+        """Write the data and the checksums, and only then the statuses."""
         self.put_data(records)
         self.flush()
         self.put_statuses(records)
         self.flush()
 
-    def put_data(self, records: Sequence[Record]) -> None:
-        for record in records:
-            for name, values in record.diagnostics.items():
-                self._put(name, record.member, values)
-            for cells, snapshots in record.snapshots.items():
-                self.put_snapshots(record.member, cells, snapshots)
-            if record.path is not None:
-                self._write("W", (record.member.realisation,), record.path)
-            self._put("checksum", record.member, np.array(record.checksum))
+    def put_data(self, records: Records) -> None:
+        self.put_values(records.members, records.values)
+        self._put(self._everyone, records.members, {"checksum": records.checksums})
 
-    def put_statuses(self, records: Sequence[Record]) -> None:
-        for record in records:
-            self._put("status", record.member, np.array(record.status))
+        # Members share a path. The first one's stays, as another processor may round otherwise.
+        strengths, realisations = records.members.T
+        new = np.flatnonzero((strengths != self._rows.quiet) & ~self._has_path[realisations])
+        realisations, first = np.unique(realisations[new], return_index=True)
+        numbers, paths = self._rows.paths.searchsorted(realisations), records.paths[new[first]]
+        for part in stretches(numbers):
+            index = (slice(numbers[part.start], numbers[part.stop - 1] + 1),)
+            self._write("W", index, paths[part])
+            self._write("W_checksum", index, crcs([paths[part]], part.stop - part.start))
+        self._has_path[realisations] = True
+
+    def put_statuses(self, records: Records) -> None:
+        self._put(self._everyone, records.members, {"status": records.status})
 
     def reset_statuses(self, status: np.ndarray) -> None:
-        self._write("status", (), status)
+        self._write("status", (slice(0, len(status)),), status)
 
     def flush(self) -> None:
         with writing(self._path):
@@ -85,17 +115,27 @@ class Writer:
                 self._file.flush()
             sync(self._path)
 
-    def _put(self, name: str, member: Member, values: np.ndarray) -> None:
-        for realisation in self._study.realisations_of(member):
-            self._write(name, (member.strength, realisation), values)
+    def _put(self, rows: Rows, members: np.ndarray, values: Mapping[str, np.ndarray]) -> None:
+        for part, index in rows.runs(members):
+            for name, array in values.items():
+                self._write(name, index, array[part])
+        # Strength 0 stands for every realisation.
+        for row in np.flatnonzero(members[:, 0] == rows.quiet) if rows.listed is None else ():
+            for name, array in values.items():
+                size = max(1, _COPY_BYTES // max(1, array[row].nbytes))
+                for start in range(1, rows.shape[1], size):
+                    stop = min(start + size, rows.shape[1])
+                    copies = np.broadcast_to(array[row], (stop - start, *array.shape[1:]))
+                    self._write(name, (members[row, 0], slice(start, stop)), copies)
 
-    def _write(self, name: str, index: tuple[int, ...], values: np.ndarray) -> None:
-        """`dataset[index] = values`, at a fraction of the cost. The root's time limits scaling."""
+    def _write(self, name: str, index: Index, values: np.ndarray) -> None:
+        """`dataset[index] = values`, at a fraction of the cost. The index ends with a slice."""
         if not values.size:
             return
-        dataset = self._dataset(name).id
+        *lead, rows = index
+        assert isinstance(rows, slice)
+        dataset, shape = self._dataset(name), (1,) * len(lead) + values.shape
         target = dataset.get_space()
-        target.select_hyperslab(index + (0,) * values.ndim, (1,) * len(index) + values.shape)
+        target.select_hyperslab((*lead, rows.start) + (0,) * (values.ndim - 1), shape)
         with writing(self._path):
-            source = h5py.h5s.create_simple((1,) * len(index) + values.shape)
-            dataset.write(source, target, np.ascontiguousarray(values))
+            dataset.write(h5py.h5s.create_simple(shape), target, np.ascontiguousarray(values))

@@ -24,6 +24,7 @@ def check(study: Study) -> None:
         _check_curve(key, curve, x, derivatives=0)
     for key, curve in study.basis.items():
         _check_curve(key, curve, x, derivatives=2)
+    study.integrands  # noqa: B018  Reading the formulas checks them.
     _check_peakons(study)
     _check_variance(study)
 

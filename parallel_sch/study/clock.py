@@ -31,6 +31,10 @@ class Clock:
         return self.times(self.sample_steps)
 
     @property
+    def has_default_stride(self) -> bool:
+        return self.stride == _default_stride(self.steps)
+
+    @property
     def window_samples(self) -> slice:
         start, end = np.divide(self.window, self.step)
         first, last = np.searchsorted(self.sample_steps, [start - 1e-6, end + 1e-6])
@@ -44,7 +48,7 @@ def make_clock(settings: Settings) -> Clock:
     if steps * substeps > limits.MAX_STEPS:
         raise InputError(f"time.end / noise.step is over the limit of {limits.MAX_STEPS:.0e} steps")
 
-    stride = max(1, round(steps / _DEFAULT_SAMPLES))
+    stride = _default_stride(steps)
     if time.sample_every is not None:
         stride = _multiple("time.sample_every", time.sample_every, "time.step", time.step)
     if steps / stride > limits.MAX_SAMPLES:
@@ -59,6 +63,15 @@ def make_clock(settings: Settings) -> Clock:
             f"one is {max(time.snapshots):g}"
         )
 
+    if time.snapshot_every is not None:
+        every = _multiple("time.snapshot_every", time.snapshot_every, "time.step", time.step)
+        if steps / every > limits.MAX_SAMPLES:
+            raise InputError(
+                f"time.snapshot_every gives {steps // every} snapshots; "
+                f"the limit is {limits.MAX_SAMPLES}"
+            )
+        snapshots += range(0, steps + 1, every)
+
     start, end = settings.diagnostics.window or (0.75 * time.end, time.end)
     if not start <= end <= time.end * (1 + 1e-12):
         raise InputError(
@@ -71,6 +84,10 @@ def make_clock(settings: Settings) -> Clock:
     if not len(samples[clock.window_samples]):
         raise InputError("diagnostics.window holds no sample: widen it or lower time.sample_every")
     return clock
+
+
+def _default_stride(steps: int) -> int:
+    return max(1, round(steps / _DEFAULT_SAMPLES))
 
 
 def _multiple(key: str, value: float, unit_key: str, unit: float) -> int:

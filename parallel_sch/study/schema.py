@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -26,6 +27,9 @@ EngineName = Literal["simd", "firedrake", "particles"]
 
 ALTERNATIVES = {"initial": ("u", "m", "peakons", "file"), "noise": ("basis", "file")}
 """Keys of which a table takes only one."""
+
+THRESHOLDS = ("window", "formation_width", "misfit_threshold")
+"""Keys of the diagnostics table that bear only on what is derived from the samples."""
 
 
 def _plain(value: Any) -> Any:
@@ -138,11 +142,25 @@ class Time(Section):
     step: Positive
     sample_every: Positive | None = None
     snapshots: Distinct[NonNegative] = ()
+    snapshot_every: Positive | None = None
+    snapshot_points: Cells | None = None
+
+
+def _named_formulas(formulas: dict[str, str]) -> dict[str, str]:
+    for name in formulas:
+        if not re.fullmatch(r"\w{1,64}", name, re.ASCII):
+            raise ValueError(f"must have names of letters, digits and _; one is {name!r}")
+    return dict(sorted(formulas.items()))
 
 
 class Diagnostics(Section):
     window: Several[NonNegative] | None = Field(default=None, min_length=2, max_length=2)
     formation_width: Positive | None = None
+    misfit_threshold: Positive = 0.01
+    probes: Distinct[Real] = Field(default=(), max_length=limits.MAX_PROBES)
+    integrals: Annotated[dict[str, Formula], AfterValidator(_named_formulas)] = Field(
+        default={}, max_length=limits.MAX_INTEGRALS
+    )
 
 
 def _petsc_options(options: dict[str, Any]) -> dict[str, Any]:
@@ -161,6 +179,8 @@ def _petsc_options(options: dict[str, Any]) -> dict[str, Any]:
 
 class Solver(Section):
     engine: EngineName = "simd"
+    breaking: Literal["stop", "conserve", "dissipate"] = "stop"
+    spacing: Literal["uniform", "graded"] = "uniform"
     petsc: Annotated[dict[str, Any], AfterValidator(_petsc_options)] = {}
 
 

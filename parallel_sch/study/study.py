@@ -14,7 +14,6 @@ from parallel_sch.model.brownian import GivenPath, Path, SeededPath
 from parallel_sch.model.curves import Curve, Spline
 from parallel_sch.model.profiles import MomentumProfile, PeakonProfile, Profile, VelocityProfile
 from parallel_sch.model.projection import nodes
-from parallel_sch.model.series import SERIES
 from parallel_sch.study import schema
 from parallel_sch.study.clock import Clock
 from parallel_sch.study.expressions import Expression
@@ -24,6 +23,8 @@ CALLABLE = "<python>"
 
 ARRAY = "<array>"
 """Stands for the name of a file, where an array was given."""
+
+_STANDARD_SERIES = 9  # Counted as in the first release, so that the size limit never tightens.
 
 FILE_KEYS = ("initial.file", "noise.file", "noise.increments")
 
@@ -69,19 +70,17 @@ class Study:
             for name in schema.Settings.model_fields
         }
 
+    def to_keys(self) -> dict[str, Any]:
+        """The same in one level, with keys such as "time.end"."""
+        tables = self.to_dict().items()
+        return {f"{name}.{key}": value for name, table in tables for key, value in table.items()}
+
     def to_toml(self) -> str:
         return tomli_w.dumps(self.to_dict())
 
     def differences(self, other: Study) -> list[str]:
         """The keys in which two studies differ. Tables count by their contents, not their names."""
-        ours, theirs = (
-            {
-                f"{name}.{key}": value
-                for name, table in study.to_dict().items()
-                for key, value in table.items()
-            }
-            for study in (self, other)
-        )
+        ours, theirs = self.to_keys(), other.to_keys()
         keys = {key for key in ours | theirs if ours.get(key) != theirs.get(key)}
         for key in self.tables.keys() & other.tables.keys():
             a, b = self.tables[key], other.tables[key]
@@ -126,11 +125,41 @@ class Study:
 
     @property
     def member_bytes(self) -> int:
-        """The size of one member's results."""
-        per_sample = len(SERIES) + 2 * len(self.initial.peakons or ())
+        """Roughly the size of one member's results."""
+        own = len(self.diagnostics.probes) + len(self.diagnostics.integrals)
+        per_sample = _STANDARD_SERIES + own + 2 * len(self.initial.peakons or ())
         per_time = per_sample * len(self.domain.cells) + len(self.basis)
-        snapshots = len(self.clock.snapshot_steps) * sum(self.domain.cells)
-        return 8 * (per_time * len(self.clock.sample_steps) + snapshots)
+        points = sum(map(self._grid_points, self.domain.cells))
+        return 8 * (
+            per_time * len(self.clock.sample_steps) + len(self.clock.snapshot_steps) * points
+        )
+
+    @property
+    def on_particles(self) -> bool:
+        """Whether `domain.cells` counts particles."""
+        return self.solver.engine == "particles"
+
+    def particle_count(self, cells: int) -> int:
+        return len(self.initial.peakons or ()) or cells
+
+    def grid(self, cells: int) -> np.ndarray:
+        """The x at which the fields of one resolution are kept."""
+        return nodes(self._grid_points(cells), self.domain.length)
+
+    def _grid_points(self, cells: int) -> int:
+        return (self.on_particles and self.time.snapshot_points) or cells
+
+    def conserves_energy(self, strength: float) -> bool:
+        """Whether the exact solution does."""
+        return self.solver.breaking != "dissipate" and (strength == 0 or self.has_constant_noise)
+
+    @cached_property
+    def integrands(self) -> dict[str, Expression]:
+        sizes = self.domain.length, self.domain.alpha
+        return {
+            name: Expression(f"diagnostics.integrals.{name}", text, *sizes, ("x", "u", "u_x"))
+            for name, text in self.diagnostics.integrals.items()
+        }
 
     @property
     def dx(self) -> np.ndarray:

@@ -6,7 +6,16 @@ import pytest
 
 import parallel_sch as sch
 
-ALWAYS = {"events", "nu", "min_slope", "trajectories"}
+ALWAYS = {
+    "events",
+    "nu",
+    "min_slope",
+    "trajectories",
+    "mean",
+    "energy",
+    "peakon_misfit",
+    "spectrum",
+}
 FIELDS = {"profiles", "space_time"}
 COLLISION = {"initial.peakons": [{"p": 9, "q": 19.5}, {"p": -9, "q": 20.5}]}
 

@@ -5,9 +5,9 @@ from numpy import nan
 from scipy import stats
 
 import parallel_sch as sch
+from parallel_sch.analysis.cautions import noise_courant
 from parallel_sch.analysis.events import EventTimes, summarise_event, wilson
 from parallel_sch.analysis.rates import fit_convergence
-from parallel_sch.analysis.summary import noise_courant
 
 
 @pytest.mark.parametrize(("k", "n"), [(0, 10), (3, 10), (200, 200), (1, 1)])

@@ -30,9 +30,11 @@ def test_commands_load_only_what_they_need(small, tmp_path):
     assert (tmp_path / "space_time.pdf").read_bytes().startswith(b"%PDF")
 
 
-def test_the_report_says_what_is_exact_and_what_not_to_trust(small):
+def test_the_report_says_what_noise_cannot_change_and_what_not_to_trust(small):
     text = " ".join(cli("report", small.path).stdout.split())
-    assert f"exact answer for every strength: Pi = {small['Pi'][0, 0]:.2f}" in text
+    assert f"should have the values of strength 0: Pi = {small['Pi'][0, 0]:.4g}" in text
+    assert "exact" not in text
+    assert "noise.step" in text
     assert "Pi cannot be trusted at strength 0.4" in text
 
 

@@ -4,6 +4,7 @@ import pytest
 
 import parallel_sch as sch
 from parallel_sch.engines import engine_class
+from parallel_sch.model.outcome import Outcome
 from parallel_sch.model.projection import nodes
 
 ENGINES = ["simd", pytest.param("firedrake", marks=pytest.mark.firedrake)]
@@ -80,9 +81,9 @@ def test_a_failing_member_harms_no_other(name, kick, outcome):
     engine = engine_class(name)(helpers.study({"noise.basis": "sin(16*pi*x/L)"}), 120)
     kicks = np.full((3, 6, 1), 0.02)
     kicks[1, 4] = kick
-    states = [engine.initial_state() for _ in range(4)]
-    assert engine.advance(states[3:], kicks[:1]) == [None]
-    before, failed, after = engine.advance(states[:3], kicks)
-    assert (before, after, failed.steps) == (None, None, 4)
-    assert failed.outcome.name.startswith(outcome)
+    states = np.tile(engine.initial_state(), (4, 1))
+    assert not engine.advance(states[3:], kicks[:1]).reason.any()
+    fates = engine.advance(states[:3], kicks)
+    np.testing.assert_array_equal(fates.failed, [np.nan, 4, np.nan])
+    assert Outcome(fates.reason[1]).name.startswith(outcome)
     np.testing.assert_array_equal([states[0], states[2]], [states[3]] * 2)

@@ -16,11 +16,12 @@ def test_a_members_bits_depend_on_neither_company_nor_blocks(basis):
     kicks = np.array([xi * study.path(r).increments(0, 30) for r, xi in enumerate(strengths)])
 
     def advanced(width, block):
-        states = [engine.initial_state() for _ in strengths]
+        states = np.tile(engine.initial_state(), (16, 1))
         for first in range(0, 16, width):
             for step in range(0, 30, block):
                 lanes = slice(first, first + width)
-                assert not any(engine.advance(states[lanes], kicks[lanes, step : step + block]))
+                fates = engine.advance(states[lanes], kicks[lanes, step : step + block])
+                assert not fates.reason.any()
         return np.array(states).tobytes()
 
     assert advanced(1, 30) == advanced(16, 30) == advanced(7, 4) == advanced(2, 1)
@@ -38,7 +39,7 @@ def test_a_step_solves_the_equations_assembled_by_quadrature(cells, alpha, step)
     engine = engine_class("simd")(study, cells)
     old, kick, dx = engine.initial_state(), np.array([0.7, 0.1]), 10 / cells
     new = old.copy()
-    assert engine.advance([new], kick[None, None]) == [None]
+    assert not engine.advance(new[None], kick[None, None]).reason.any()
 
     # Values and slopes of the hat functions at two Gauss points in each cell.
     here, right = np.eye(cells), np.roll(np.eye(cells), 1, axis=1)

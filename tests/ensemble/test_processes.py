@@ -47,7 +47,7 @@ def steps_saved(output):
     total = 0
     for path in output.parent.glob("r.h5.checkpoints/*.npz"):
         with np.load(path) as checkpoint:
-            total += checkpoint["step"]
+            total += checkpoint["steps"]
     return total
 
 
@@ -133,7 +133,7 @@ SABOTAGE = """
 import sys
 from parallel_sch.cli import main
 from parallel_sch.engines.simd.engine import SimdEngine
-from parallel_sch.ensemble.launcher import launch
+from parallel_sch.runtime.launcher import launch
 if launch().rank == 1:
     SimdEngine.advance = lambda *_: 1 / 0
 main()

@@ -7,20 +7,13 @@ import numpy as np
 import pytest
 
 import parallel_sch as sch
-from parallel_sch.ensemble import stepping, worker
+from parallel_sch.ensemble import worker
+from parallel_sch.simulation.recording import Recording
 
 
 @pytest.fixture
 def copy(tmp_path, small):
     return shutil.copy(small.path, tmp_path / "copy.h5")
-
-
-@pytest.fixture
-def begun(monkeypatch):
-    """The members that runs start from t = 0."""
-    members, start = set(), stepping.start
-    monkeypatch.setattr(stepping, "start", lambda e, new: members.update(new) or start(e, new))
-    return members
 
 
 def test_the_file_holds_what_a_single_solve_gives(small):
@@ -93,17 +86,17 @@ def test_work_saved_along_the_way_survives_a_crash(tmp_path, monkeypatch, begun,
         {"solver.engine": engine, "noise.strengths": 0.4, "noise.realisations": 1}
     )
     sch.run(study, tmp_path / "whole.h5")
-    advance = stepping.advance
+    advance = Recording.advance
 
-    def crashing(engine, cohort):
-        for steps in advance(engine, cohort):
+    def crashing(recording):
+        for steps in advance(recording):
             yield steps
-            if engine.cells == 60 and cohort[0].step > 20:
+            if recording.cells == 60 and recording.steps[0] > 20:
                 raise MemoryError
 
     with monkeypatch.context() as patch, pytest.raises(MemoryError):
         patch.setattr(worker, "CHECKPOINT_SECONDS", 0)
-        patch.setattr(stepping, "advance", crashing)
+        patch.setattr(Recording, "advance", crashing)
         sch.run(study, tmp_path / "r.h5")
     shutil.copy(tmp_path / "r.h5", tmp_path / "torn.h5")
     shutil.copytree(tmp_path / "r.h5.checkpoints", tmp_path / "torn.h5.checkpoints")

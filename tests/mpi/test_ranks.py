@@ -11,9 +11,9 @@ import pytest
 
 import parallel_sch as sch
 from parallel_sch.ensemble.groups import split
-from parallel_sch.ensemble.mpi import aborting, world
 from parallel_sch.ensemble.schedule import make_teams
 from parallel_sch.results.writer import Writer
+from parallel_sch.runtime.mpi import aborting, world
 
 pytestmark = pytest.mark.mpi
 
@@ -71,7 +71,9 @@ def test_fields_are_written_by_their_owners_and_diagnostics_by_the_root(comm, ou
     assert results.attributes["hdf5_driver"] == ("mpio" if parallel else "serial")
     root, second, *_ = comm.allgather(written)
     assert {"nu", "status", "cells_120/u"} <= root
-    assert second == ({"cells_60/u", "cells_85/u"} if parallel else set())
+    assert second == (
+        {f"cells_{n}/{u}" for n in (60, 85) for u in ("u", "u_final")} if parallel else set()
+    )
     assert root.isdisjoint(second)
 
 

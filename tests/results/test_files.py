@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import parallel_sch as sch
-from parallel_sch.model.series import SERIES
+from parallel_sch.results.format1 import SERIES
 
 MEMBER = ("strength", "realisation")
 
@@ -23,7 +23,7 @@ def test_xarray_sees_named_dimensions(small, library):
         assert (
             data.nu.sel(strength=0.4, realisation=1, cells=85, time=0.15) == small["nu"][2, 1, 1, 3]
         )
-        assert data.attrs["format_version"] == 1
+        assert data.attrs["format_version"] == 2
     with xr.open_dataset(small.path, engine=library, group="cells_60") as fields:
         assert fields.u.dims == (*MEMBER, "snapshot", "x")
         np.testing.assert_allclose(fields.x, np.arange(60) * 40 / 60)
@@ -69,7 +69,7 @@ def test_a_file_holds_its_tables(tmp_path, library):
 
 def make_newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,10 @@ from pathlib import Path
 import parallel_sch as sch
 from parallel_sch.engines import engine_class
 from parallel_sch.ensemble.estimate import run_seconds
-from parallel_sch.ensemble.mpi import world
 from parallel_sch.ensemble.schedule import make_batches
+from parallel_sch.results.records import Records
 from parallel_sch.results.writer import open_writer
+from parallel_sch.runtime.mpi import world
 
 _RANKS = 128, 1024, 8192
 
@@ -51,16 +52,20 @@ def _collection_cost(folder: Path, full: int) -> Callable[[int], float]:
     same_size = {"time.end": 0.5, "time.sample_every": 5e-4, "noise.strengths": 0.05}
     study = sch.load_study("steep", same_size | {"noise.realisations": full})
     results = sch.run(study, folder / "collected.h5", overwrite=True)
-    records = list(results.records(study.members))
+    (records,) = results.records(study.members)
 
     def seconds(size: int, repeats: int = 20) -> float:
         assert writer is not None
+        values = {name: array[:size] for name, array in records.values.items()}
+        batch = Records(
+            records.members[:size], values, records.paths[:size], records.checksums[:size]
+        )
         began = time.perf_counter()
         for _ in range(repeats):
-            writer.commit(pickle.loads(pickle.dumps(records[:size])))
+            writer.commit(pickle.loads(pickle.dumps(batch)))
         return (time.perf_counter() - began) / repeats
 
-    with open_writer(results.path, study, world()) as writer:
+    with open_writer(results, world(), parallel=True) as writer:
         one, many = seconds(1), seconds(full)
     return lambda size: one + (many - one) * (size - 1) / (full - 1)
 

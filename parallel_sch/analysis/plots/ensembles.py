@@ -1,21 +1,19 @@
 """Figures of a whole ensemble."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from parallel_sch.analysis.events import event_times
+from parallel_sch.analysis.cautions import TRUSTED_COURANT, noise_courant
+from parallel_sch.analysis.events import event_labels, event_times
 from parallel_sch.analysis.plots import style
-from parallel_sch.analysis.summary import (
-    INDICATORS,
-    TRUSTED_COURANT,
-    noise_courant,
-    noiseless_values,
-)
+from parallel_sch.analysis.summary import noiseless_values
+from parallel_sch.diagnostics.indicators import INDICATORS
 from parallel_sch.results import Results
 
 _LABELS = {"Pi": "Π", "Pi_published": "Π as published", "omega": "ω"}
-_EVENT_LABELS = {"formation": "a peakon has formed", "breaking": "the wave has broken"}
 _BINS = 60
 _MOST_ROWS = 40
 
@@ -45,40 +43,49 @@ def histograms(results: Results) -> Figure:
         first.set_title(title, loc="left", fontsize="small")
         first.set_ylabel("members")
     if noiseless:
-        meaning = "exact answer (strength 0)" if study.has_constant_noise else "without noise"
+        meaning = (
+            "strength 0, which every member should equal"
+            if study.has_constant_noise
+            else "without noise"
+        )
         figure.legend([line], [meaning], loc="outside lower center", frameon=False)
     return figure
 
 
-def event_probabilities(results: Results) -> Figure:
-    """The probability that each event has come, against time, with 95% bands."""
-    events, strengths = event_times(results), results.study.noise.strengths
-    figure, axes = style.panels(1, len(events), 3.4, sharex=True, sharey=True)
-    noisy = sorted(strength for strength in strengths if strength != 0)
-    many = len(noisy) > len(style.PALETTE)
-    colours = dict(
-        zip(noisy, style.ordered_colours(len(noisy)) if many else style.PALETTE, strict=False)
-    )
-    for (name, by_strength), panel in zip(events.items(), axes[0], strict=True):
-        for strength, event in zip(strengths, by_strength, strict=True):
-            if not len(event.times):
-                continue
-            times = np.union1d([0, results.study.time.end], [event.times, event.failure_times])
-            times = times[~np.isnan(times)]
-            estimate, low, high = event.probability(times)
-            colour, dashes = colours.get(strength, "black"), "--" if event.exact else "-"
-            panel.step(
-                times, estimate, dashes, where="post", color=colour, label=f"ξ = {strength:g}"
+def event_probabilities(files: Mapping[str, Results]) -> Figure:
+    """The probability that each event has come, against time, with 95% bands.
+
+    One file has a curve for each strength. Several have a row of panels for each instead.
+    """
+    labels = {name: text for r in files.values() for name, text in event_labels(r).items()}
+    strengths = sorted({xi for results in files.values() for xi in results.study.noise.strengths})
+    is_alone, by_strength = len(files) == 1, style.strength_colours(strengths)
+    rows, height = (1, 3.4) if is_alone else (len(strengths), 2.4 * min(1, 20 / len(strengths)))
+    figure, axes = style.panels(rows, len(labels), height, sharex="col", sharey=True)
+    ends = dict.fromkeys(labels, 0.0)
+    for (label, results), colour in zip(files.items(), style.colours(len(files)), strict=True):
+        end = results.study.time.end
+        for name, events in event_times(results).items():
+            for strength, event in zip(results.study.noise.strengths, events, strict=True):
+                if not len(event.times):
+                    continue
+                panel = axes[0 if is_alone else strengths.index(strength), list(labels).index(name)]
+                if is_alone:
+                    label, colour = f"ξ = {strength:g}", by_strength[strength]
+                else:
+                    panel.set_title(f"ξ = {strength:g}", fontsize="medium")
+                times = np.union1d([0, end], [event.times, event.failure_times])
+                times = times[~np.isnan(times)]
+                estimate, low, high = event.probability(times)
+                dashes = "--" if event.exact and is_alone else "-"
+                panel.step(times, estimate, dashes, where="post", color=colour, label=label)
+                panel.fill_between(times, low, high, step="post", color=colour, alpha=0.18, lw=0)
+                # Once every member has had the event, nothing more can happen.
+                ends[name] = max(ends[name], np.fmin(end, 1.2 * event.times.max()) or end)
+    for (name, text), column in zip(labels.items(), axes.T, strict=True):
+        for panel in column:
+            panel.set(
+                xlabel="t", ylabel=f"P({text})", xlim=(0, ends[name] or 1), ylim=(-0.03, 1.03)
             )
-            panel.fill_between(times, low, high, step="post", color=colour, alpha=0.18, linewidth=0)
-        if any(event.broke_first for event in by_strength):
-            panel.set_title("members end when they break", fontsize="small")
-        panel.set(xlabel="t", ylabel=f"P({_EVENT_LABELS[name]})", ylim=(-0.03, 1.03))
-    # Once every member has had the last event, nothing more can happen.
-    last = np.concatenate([event.times for event in list(events.values())[-1]]).max()
-    if 0 < 1.2 * last < results.study.time.end:
-        axes[0, 0].set_xlim(0, 1.2 * last)
-    handles, labels = axes[0, 0].get_legend_handles_labels()
-    columns = 3 * len(events)
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
+    style.legend_below(figure)
     return figure

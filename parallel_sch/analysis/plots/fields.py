@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from parallel_sch.analysis.plots import style
-from parallel_sch.model.projection import nodes
 from parallel_sch.results import Results
-from parallel_sch.results.layout import snapshots_name
+from parallel_sch.results.variables import snapshots_name
 from parallel_sch.study import Member
 
 _MOST_PANELS = 6
+_SIGNED = 0.01  # A field that dips further below zero, against its size, gets a diverging map.
 
 
 def profiles(results: Results, member: Member, half_width: float | None = None) -> Figure:
@@ -17,14 +17,11 @@ def profiles(results: Results, member: Member, half_width: float | None = None) 
 
     With `half_width`, each panel shows only that distance to either side of the highest peak.
     """
-    x, times, fields = _snapshots(results, member)
+    x, times, fields = snapshots(results, member)
     length = results.study.domain.length
-    shown = np.unique(np.linspace(0, len(times) - 1, _MOST_PANELS).round().astype(int))
-    columns = 2 if len(shown) == 4 else min(3, len(shown))
-    figure, axes = style.panels(-(-len(shown) // columns), columns, 2.4, sharey=True)
-    for panel in axes.flat[len(shown) :]:
-        panel.set_visible(False)
-    for panel, time, u in zip(axes.flat, times[shown], fields[shown], strict=False):
+    shown = style.evenly(len(times), _MOST_PANELS)
+    figure, axes = style.wrapped_panels(len(shown), 2.4, sharey=True)
+    for panel, time, u in zip(axes, times[shown], fields[shown], strict=True):
         centre = x[np.argmax(u)] if half_width else length / 2
         reach = half_width or length / 2
         around = np.concatenate([x - length, x, x + length])
@@ -35,28 +32,31 @@ def profiles(results: Results, member: Member, half_width: float | None = None) 
             line = panel.axhline(u[cell] + rises[cell] / 2, c=style.VERMILION, ls="--", lw=0.7)
         panel.set(xlabel="x", xlim=(centre - reach, centre + reach))
         panel.set_title(f"t = {time:g}", fontsize="medium")
-    for panel in axes[:, 0]:
-        panel.set_ylabel("u")
+        panel.set_ylabel("u" if panel.get_subplotspec().is_first_col() else "")  # type: ignore[union-attr]
     label = "heights of the inflection points"
     figure.legend([line], [label], loc="outside lower center", frameon=False)
     return figure
 
 
 def space_time(results: Results, member: Member) -> Figure:
-    x, times, fields = _snapshots(results, member)
+    x, times, fields = snapshots(results, member)
     figure, ((panel,),) = style.panels(1, 1, 3.8)
     middles = (times[1:] + times[:-1]) / 2
     edges = np.concatenate([times[:1], middles, times[-1:]])
     if len(times) == 1:
         edges += np.array([-0.5, 0.5]) * results.study.time.step
     walls = np.append(x, results.study.domain.length) - x[1] / 2
-    image = panel.pcolormesh(walls, edges, fields, cmap="viridis", rasterized=True)
+    low, high = np.nan_to_num([np.fmin.reduce(fields, None), np.fmax.reduce(fields, None)])
+    size = max(-low, high)
+    is_signed = low < -_SIGNED * size
+    colours = {"cmap": "RdBu_r", "vmin": -size, "vmax": size} if is_signed else {"cmap": "viridis"}
+    image = panel.pcolormesh(walls, edges, fields, rasterized=True, **colours)
     figure.colorbar(image, label="u")
     panel.set(xlabel="x", ylabel="t")
     return figure
 
 
-def _snapshots(results: Results, member: Member) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def snapshots(results: Results, member: Member) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     cells = max(results.study.domain.cells)
     fields = results.member(snapshots_name(cells), *member)
-    return nodes(cells, results.study.domain.length), results["snapshot"], fields
+    return results.study.grid(cells), results["snapshot"], fields

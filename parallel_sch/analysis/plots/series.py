@@ -7,18 +7,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from parallel_sch.analysis.plots import style
-from parallel_sch.analysis.summary import has_indicators
-from parallel_sch.model.series import resolution_slope
+from parallel_sch.diagnostics.indicators import has_indicators, resolution_slope
 from parallel_sch.results import Results
 from parallel_sch.study import Member
 
 
 def nu(results: Results, member: Member) -> Figure:
     """ν at each resolution, its slope against Δx, and the histogram whose mean is Π."""
-    figure, (axes,) = style.panels(1, 3 if has_indicators(results) else 1)
+    figure, (axes,) = style.panels(1, 3 if has_indicators(results.study) else 1)
     values = results.member("nu", *member)
     _by_resolution(axes[0], results, values, "ν")
-    if has_indicators(results):
+    if has_indicators(results.study):
         clock = results.study.clock
         slope = resolution_slope(values, results.study.dx)
         axes[1].axvspan(*clock.window, color="0.9", label="window")
@@ -33,7 +32,7 @@ def nu(results: Results, member: Member) -> Figure:
 
 def min_slope(cases: Mapping[str, tuple[Results, Member]]) -> Figure:
     """min u_x at each resolution and its slope against Δx, with a titled row for each case."""
-    fitted = all(has_indicators(results) for results, _ in cases.values())
+    fitted = all(has_indicators(results.study) for results, _ in cases.values())
     figure, axes = style.panels(len(cases), 2 if fitted else 1, sharey="col")
     for (title, (results, member)), row in zip(cases.items(), axes, strict=True):
         values = results.member("min_slope", *member)

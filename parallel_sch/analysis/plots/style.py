@@ -1,10 +1,12 @@
 """What all the figures share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from parallel_sch.errors import writing
@@ -13,6 +15,8 @@ from parallel_sch.errors import writing
 PALETTE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 BLUE, VERMILION = PALETTE[:2]
 WIDTH = 9.0  # inches
+
+Colour = Any  # anything that Matplotlib takes for one
 
 
 def panels(
@@ -25,6 +29,50 @@ def panels(
     for panel in axes.flat:
         panel.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def wrapped_panels(
+    count: int, row_height: float = 2.6, **sharing: bool
+) -> tuple[Figure, list[Axes]]:
+    """That many, in rows of up to three."""
+    columns = 2 if count == 4 else min(3, count)
+    figure, axes = panels(-(-count // columns), columns, row_height + 0.6 * (count <= 3), **sharing)
+    for panel in axes.flat[count:]:
+        panel.set_visible(False)
+    return figure, list(axes.flat[:count])
+
+
+def evenly(count: int, most: int) -> np.ndarray:
+    """Up to `most` of the numbers below `count`, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
+
+
+def legend_below(figure: Figure, title: str = "") -> None:
+    """Of every label in the figure, once each."""
+    entries: dict[str, Any] = {}
+    for panel in figure.axes:
+        entries |= {
+            label: handle for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
+        }
+    if entries:
+        columns = int(10 * figure.get_figwidth() / (7 + max(map(len, entries))))
+        figure.legend(
+            entries.values(),
+            entries,
+            loc="outside lower center",
+            ncols=max(1, columns),
+            frameon=False,
+            title=title or None,
+        )
+
+
+def colours(count: int) -> Sequence[Colour]:
+    return PALETTE[:count] if count <= len(PALETTE) else list(ordered_colours(count))
+
+
+def strength_colours(strengths: Sequence[float]) -> dict[float, Colour]:
+    noisy = sorted(filter(None, strengths))
+    return {0: "black", **dict(zip(noisy, colours(len(noisy)), strict=True))}
 
 
 def ordered_colours(count: int) -> np.ndarray:

@@ -1,13 +1,12 @@
 """Steps members one after another on a mesh and solver that are built once."""
 
 import warnings
-from collections.abc import Sequence
 
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from parallel_sch.engines.base import Ending, MeshEngine
+from parallel_sch.engines.base import Fates, MeshEngine
 from parallel_sch.engines.firedrake.solver import Solver, default_options
 from parallel_sch.engines.firedrake.system import MixedSystem
 from parallel_sch.errors import InputError, InputWarning
@@ -42,11 +41,15 @@ class FiredrakeEngine(MeshEngine):
                 message = f"solver.petsc: PETSc makes no use of {', '.join(unread)}"
                 warnings.warn(message, InputWarning, stacklevel=2)
 
-    def advance(self, states: Sequence[np.ndarray], kicks: np.ndarray) -> list[Ending | None]:
+    def advance(self, states: np.ndarray, kicks: np.ndarray, first_step: int = 0) -> Fates:
+        fates = Fates.none(len(states))
         with self.solver.options.inserted_options():
-            return [self._advance_one(*member) for member in zip(states, kicks, strict=True)]
+            for member, (state, path) in enumerate(zip(states, kicks, strict=True)):
+                if failure := self._advance_one(state, path):
+                    fates.reason[member], fates.failed[member] = failure[0], first_step + failure[1]
+        return fates
 
-    def _advance_one(self, state: np.ndarray, kicks: np.ndarray) -> Ending | None:
+    def _advance_one(self, state: np.ndarray, kicks: np.ndarray) -> tuple[Outcome, int] | None:
         system = self._system
         unknowns = system.unknowns.dat
         unknowns.data_wo[:, 0] = state[system.own_nodes]
@@ -54,10 +57,8 @@ class FiredrakeEngine(MeshEngine):
             system.u_old.dat.data_wo[:] = unknowns.data_ro[:, 0]
             system.noise.dat.data_wo[:] = np.tensordot(kick, self._own_modes, 1)
             unknowns.data[:, 1:] = 0  # so that a step depends on u alone
-            reason = self.solver.solve()
-            if reason < 0:
-                overflowed = reason == PETSc.SNES.ConvergedReason.DIVERGED_FUNCTION_NANORINF
-                return Ending(Outcome.NOT_FINITE if overflowed else Outcome.NOT_CONVERGED, step)
+            if outcome := self.solver.solve():
+                return outcome, step
         state[:] = 0
         state[system.own_nodes] = unknowns.data_ro[:, 0]
         self._comm.Allreduce(MPI.IN_PLACE, state)

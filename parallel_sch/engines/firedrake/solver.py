@@ -15,10 +15,12 @@ from petsctools import OptionsManager
 
 from parallel_sch.engines.base import FROZEN_ITERATIONS, MAX_ITERATIONS, TOLERANCE
 from parallel_sch.engines.firedrake.system import MixedSystem
+from parallel_sch.model.outcome import Outcome
 
 _SPLITS = {"F": 1, "G": 2, "u": 0}  # in the order of solving, with their places in the space
 _VIEWERS = "view", "monitor", "converged_reason"
 _PREFIX = "sch_"
+_NOT_FINITE = -4  # DIVERGED_FNORM_NAN, which PETSc 3.25 renames DIVERGED_FUNCTION_NANORINF
 
 
 def default_options(residual_scale: float, ranks: int) -> dict[str, Any]:
@@ -58,7 +60,7 @@ class Solver:
     """
 
     def __init__(self, system: MixedSystem, options: Mapping[str, Any]) -> None:
-        self._unknowns = system.unknowns
+        self._unknowns, self._has_factored = system.unknowns, False
         mixed = system.unknowns.function_space()
         self._residual = fd.Cofunction(mixed.dual())
         self._residual_assembler = get_assembler(system.residual)
@@ -103,12 +105,24 @@ class Solver:
             unread = [name for name in names if not PETSc.Options().used(_PREFIX + name)]
         return [name for name in unread if not any(word in name for word in read_elsewhere)]
 
-    def solve(self) -> int:
-        """Solve from the present unknowns, with the options inserted. Returns PETSc's reason."""
+    def solve(self) -> Outcome:
+        """Solve from the present unknowns, with the options inserted."""
         self._by_node(self._solution.array_w)[:] = self._unknowns.dat.data_ro
         self.snes.solve(None, self._solution)
         self._set_unknowns(self._solution)
-        return self.snes.getConvergedReason()
+        reason = self.snes.getConvergedReason()
+        if reason >= 0:
+            return Outcome.UNENDED
+        self._forget_failure()
+        return Outcome.NOT_FINITE if reason == _NOT_FINITE else Outcome.NOT_CONVERGED
+
+    def _forget_failure(self) -> None:
+        """PETSc's `redundant` never clears its own, and so would fail every later member."""
+        preconditioner = self.snes.getKSP().getPC()
+        preconditioner.setFailedReason(0)
+        if self._has_factored and preconditioner.getType() == "fieldsplit":
+            for split in preconditioner.getFieldSplitSubKSP():
+                split.getPC().setFailedReason(0)
 
     def _by_node(self, values: np.ndarray) -> np.ndarray:
         """A view shaped (node, field). A nested matrix needs each field's rows side by side."""
@@ -126,3 +140,4 @@ class Solver:
         self._set_unknowns(values)
         self._matrix_assembler.assemble(tensor=self._matrix)
         self._jacobian.assemble()
+        self._has_factored = True

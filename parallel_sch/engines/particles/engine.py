@@ -1,57 +1,168 @@
-"""Turns a profile into particles, and particles into a field."""
+"""Turns a profile into particles, and hands each member to the form of the equations that suits it.
+
+A state holds the unknowns of plain.py. One that may go through collisions has room for those of
+regular.py, changes to them as it nears its first, and says in its last number which it holds.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import functools
+import warnings
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from parallel_sch.engines.base import Ending, Engine
-from parallel_sch.engines.particles import kernel
+from parallel_sch.engines.base import Engine, Fates
+from parallel_sch.engines.lanes import as_lanes
+from parallel_sch.engines.particles import kernel, plain, regular
 from parallel_sch.engines.particles.noise_table import noise_table
-from parallel_sch.jit import compiled
-from parallel_sch.model.fields import Field, PeakonField
-from parallel_sch.model.outcome import Outcome
+from parallel_sch.engines.particles.shared import (
+    NEARS_COLLISION,
+    PLAIN,
+    REGULAR,
+    Setting,
+    Work,
+    work_arrays,
+)
+from parallel_sch.errors import InputWarning
+from parallel_sch.jit import compiled, vector_bits
+from parallel_sch.model.fields import Fields
+from parallel_sch.model.peakon_fields import PeakonFields
+from parallel_sch.model.peakons import momenta
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
     from parallel_sch.study import Study
 
+_TAIL = 1e-3  # Where |u| is under this share of its height.
+
 
 class ParticleEngine(Engine):
-    mesh_free = True
-
     def __init__(self, study: Study, cells: int, comm: MPI.Intracomm | None = None) -> None:
         super().__init__(study, cells, comm)
-        self._sizes = length, _ = study.domain.length, study.domain.alpha
-        self._table = noise_table(study.noise_modes, length)
-        p, given = study.profile.particles(cells)
-        order = np.argsort(given % length)
-        q = given[order] % length
-        self._start = np.concatenate([p[order], np.diff(q, append=q[0] + length), q[:1]])
-        self._tracked = (
-            (np.argsort(order), given - given % length) if study.initial.peakons else None
+        length, breaking = study.domain.length, study.solver.breaking
+        p, given = study.profile.particles(cells, graded=study.solver.spacing == "graded")
+        table = noise_table(study.noise_modes, length)
+        self._setting = Setting(
+            particles=len(p),
+            length=length,
+            alpha=study.domain.alpha,
+            dt=study.time.step,
+            pieces=table.shape[1],
+            table=as_lanes(table.reshape(-1, table.shape[2])),
+            varies=not study.has_constant_noise,
+            stops=breaking == "stop",
+            dissipates=breaking == "dissipate",
         )
+        order = np.argsort(given % length)
+        self._start = self._states(p[None, order], given[order] % length)[0]
+        self._tracked = np.argsort(order), given - given % length
+        # Kept from block to block: fresh memory would cost a page fault every few particles.
+        self._work = functools.lru_cache(maxsize=4)(self._allocate)
+
+    @classmethod
+    def batch_size(cls) -> int:
+        """Two for each lane, so that members which need more sub-steps can be evened out."""
+        return 2 * vector_bits() // 64
+
+    @classmethod
+    def check(cls, study: Study) -> None:
+        """Warn of momentum of the other sign that is only a flaw in the profile's tails."""
+        if study.initial.peakons or study.solver.breaking != "stop":
+            return
+        p, q = study.profile.particles(min(max(study.domain.cells), 4000))
+        u = np.abs(study.profile.velocity(q))
+        trace = np.where(p * p.sum() < 0, np.abs(p), 0)
+        share, is_long = trace.sum() / (abs(p.sum()) or 1), u.max() * study.time.end > q[-1] / 2
+        in_tails = trace[u > _TAIL * u.max()].sum() < 0.1 * trace.sum()
+        if in_tails and share > (1e-11 if is_long else 1e-7):
+            message = (
+                f"the profile has a trace of momentum of the other sign in its tails, near "
+                f"x = {q[trace.argmax()]:.4g}. The wave can break there, and particles then stop. "
+                'Give the profile as initial.m, or set solver.breaking = "conserve"'
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
 
     def initial_state(self) -> np.ndarray:
         return self._start.copy()
 
-    def advance(self, states: Sequence[np.ndarray], kicks: np.ndarray) -> list[Ending | None]:
-        advance = compiled(kernel.advance)
-        constants = self._table, *self._sizes, self.study.time.step
-        endings = [
-            advance(state, np.ascontiguousarray(path), *constants)
-            for state, path in zip(states, kicks, strict=True)
-        ]
-        return [Ending(Outcome(outcome), steps) if outcome else None for outcome, steps in endings]
+    def states_for(self, u: np.ndarray) -> np.ndarray:
+        x = self.study.grid(self.cells)
+        return self._states(momenta(x, u, self._setting.length, self._setting.alpha), x)
 
-    def field(self, state: np.ndarray) -> Field:
-        p, gaps = state[:-1].reshape(2, -1)
-        sums = kernel.Sums(*np.empty((3, len(p))))
-        compiled(kernel.sum_peakons)(state, *self._sizes, sums)
-        q = state[-1] + np.concatenate([[0.0], np.cumsum(gaps[:-1])])
-        return PeakonField(
-            p, q, gaps, sums.behind, sums.ahead, *self._sizes, self.cells, self._tracked
+    def advance(self, states: np.ndarray, kicks: np.ndarray, first_step: int = 0) -> Fates:
+        members, setting = len(states), self._setting_for(states)
+        progress = kernel.Progress(
+            step=np.zeros(members, np.int64),
+            left=np.full(members, setting.dt),
+            verdict=np.zeros(members, np.int64),
+            broke=np.full(members, np.nan),
         )
+        kicks = np.ascontiguousarray(kicks)
+
+        def advance_in(form: ModuleType, chosen: np.ndarray) -> None:
+            if len(rows := np.flatnonzero(chosen)):
+                width = _width(len(rows))
+                variant = f"{form.__name__.rpartition('.')[2]}_{width}"
+                work = self._work(form, setting.particles, width)
+                advance = compiled(kernel.advance, variant, form=form)
+                advance(setting, work, states, rows, kicks, first_step, progress)
+
+        advance_in(plain, self._is_plain(states))
+        if (nearing := progress.verdict == NEARS_COLLISION).any():
+            p = states[nearing, : setting.particles]
+            # A particle with no momentum, if it lies between, is swept up in the collision.
+            marks = (p >= 0) & (np.roll(p, -1, axis=1) <= 0) & (p != np.roll(p, -1, axis=1))
+            form = np.full((len(p), 1), REGULAR)
+            states[nearing] = np.hstack([self._regularised(states[nearing]), marks, form])
+        advance_in(regular, ~self._is_plain(states))
+
+        now = first_step + progress.step + 1 - progress.left / setting.dt
+        reason = np.maximum(progress.verdict, 0).astype("i1")
+        return Fates(reason, np.where(reason, now, np.nan), progress.broke)
+
+    def fields(self, states: np.ndarray) -> Fields:
+        setting, is_plain = self._setting_for(states), self._is_plain(states)
+        unknowns = (
+            self._regularised(states) if is_plain.all() else states[:, : 4 * setting.particles]
+        )
+        if is_plain.any() and not is_plain.all():
+            unknowns = unknowns.copy()
+            unknowns[is_plain] = self._regularised(states[is_plain])
+        q, u, r, b = np.split(unknowns, 4, axis=1)
+        is_tracked = setting.particles == len(self.study.initial.peakons or ())
+        tracked = self._tracked if is_tracked else None
+        return PeakonFields(u, setting.length, setting.alpha, q, r, b, tracked)
+
+    def _states(self, p: np.ndarray, q: np.ndarray) -> np.ndarray:
+        count = len(q)
+        states = np.zeros((len(p), (2 if self._setting.stops else 5) * count + 1))
+        states[:, :count] = p
+        states[:, count : 2 * count] = np.diff(q, append=q[0] + self._setting.length)
+        states[:, 2 * count] = q[0]
+        return states
+
+    def _setting_for(self, states: np.ndarray) -> Setting:
+        """Assigning u can change the number of particles."""
+        return self._setting._replace(
+            particles=states.shape[1] // (2 if self._setting.stops else 5)
+        )
+
+    def _is_plain(self, states: np.ndarray) -> np.ndarray:
+        return (states[:, -1] == PLAIN) | self._setting.stops
+
+    def _regularised(self, states: np.ndarray) -> np.ndarray:
+        setting, width = self._setting_for(states), _width(len(states))
+        result = np.empty((len(states), regular.rows(setting.particles)))
+        work, room = (self._work(form, setting.particles, width) for form in (plain, regular))
+        compiled(kernel.regularise, str(width))(setting, work, room.trial, states, result)
+        return result
+
+    def _allocate(self, form: ModuleType, count: int, width: int) -> Work:
+        return work_arrays(self._setting._replace(particles=count), form.rows(count), width)
+
+
+def _width(members: int) -> int:
+    return 1 if members == 1 else vector_bits() // 64

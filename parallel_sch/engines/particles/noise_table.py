@@ -1,41 +1,47 @@
-"""The noise modes as piecewise quintics, which cost the same to look up whatever the modes."""
+"""The noise modes as piecewise polynomials, which cost the same to look up whatever the modes."""
 
 from collections.abc import Callable
 
 import numpy as np
+from numpy.polynomial import polynomial
+
+TERMS = 8  # One piece fills a cache line.
 
 _FEWEST_PIECES, _MOST_PIECES = 16, 8192
 _ACCURACY = 1e-9
+_INSIDE = 1 / 3, 2 / 3
 
-# Takes the value and two derivatives at 0, then at 1, to the coefficients of 1, s, ..., s^5.
-_HERMITE = np.array(
-    [
-        [1, 0, 0, 0, 0, 0],
-        [0, 1, 0, 0, 0, 0],
-        [0, 0, 0.5, 0, 0, 0],
-        [-10, -6, -1.5, 10, -4, 0.5],
-        [15, 8, 1.5, -15, 7, -1],
-        [-6, -3, -0.5, 6, -3, 0.5],
-    ]
-)
+
+def _fitting_matrix() -> np.ndarray:
+    """Takes the value and two derivatives at each end, then two values inside, to coefficients."""
+    conditions = [(order, s) for s in (0, 1) for order in range(3)] + [(0, s) for s in _INSIDE]
+    powers = np.eye(TERMS)
+    rows = [polynomial.polyval(s, polynomial.polyder(powers, order)) for order, s in conditions]
+    return np.linalg.inv(rows)
 
 
 def noise_table(modes: Callable[[np.ndarray], np.ndarray], length: float) -> np.ndarray:
-    """Coefficients shaped (mode, piece, power), on as few equal pieces as are accurate."""
+    """Coefficients shaped (mode, piece, power), on as few equal pieces as are accurate.
+
+    The number of pieces is a power of two, and they join with two derivatives.
+    """
     probes = (np.arange(_MOST_PIECES) + 0.5) / _MOST_PIECES
     exact = modes(probes * length)[0]
     allowed = _ACCURACY * np.abs(exact).max(axis=1, keepdims=True)
     pieces = _FEWEST_PIECES
     while True:
-        width = length / pieces
-        left = modes(np.arange(pieces) * width) * width ** np.arange(3)[:, None, None]
-        ends = np.concatenate([left, np.roll(left, -1, axis=-1)])
-        ends[[0, 3]] -= left[0]  # so that a constant has no other terms, even at round-off
-        table = np.einsum("ce,emp->mpc", _HERMITE, ends, order="C")
+        width, starts = length / pieces, np.arange(pieces) * length / pieces
+        left = modes(starts) * width ** np.arange(3)[:, None, None]
+        inside = [modes(starts + s * width)[0] for s in _INSIDE]
+        data = np.concatenate([left, np.roll(left, -1, axis=-1), inside])
+        data[[0, 3, 6, 7]] -= left[0]  # so that a constant has no other terms, even at round-off
+        table = np.einsum("ce,emp->mpc", _fitting_matrix(), data, order="C")
         table[..., 0] = left[0]
 
         piece, s = np.divmod(probes * pieces, 1)
-        values = (table[:, piece.astype(int)] * s[:, None] ** np.arange(6)).sum(axis=-1)
+        values = np.zeros_like(exact)
+        for power in reversed(range(TERMS)):
+            values = values * s + table[:, piece.astype(int), power]
         if pieces == _MOST_PIECES or (np.abs(values - exact) <= allowed).all():
             return table
         pieces *= 2

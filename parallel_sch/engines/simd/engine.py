@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from parallel_sch.engines.base import Ending, MeshEngine
+from parallel_sch.engines.base import Fates, MeshEngine
 from parallel_sch.engines.simd import kernel, operators
-from parallel_sch.engines.simd.lanes import allocate
 from parallel_sch.jit import compiled, vector_bits
-from parallel_sch.model.outcome import Outcome
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -34,33 +31,24 @@ class SimdEngine(MeshEngine):
         """One register of single-precision corrections."""
         return vector_bits() // 32
 
-    def advance(self, states: Sequence[np.ndarray], kicks: np.ndarray) -> list[Ending | None]:
-        members, steps, _ = kicks.shape
-        width = 1 << (members - 1).bit_length()
+    def advance(self, states: np.ndarray, kicks: np.ndarray, first_step: int = 0) -> Fates:
+        members = len(states)
+        width = min(self.batch_size(), 1 << (members - 1).bit_length())
         work, noise = self._arrays(width)
-        work.u["lanes"][:, :members] = np.array(states).T
-        work.u["lanes"][:, members:] = 0
-
         stencils = None if noise is None else self._stencils
         if noise is None:
             # Summed mode by mode: a matrix product may round differently for different shapes.
-            terms = (kicks[..., j] * shift for j, shift in enumerate(self._stencils[0, :, 0]))
-            kicks = sum(terms, np.zeros((members, steps)))
-        packed = allocate(kicks[0].size, width, np.float64)
-        packed["lanes"][:, :members] = kicks.reshape(members, -1).T
+            terms = (kicks[..., [j]] * shift for j, shift in enumerate(self._stencils[0, :, 0]))
+            kicks = functools.reduce(np.add, terms)
 
-        endings = allocate(2, width, np.float64)
+        endings = np.zeros((members, 2))
         advance = compiled(kernel.advance, f"{width}_{'constant' if noise is None else 'varying'}")
-        advance(self._scheme, work, packed, stencils, noise, steps, endings)
-
-        for lane, state in enumerate(states):
-            state[:] = work.u["lanes"][:, lane]
-        return [
-            Ending(Outcome(int(outcome)), step) if outcome else None
-            for outcome, step in endings["lanes"].T[:members]
-        ]
+        advance(self._scheme, work, stencils, noise, states, np.ascontiguousarray(kicks), endings)
+        reason, step = endings.T
+        failed = np.where(reason, first_step + step, np.nan)
+        return Fates(reason.astype("i1"), failed, np.full(members, np.nan))
 
     def _allocate(self, width: int) -> tuple[operators.Work, np.ndarray | None]:
         constant = self.study.has_constant_noise
-        noise = None if constant else allocate(4 * self.cells, width, np.float64)
-        return operators.work_arrays(self.cells, width), noise
+        noise = None if constant else operators.allocate(4 * self.cells, width, np.float64)
+        return operators.work_arrays(self.cells, self.modes.shape[1], width), noise

@@ -19,29 +19,31 @@ single precision. Every later residual is in double, which sets the accuracy of 
 docs/method.md has the algebra.
 """
 
-from typing import Any
-
 import numpy as np
 
 from parallel_sch.engines.base import FROZEN_ITERATIONS, MAX_ITERATIONS, TOLERANCE
-from parallel_sch.engines.simd.lanes import (
+from parallel_sch.engines.lanes import (
+    Vector,
     any_lane,
     double,
+    fill_lane,
     filled,
     fma,
     in_precision_of,
+    larger,
     load,
     magnitude,
+    put,
+    read_lane,
     single,
     sqrt,
     store,
     where,
+    width_of,
 )
 from parallel_sch.engines.simd.operators import NEGLIGIBLE, Scheme, Work
 from parallel_sch.jit import inner
 from parallel_sch.model.outcome import Outcome
-
-Vector = Any  # A lanes.Lanes value, which exists only in compiled code.
 
 _NOT_CONVERGED, _NOT_FINITE = float(Outcome.NOT_CONVERGED), float(Outcome.NOT_FINITE)
 _MAX_REACH = 100_000  # Cells over which a periodic term is followed, if it will not fade.
@@ -51,28 +53,54 @@ _FLOOR = 1e-24  # Added to residuals, relative to u, so that tails never go subn
 def advance(
     scheme: Scheme,
     work: Work,
-    kicks: np.ndarray,
     stencils: np.ndarray | None,
     noise: np.ndarray | None,
-    steps: int,
+    states: np.ndarray,
+    kicks: np.ndarray,
     endings: np.ndarray,
 ) -> None:
-    """Take `steps` steps of `work.u`.
+    """Advance the states, a vector at a time. `kicks` is shaped (member, step, mode).
 
-    With constant noise `kicks` holds ΣΞΔW / 2Δx for each step. Otherwise it holds ΔW for each step
-    and mode, and `noise` is room for the sum of the `stencils`. The two rows of `endings` are each
-    lane's Outcome and the step at which it failed. A lane that has failed is ignored.
+    With constant noise it has one mode, which is ΣΞΔW / 2Δx. Otherwise it holds ΔW, and `noise` is
+    room for the sum of the `stencils`. A row of `endings` gets a member's Outcome and the step at
+    which it failed.
     """
+    width = width_of(work.u)
+    for first in range(0, len(states), width):
+        members = min(width, len(states) - first)
+        for lane in range(width):  # Spare lanes repeat the last member.
+            fill_lane(work.u, lane, states[first + min(lane, members - 1)])
+            fill_lane(work.endings, lane, endings[first + min(lane, members - 1)])
+        _advance_vector(scheme, work, stencils, noise, kicks[first : first + members])
+        for lane in range(members):
+            read_lane(work.u, lane, states[first + lane])
+            read_lane(work.endings, lane, endings[first + lane])
+
+
+@inner
+def _advance_vector(
+    scheme: Scheme,
+    work: Work,
+    stencils: np.ndarray | None,
+    noise: np.ndarray | None,
+    kicks: np.ndarray,
+) -> None:
+    """A lane that has failed is ignored."""
+    members, steps, modes = kicks.shape
+    endings = work.endings
     alive = load(endings, 0) <= 0.0
     zero = shift = filled(load(work.u, 0), 0.0)
     for i in range(len(work.u)):
         store(work.midpoint, i, load(work.u, i))
 
     for step in range(steps):
+        for lane in range(width_of(work.u)):
+            for mode in range(modes):
+                put(work.kick, mode, lane, kicks[min(lane, members - 1), step, mode])
         if stencils is None:
-            shift = load(kicks, step)
+            shift = load(work.kick, 0)
         else:
-            _sum_modes(stencils, kicks, step, noise)
+            _sum_modes(stencils, work.kick, noise)
         active, start = alive, zero
         size = previous = single(zero)
         for iteration in range(MAX_ITERATIONS):
@@ -110,13 +138,13 @@ def _record(endings: np.ndarray, alive: Vector, failed: Vector, reason: float, s
 
 
 @inner
-def _sum_modes(stencils: np.ndarray, kicks: np.ndarray, step: int, noise: np.ndarray) -> None:
+def _sum_modes(stencils: np.ndarray, kicks: np.ndarray, noise: np.ndarray) -> None:
     nodes, modes, _ = stencils.shape
     zero = filled(load(kicks, 0), 0.0)
     for i in range(nodes):
         shift = left = own = right = zero
         for mode in range(modes):
-            kick = load(kicks, step * modes + mode)
+            kick = load(kicks, mode)
             shift = fma(kick, stencils[i, mode, 0], shift)
             left = fma(kick, stencils[i, mode, 1], left)
             own = fma(kick, stencils[i, mode, 2], own)
@@ -141,7 +169,7 @@ def _residual(
     The periodic Helmholtz recursion begins from the guess `start`, whose precision the whole sweep
     takes. Its last value is returned.
     """
-    u, midpoint, pending, _, _ = work
+    u, midpoint, pending = work.u, work.midpoint, work.pending
     courant, slope_weight, nonlocal_weight, decay, _, _ = scheme
     cells = len(u)
     zero = filled(start, 0.0)
@@ -205,7 +233,7 @@ def _backward(scheme: Scheme, work: Work, missed: Vector, size: Vector, active: 
     floor = size * _FLOOR
     for i in range(cells - 1, -1, -1):
         residual = fma(residual, decay, load(pending, i) + floor)
-        largest = _larger(magnitude(residual), largest)
+        largest = larger(magnitude(residual), largest)
         weight = load(weights, i)
         correction = fma(1.0 - weight, correction, weight * residual)
         store(pending, i, correction)
@@ -226,7 +254,7 @@ def _backward(scheme: Scheme, work: Work, missed: Vector, size: Vector, active: 
 @inner
 def _forward(work: Work, active: Vector, ends_step: bool) -> None:
     """Finish the correction and apply it to w. If the step ends, u and w become 2w − u."""
-    u, midpoint, pending, _, weights = work
+    u, midpoint, pending, weights = work.u, work.midpoint, work.pending, work.forward_weight
     correction = _wrapped_start(pending, weights, active)
     gain = where(active, filled(load(u, 0), -1 / 6), 0.0)
     for i in range(len(u)):
@@ -268,7 +296,7 @@ def _factorise(scheme: Scheme, work: Work, noise: np.ndarray | None, shift: Vect
         if noise is not None:
             shift = load(noise, 4 * i)
         w = single(load(work.midpoint, i))
-        size = _larger(magnitude(w), size)
+        size = larger(magnitude(w), size)
         speed = fma(w, scheme.courant, single(shift))
         centre = sqrt(fma(speed, speed, 1 / 3)) + 1.0
         ahead, behind = centre + speed, centre - speed
@@ -276,8 +304,3 @@ def _factorise(scheme: Scheme, work: Work, noise: np.ndarray | None, shift: Vect
         store(work.backward_weight, i, ahead * scale)
         store(work.forward_weight, i, behind * scale)
     return size
-
-
-@inner
-def _larger(a: Vector, b: Vector) -> Vector:
-    return where(a > b, a, b)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_sch.engines.simd.lanes import allocate
+from parallel_sch.engines.lanes import allocate
 
 NEGLIGIBLE = 1e-7  # Where a decaying term of a correction is cut off.
 
@@ -29,6 +29,8 @@ class Work(NamedTuple):
     pending: np.ndarray  # the residual on its way to becoming a correction
     backward_weight: np.ndarray
     forward_weight: np.ndarray
+    kick: np.ndarray  # a row for each mode
+    endings: np.ndarray
 
 
 def scheme(cells: int, length: float, alpha: float, step: float) -> Scheme:
@@ -47,10 +49,10 @@ def scheme(cells: int, length: float, alpha: float, step: float) -> Scheme:
     )
 
 
-def work_arrays(cells: int, width: int) -> Work:
+def work_arrays(cells: int, modes: int, width: int) -> Work:
     doubles = (allocate(cells, width, np.float64) for _ in range(2))
     singles = (allocate(cells, width, np.float32) for _ in range(3))
-    return Work(*doubles, *singles)
+    return Work(*doubles, *singles, *(allocate(rows, width, np.float64) for rows in (modes, 2)))
 
 
 def noise_stencils(modes: np.ndarray, length: float, alpha: float, step: float) -> np.ndarray:

@@ -11,7 +11,7 @@ from parallel_sch.errors import InputError
 from parallel_sch.study.tables.delimited import read_table
 from parallel_sch.study.tables.table import Table
 
-_MAPPED_BYTES = 2**26  # A smaller array is copied, so that saving over its file cannot change it.
+MAPPED_BYTES = 2**26  # A smaller array is copied, so that saving over its file cannot change it.
 _AS_CSV = "save the sheet as CSV"
 _UNREAD_FORMATS = {
     b"MATLAB 7.3": ("a MATLAB 7.3 file", "save it with -v7, or use writematrix"),
@@ -49,7 +49,7 @@ def _npy(path: Path) -> np.ndarray:
         array = np.lib.format.open_memmap(path, mode="r")
     except (OSError, ValueError, EOFError):
         raise InputError(f"{path} is not a whole NumPy array of numbers") from None
-    return array if array.nbytes > _MAPPED_BYTES else np.array(array)
+    return array if array.nbytes > MAPPED_BYTES else np.array(array)
 
 
 def _npz(path: Path) -> Mapping[str, np.ndarray]:

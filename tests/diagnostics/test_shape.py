@@ -3,15 +3,24 @@ import numpy as np
 import pytest
 
 import parallel_sch as sch
-from parallel_sch.model.fields import MeshField
+from parallel_sch.diagnostics import Derived, Sampled, declared
+from parallel_sch.model.mesh_fields import MeshFields
 from parallel_sch.model.projection import l2_distance, nodes, project
-from parallel_sch.model.series import SERIES, formation_time, mesh_indicators
 
 
 def measure(u, length=40.0, alpha=1.0):
-    return dict(
-        zip(SERIES, MeshField(np.array(u, float), length, alpha).diagnostics(), strict=True)
-    )
+    fields = MeshFields(np.array([u], float), length, alpha)
+    return {
+        name: values[0]
+        for sampled in declared(helpers.study(), Sampled)
+        for name, values in zip(sampled.descriptions, sampled.measure(fields), strict=True)
+    }
+
+
+def derive(name, overrides, series):
+    times = {"time.end": 3, "time.step": 1, "time.sample_every": 1, "time.snapshots": []}
+    derived = {d.name: d for d in declared(helpers.study(times | overrides), Derived)}
+    return derived[name].derive(series | {"failure_reason": 0})
 
 
 @pytest.mark.parametrize(
@@ -37,21 +46,21 @@ def test_a_wave_with_two_humps_anywhere_round_the_domain(shift):
 
 def test_indicators_are_slopes_against_dx():
     dx = np.array([0.1, 0.2, 0.4])
-    line = 7 + dx[:, None] * [1, -2, -4]
+    line = 7 + dx[:, None] * [1, -2, -4, 0]
     series = {
         "nu": line,
         "min_slope": line,
         "peak_width": 1 - 2 * dx[:, None],
         "peak_jump": 2 * line,
     }
-    assert mesh_indicators(series, dx, slice(1, 3)) == pytest.approx(
-        {"Pi": -3, "Pi_published": -6, "omega": 1}
-    )
+    overrides = {"domain.cells": [400, 200, 100], "diagnostics.window": [1, 2]}
+    found = [derive(name, overrides, series) for name in ("Pi", "Pi_published", "omega")]
+    assert found == pytest.approx([-3, -6, 1])
 
 
 def test_formation_is_the_first_narrow_sample():
     widths = np.array([[1, 0.05, 1, 0.01], [1, 1, 0.1, np.nan]])
-    np.testing.assert_array_equal(formation_time(widths, np.arange(4.0), 0.1), [1, np.nan])
+    np.testing.assert_array_equal(derive("formation_time", {}, {"peak_width": widths}), [1, np.nan])
 
 
 def test_projection_of_a_sine_is_the_known_multiple_of_its_interpolant():

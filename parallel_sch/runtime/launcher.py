@@ -13,6 +13,7 @@ _VARIABLES = {
     "srun": ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 }
 _PROGRAMS = ("mpiexec", "mpirun", "orterun", "prterun")
+_DAEMONS = ("hydra_pmi_proxy", "orted", "prted")
 
 
 class Launch(NamedTuple):
@@ -27,6 +28,18 @@ def launch() -> Launch:
         if rank.isdigit() and size.isdigit():
             return Launch(launcher, int(rank), int(size))
     return Launch(None, 0, 1)
+
+
+def is_spare_copy() -> bool:
+    """Whether mpiexec itself started this command several times, and this is not the first.
+
+    A rank's variables alone do not show that: every command in a task farm inherits them.
+    """
+    try:
+        parent = Path("/proc", str(os.getppid()), "comm").read_text()
+    except OSError:
+        return False
+    return launch().rank > 0 and parent.startswith(_PROGRAMS + _DAEMONS)
 
 
 def launcher_has_terminal() -> bool:

@@ -1,6 +1,6 @@
 """An explicit LLVM vector type for Numba, with one ensemble member in each lane.
 
-The kernel's recursions are serial in x, which defeats automatic vectorisation. Every operation
+The kernels' recursions are serial in x, which defeats automatic vectorisation. Every operation
 here is correctly rounded and acts on each lane alone, so a member's bits depend neither on its
 neighbours nor on the width. A scalar operand is spread over the lanes.
 """
@@ -12,7 +12,12 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.types.containers import UniTuple
 from numba.extending import intrinsic, models, overload, register_model
+
+from parallel_sch.jit import inner
+
+Vector = Any  # A Lanes value, which exists only in compiled code.
 
 _ALIGNMENT = 64
 
@@ -24,6 +29,13 @@ def allocate(rows: int, width: int, dtype: type) -> np.ndarray:
     memory = np.zeros(size + _ALIGNMENT, np.uint8)
     start = -memory.ctypes.data % _ALIGNMENT
     return memory[start : start + size].view(record)
+
+
+def as_lanes(values: np.ndarray) -> np.ndarray:
+    """An array of vectors that holds the rows of `values`."""
+    array = allocate(len(values), values.shape[1], values.dtype.type)
+    array["lanes"] = values
+    return array
 
 
 class Lanes(types.Type):
@@ -107,6 +119,11 @@ def sqrt(_: Any, a: Any) -> Any:
 
 
 @intrinsic
+def floor(_: Any, a: Any) -> Any:
+    return _lanewise(_llvm("floor"), a)
+
+
+@intrinsic
 def magnitude(_: Any, a: Any) -> Any:
     return _lanewise(_llvm("fabs"), a)
 
@@ -121,6 +138,11 @@ def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
 def filled(_: Any, like: Any, value: Any) -> Any:
     """A vector of the same type as `like`, with `value` in every lane."""
     return _lanewise(lambda builder, _, vector: vector, like, value)
+
+
+@inner
+def larger(a: Vector, b: Vector) -> Vector:
+    return where(a > b, a, b)
 
 
 def _convert(a: Lanes, dtype: Any) -> Any:
@@ -188,3 +210,78 @@ def store(_: Any, array: Any, row: Any, vector: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp, _lanes_of(array)), generate
+
+
+@intrinsic
+def width_of(_: Any, array: Any) -> Any:
+    width = _lanes_of(array).width
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, width)
+
+
+def _lane_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    row = _address(context, builder, signature, values)
+    return builder.gep(builder.bitcast(row, row.type.pointee.element.as_pointer()), [values[2]])
+
+
+@intrinsic
+def get(_: Any, array: Any, row: Any, lane: Any) -> Any:
+    """One number of a row."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_lane_address(context, builder, signature, values))
+
+    return _lanes_of(array).dtype(array, types.intp, types.intp), generate
+
+
+@intrinsic
+def put(_: Any, array: Any, row: Any, lane: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[3], _lane_address(context, builder, signature, values))
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, types.intp, _lanes_of(array).dtype), generate
+
+
+@inner
+def fill_lane(array: np.ndarray, lane: int, values: np.ndarray) -> None:
+    """Copy the start of `values` down one lane."""
+    for row in range(len(array)):
+        put(array, row, lane, values[row])
+
+
+@inner
+def read_lane(array: np.ndarray, lane: int, values: np.ndarray) -> None:
+    for row in range(len(array)):
+        values[row] = get(array, row, lane)
+
+
+@intrinsic
+def look_up(_: Any, tables: Any, rows: Any, index: Any) -> Any:
+    """For each lane, a row of its own table: one vector for each column.
+
+    The tables lie one after another, with `rows` rows each, which must be a power of two. `index`
+    holds whole numbers, and wraps round. Loading rows and transposing them beats gathering.
+    """
+    columns, width, word = _lanes_of(tables).width, index.width, ir.IntType(64)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # Adding this leaves a whole number in the low bits, and is defined even for NaN.
+        shift = ir.Constant(values[2].type, [1.5 * 2.0**52] * width)
+        bits = builder.bitcast(builder.fadd(values[2], shift), ir.VectorType(word, width))
+        vectors = []
+        for lane in range(width):
+            row = builder.and_(
+                builder.extract_element(bits, word(lane)), builder.sub(values[1], word(1))
+            )
+            row = builder.add(row, builder.mul(values[1], word(lane)))
+            address = _address(context, builder, signature, [values[0], row])
+            start = builder.bitcast(address, values[2].type.as_pointer())
+            parts = (builder.gep(start, [word(part)]) for part in range(columns // width))
+            vectors += [builder.load(part, align=8) for part in parts]
+        picks = [ir.VectorType(ir.IntType(32), width)(list(range(n, 2 * width, 2))) for n in (0, 1)]
+        for _ in range(columns.bit_length() - 1):  # Each round takes even numbers before odd ones.
+            pairs = list(zip(vectors[::2], vectors[1::2], strict=True))
+            vectors = [builder.shuffle_vector(*pair, pick) for pick in picks for pair in pairs]
+        return context.make_tuple(builder, signature.return_type, vectors)
+
+    return UniTuple(index, columns)(tables, types.intp, index), generate

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import mpi4py
 
-from parallel_sch.ensemble.launcher import OPEN_MPI, launch
 from parallel_sch.errors import InputError, StoppedEarly
+from parallel_sch.runtime.launcher import OPEN_MPI, launch
+from parallel_sch.runtime.streams import stderr
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -43,6 +44,13 @@ def start_mpi() -> Any:
     return mpi
 
 
+def world_rank() -> int | None:
+    """None unless MPI has been started and joins several processes."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    is_running = mpi is not None and mpi.Is_initialized() and not mpi.Is_finalized()
+    return mpi.COMM_WORLD.rank if mpi and is_running and mpi.COMM_WORLD.size > 1 else None
+
+
 def library_name() -> str:
     first_line = _load().Get_library_version().splitlines()[0]
     return " ".join(first_line.split(",")[0].strip("\0").split())
@@ -66,15 +74,16 @@ def _foreign_launcher() -> InputError:
 
 @contextmanager
 def together(comm: MPI.Intracomm) -> Iterator[None]:
-    """Collective. An InputError on any rank in the block is raised on all of them."""
-    message = None
+    """Collective. An InputError or StoppedEarly on any rank in the block is raised on all."""
+    problem = None
     try:
         yield
-    except InputError as error:
-        message = str(error)
-    message = comm.allreduce(message, op=lambda first, second: first or second)
-    if message:
-        raise InputError(message)
+    except (InputError, StoppedEarly) as error:
+        problem = type(error), str(error)
+    problem = comm.allreduce(problem, op=lambda first, second: first or second)
+    if problem:
+        kind, message = problem
+        raise kind(message)
 
 
 @contextmanager
@@ -87,6 +96,6 @@ def aborting(comm: MPI.Intracomm) -> Iterator[None]:
     except BaseException:
         if comm.size == 1:
             raise
-        print(f"Rank {comm.rank} failed.\n{traceback.format_exc()}", file=sys.stderr, flush=True)
+        stderr.write(f"Rank {comm.rank} failed.\n{traceback.format_exc()}\n")
         time.sleep(0.2)  # An abort can overtake the output that the launcher is forwarding.
         comm.Abort(1)

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from parallel_sch.errors import InputError
+from parallel_sch.errors import InputError, StoppedEarly
 
 SIGNALS = signal.SIGUSR1, signal.SIGTERM, signal.SIGINT
 _LEAST_WORK = 0.5  # seconds
@@ -15,8 +15,18 @@ _LEAST_WORK = 0.5  # seconds
 _caught: list[int] = []
 
 
+class _Interrupt(BaseException):
+    """Not an Exception, so that the code which it interrupts cannot take it for its own."""
+
+
 def _note(number: int, _: object) -> None:
     _caught.append(number)
+
+
+def _interrupt(number: int, _: object) -> None:
+    _caught.append(number)
+    if len(_caught) == 1:  # A second signal must not disturb the clearing up.
+        raise _Interrupt
 
 
 def caught_signal() -> str | None:
@@ -43,6 +53,33 @@ def catching_signals() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
         if _note not in before.values():
             _caught.clear()
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Within `catching_signals`, for work that has nothing to save: a signal ends it at once.
+
+    It raises StoppedEarly on this rank alone, so the block must hold no collective call.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = {number: signal.getsignal(number) for number in SIGNALS}
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, ())
+    try:
+        try:
+            for number in SIGNALS:
+                signal.signal(number, _interrupt)
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, SIGNALS)
+            if _caught:
+                raise _Interrupt
+            yield
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+            for number, handler in before.items():
+                signal.signal(number, _note if handler is None else handler)
+    except _Interrupt:
+        raise StoppedEarly(f"stopped by {caught_signal()} while preparing") from None
 
 
 class Deadline:

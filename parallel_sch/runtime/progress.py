@@ -1,13 +1,15 @@
 """A progress bar on a terminal, and plain timed lines in a log."""
 
-import sys
+import os
 import time
 
 from tqdm import tqdm
 
-from parallel_sch.ensemble.launcher import launcher_has_terminal
+from parallel_sch.runtime.launcher import launcher_has_terminal
+from parallel_sch.runtime.streams import stderr
 
 _FIRST_LINE_SECONDS, _LINE_SECONDS = 10.0, 60.0
+_COLUMNS = 80  # where the terminal is mpiexec's
 
 
 class Progress:
@@ -19,11 +21,12 @@ class Progress:
         self._began = time.monotonic()
         self._next_line = self._began + _FIRST_LINE_SECONDS
         self._bar = None
-        if shown and (sys.stderr.isatty() or launcher_has_terminal()):
+        if shown and (stderr.isatty() or launcher_has_terminal()):
             self._bar = tqdm(
                 desc=name,
                 total=work,
-                ncols=None if sys.stderr.isatty() else 80,
+                file=stderr,
+                ncols=_columns(),
                 smoothing=0.05,
                 miniters=0,
                 bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left{postfix}",
@@ -55,10 +58,15 @@ class Progress:
         elapsed = time.monotonic() - self._began
         share = self._done / max(1, self._work)
         left = tqdm.format_interval(elapsed * (1 - share) / share) if share else "?"
-        print(
+        stderr.write(
             f"{time.strftime('%Y-%m-%d %H:%M:%S')} {self._name}: {share:4.0%}, "
             f"{self._finished}/{self._members} members, "
-            f"{tqdm.format_interval(elapsed)} elapsed, {left} left",
-            file=sys.stderr,
-            flush=True,
+            f"{tqdm.format_interval(elapsed)} elapsed, {left} left\n"
         )
+
+
+def _columns() -> int:
+    try:
+        return os.get_terminal_size(stderr.fileno()).columns or _COLUMNS
+    except (OSError, ValueError, AttributeError):
+        return _COLUMNS

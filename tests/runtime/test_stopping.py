@@ -2,7 +2,7 @@ import signal
 import subprocess
 import sys
 
-from parallel_sch.ensemble.stopping import catching_signals, caught_signal
+from parallel_sch.runtime.stopping import catching_signals, caught_signal
 
 
 def test_a_signal_is_noted_and_then_forgotten():

@@ -1,0 +1,46 @@
+"""Tells several results files apart, by the keys in which their studies differ."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from parallel_sch.results import Results
+from parallel_sch.study import Study
+
+_LONGEST_VALUE = 40
+
+
+def differing_keys(files: Sequence[Results]) -> list[str]:
+    """Without those that differ only as defaults that follow another key."""
+    first, *others = (results.study for results in files)
+    keys = sorted({key for other in others for key in first.differences(other)})
+
+    def is_default(key: str, study: Study) -> bool:
+        keys = study.to_keys()
+        defaults = {
+            "noise.step": keys["time.step"],
+            "diagnostics.formation_width": keys["domain.alpha"] / 10,
+            "diagnostics.window": [0.75 * keys["time.end"], keys["time.end"]],
+        }
+        follows_time = key == "time.sample_every" and study.clock.has_default_stride
+        return follows_time or (key in defaults and keys[key] == defaults[key])
+
+    return [key for key in keys if not all(is_default(key, r.study) for r in files)]
+
+
+def labelled(files: Sequence[Results]) -> dict[str, Results]:
+    """Under labels such as "domain.alpha = 0.5", or else under their names."""
+    keys = differing_keys(files)
+    labels = [
+        ", ".join(f"{key} = {_short(results.study.to_keys().get(key))}" for key in keys)
+        for results in files
+    ]
+    names = [results.path.name for results in files]
+    for candidates in labels, names:
+        if len(set(candidates)) == len(files):
+            return dict(zip(candidates, files, strict=True))
+    return {f"{n}: {results.path}": results for n, results in enumerate(files, 1)}
+
+
+def _short(value: Any) -> str:
+    text = f"{value:.10g}" if isinstance(value, float) else "none" if value is None else str(value)
+    return text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 1] + "…"

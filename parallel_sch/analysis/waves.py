@@ -1,0 +1,80 @@
+"""The final waves of some members: which peakons they hold, and whether resolutions agree."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from parallel_sch.diagnostics.spectrum import heights_at
+from parallel_sch.model.peakons import interpolate
+from parallel_sch.model.projection import nodes, relative_distance
+from parallel_sch.results import Results
+from parallel_sch.results.variables import group_name
+from parallel_sch.study import Study
+
+HEIGHTS = 8
+"""How many of a wave's peakons are looked for."""
+
+_COUNTED = 0.1  # A peakon counts if it has this share of the largest one's size.
+_MOST_POINTS = 20_000
+_COMPARED_POINTS = 4096
+
+
+def initial_heights(study: Study) -> np.ndarray:
+    _, q = study.profile.particles(2000, graded=True)
+    q = np.sort(q % study.domain.length)
+    return heights_at(
+        q, study.profile.velocity(q), study.domain.length, study.domain.alpha, HEIGHTS
+    )
+
+
+def final_heights(results: Results, strength: int, most: int) -> np.ndarray:
+    """Of those among the first `most` finished members that reach the end: (member, height)."""
+    domain, rows = results.study.domain, []
+    for q, u in _final_waves(results, max(domain.cells), strength, most):
+        stride = 1 if results.mesh_free else -(-len(q) // _MOST_POINTS)
+        rows.append(heights_at(q[::stride], u[::stride], domain.length, domain.alpha, HEIGHTS))
+    heights = np.reshape(rows, (-1, HEIGHTS))
+    return heights[~np.isnan(heights[:, 0])]
+
+
+def counted(heights: np.ndarray) -> np.ndarray:
+    """Which of the heights along the last axis are large enough to count."""
+    return np.abs(heights) > _COUNTED * np.abs(heights[..., :1])
+
+
+def disagreement(results: Results, strength: int, most: int) -> np.ndarray:
+    """The relative distance between the two finest resolutions at the end, for each member."""
+    domain = results.study.domain
+    if len(domain.cells) < 2:
+        return np.empty(0)
+    x = nodes(_COMPARED_POINTS, domain.length)
+
+    def on_grid(cells: int) -> Iterator[np.ndarray]:
+        for q, u in _final_waves(results, cells, strength, most):
+            if results.mesh_free and np.isfinite(u).all():
+                yield interpolate(x, q, u, domain.length, domain.alpha)
+            else:
+                yield np.interp(x, q, u, period=domain.length)
+
+    pairs = zip(*map(on_grid, sorted(domain.cells)[-2:]), strict=True)
+    distances = np.array([relative_distance(*pair) for pair in pairs])
+    return distances[~np.isnan(distances)]
+
+
+def _final_waves(
+    results: Results, cells: int, strength: int, most: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Positions, and u there."""
+    study, group = results.study, group_name(cells)
+    chosen = np.flatnonzero(results.status[strength])[
+        : 1 if strength == results.rows.quiet else most
+    ]
+    if f"{group}/particle_q" in results.variables:
+        for _, values in results.blocks([f"{group}/particle_{c}" for c in "qu"], strength, chosen):
+            yield from zip(*values.values(), strict=True)
+    elif (name := f"{group}/u_final") in results.variables:
+        for _, values in results.blocks([name], strength, chosen):
+            yield from ((study.grid(cells), u) for u in values[name])
+    elif study.clock.steps in study.clock.snapshot_steps and not results.mesh_free:
+        for _, values in results.blocks([name := f"{group}/u"], strength, chosen):
+            yield from ((study.grid(cells), u[-1]) for u in values[name])

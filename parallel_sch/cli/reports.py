@@ -1,0 +1,172 @@
+"""The report of one results file, and of several side by side."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from parallel_sch.analysis.cautions import listed
+from parallel_sch.analysis.events import EventSummary
+from parallel_sch.analysis.summary import SPECTRUM_MEMBERS, Spread, StrengthSummary, Summary
+from parallel_sch.cli.text import cautions, number, paragraph, table
+from parallel_sch.diagnostics.indicators import INDICATORS
+
+_FAILURES_LISTED = 20
+_SPREADS = "Values are the median [lower quartile, upper quartile]."
+# These describe a peak on the scale of the resolution, so are left to --json and --csv.
+_UNPRINTED = "nu", "min_slope", "max_slope", "peak_jump", "peak_width"
+
+
+def report(summary: Summary) -> str:
+    heading = f"Engine {summary.engine}, cells {listed(summary.cells)}, t to {summary.end:g}"
+    events = [_event(summary, name) for name in summary.event_labels]
+    parts = heading, *_outcomes(summary), *events, _final(summary), _spectrum(summary)
+    return "\n\n".join(filter(None, [*parts, _failures(summary), cautions(summary.warnings)]))
+
+
+def comparison(summaries: Mapping[str, Summary]) -> str:
+    """A table for each strength, with a column for each file."""
+    parts = []
+    for strength in sorted(
+        {s.strength for summary in summaries.values() for s in summary.strengths}
+    ):
+        columns = {
+            label: dict(_figures(summary, s))
+            for label, summary in summaries.items()
+            for s in summary.strengths
+            if s.strength == strength
+        }
+        names = dict.fromkeys(name for column in columns.values() for name in column)
+        rows = [[name, *(column.get(name, "-") for column in columns.values())] for name in names]
+        parts.append(table([f"strength {strength:g}", *columns], rows))
+    doubts = [f"{label}: {w}" for label, summary in summaries.items() for w in summary.warnings]
+    note = f"{_SPREADS} Series are taken at the end, at the finest resolution."
+    return "\n\n".join(filter(None, [*parts, paragraph(note), cautions(doubts)]))
+
+
+def _figures(summary: Summary, s: StrengthSummary) -> Iterator[tuple[str, str]]:
+    yield "done, failed, pending", f"{s.done}, {s.failed}, {s.pending}"
+    for name in INDICATORS if summary.has_indicators else ():
+        yield name, _spread(getattr(s, name))
+    for name, event in s.events.items():
+        yield f"P({summary.event_labels[name]})", _probability(event)
+        yield f"median {name}_time", _quartiles(summary, event)[1]
+    for name, spread in s.final.items():
+        if name not in _UNPRINTED:
+            yield name, _spread(spread)
+
+
+def _outcomes(summary: Summary) -> list[str]:
+    header = ["strength", "done", "failed", "pending"]
+    rows = [
+        [f"{s.strength:g}", *map(str, (s.done, s.failed, s.pending))] for s in summary.strengths
+    ]
+    if not summary.has_indicators:
+        return [table(header, rows), f"Pi and omega need meshes of two or more sizes.\n{_SPREADS}"]
+
+    for row, s in zip(rows, summary.strengths, strict=True):
+        row += [_spread(getattr(s, name)) for name in INDICATORS]
+        row.append(f"{s.noise_courant:.2g}{' ' if s.Pi_trusted else '!'}")
+    notes = [_SPREADS]
+    if summary.exact and len(summary.strengths) > 1:
+        values = ", ".join(f"{name} = {_short(value)}" for name, value in summary.exact.items())
+        notes.append(
+            "Constant noise only translates the wave, so every strength should have the values of "
+            f"strength 0: {values}. Any departure from them is discretisation error."
+        )
+    return [table([*header, *INDICATORS, "Courant"], rows), "\n".join(map(paragraph, notes))]
+
+
+def _event(summary: Summary, name: str) -> str:
+    header = ["strength", "seen", "unknown", "probability [95%]", "time quartiles"]
+    compared = len(summary.cells) > 1
+    rows = []
+    for s in summary.strengths:
+        event = s.events[name]
+        row = [f"{s.strength:g}", f"{event.seen}/{event.members}", str(event.unknown)]
+        row += [_probability(event), ", ".join(_quartiles(summary, event))]
+        gaps = (number(gap, ".2g") for gap in (event.median_time_gap, event.largest_time_gap))
+        rows.append([*row, str(event.split_verdicts), ", ".join(gaps)] if compared else row)
+    title = f"{name}_time: {summary.event_labels[name]} by t = {summary.end:g}"
+    title += f", at resolution {max(summary.cells)}"
+    if compared:
+        title += f"; the last two columns compare it with {sorted(summary.cells)[-2]}"
+        header += ["disagree", "time gap (median, max)"]
+    lines = [paragraph(title), table(header, rows)]
+    if broke := sum(s.events[name].broke_first for s in summary.strengths):
+        lines.append(f"{broke} member(s) broke first and end there, so count as not seen.")
+    if name == "breaking" and summary.stopped_members:
+        lines.append(
+            'Particles stop there. To go on, set solver.breaking = "conserve" or "dissipate".'
+        )
+    if name == "formation" and not summary.mesh_free:
+        lines.append(
+            "A mesh's ripples and smearing shift these times; the particles engine has neither."
+        )
+    if name == "peakon" and not summary.mesh_free:
+        lines.append(
+            "A mesh keeps the misfit above a floor, which may hide a peakon; particles have none."
+        )
+    return "\n".join(lines)
+
+
+def _final(summary: Summary) -> str:
+    names = [name for name in summary.strengths[0].final if name not in _UNPRINTED]
+    columns = {name: [_spread(s.final[name]) for s in summary.strengths] for name in names}
+    columns = {name: cells for name, cells in columns.items() if set(cells) != {"-"}}
+    if not columns:
+        return ""
+    strengths = [f"{s.strength:g}" for s in summary.strengths]
+    tables, names = [], list(columns)
+    for part in (names[n : n + 3] for n in range(0, len(names), 3)):
+        rows = zip(strengths, *(columns[name] for name in part), strict=True)
+        tables.append(table(["strength", *part], list(map(list, rows))))
+    return "\n".join([f"At t = {summary.end:g}, in the members that get there", *tables])
+
+
+def _spectrum(summary: Summary) -> str:
+    start = ", ".join(f"{height:.5g}" for height in summary.initial_heights) or "none"
+    lines = [paragraph(f"Heights of the peakons that the wave holds at the start: {start}")]
+    rows = [
+        [f"{s.strength:g}", *map(_spread, (x.peakons, x.antipeakons, x.tallest, x.deepest))]
+        for s in summary.strengths
+        if (x := s.spectrum) and x.members
+    ]
+    if rows:
+        lines.append(f"At the end, in up to {SPECTRUM_MEMBERS} members of each strength")
+        lines.append(table(["strength", "peakons", "antipeakons", "tallest", "deepest"], rows))
+    return "\n".join(lines)
+
+
+def _failures(summary: Summary) -> str:
+    lines = [
+        f"Failed: strength {f.strength:g}, realisation {f.realisation}, at t = {f.time:g} "
+        f"with {f.cells} cells: {f.reason}"
+        for f in summary.failures[:_FAILURES_LISTED]
+    ]
+    if len(summary.failures) > _FAILURES_LISTED:
+        lines.append(
+            f"... and {len(summary.failures) - _FAILURES_LISTED} more: --csv lists them all"
+        )
+    return "\n".join(lines)
+
+
+def _probability(event: EventSummary) -> str:
+    low, high = (number(end, ".3f") for end in event.interval)
+    return f"{number(event.probability, '.3f')} [{low}, {high}]"
+
+
+def _quartiles(summary: Summary, event: EventSummary) -> list[str]:
+    is_later = event.members > event.unknown and not event.broke_first
+    return [
+        number(time, ".4g", f">{summary.end:g}" if is_later else "-") for time in event.quartiles
+    ]
+
+
+def _spread(spread: Spread) -> str:
+    if math.isnan(spread.median):
+        return "-"
+    middle, low, high = map(_short, (spread.median, spread.lower_quartile, spread.upper_quartile))
+    return middle if low == high else f"{middle} [{low}, {high}]"
+
+
+def _short(value: float) -> str:
+    return format(value, ".2f" if 10 <= abs(value) < 1e5 else "z.4g")

@@ -1,0 +1,29 @@
+"""What is recorded of each member. Each file here that has a `declare` is a family of diagnostics.
+
+The results file, its checksums, `solve`, the report and the CSV learn of them from that alone.
+"""
+
+import functools
+import importlib
+import pkgutil
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+from parallel_sch.diagnostics.declaration import Axis, Declaration, Derived, Final, Sampled
+from parallel_sch.study import Study
+
+__all__ = ["Axis", "Derived", "Final", "Sampled", "declared"]
+
+Kind = TypeVar("Kind", Sampled, Final, Derived)
+
+
+def declared(study: Study, kind: type[Kind]) -> list[Kind]:
+    """The study's diagnostics of one kind."""
+    return [item for declare in _families() for item in declare(study) if isinstance(item, kind)]
+
+
+@functools.cache
+def _families() -> list[Callable[[Study], Iterator[Declaration]]]:
+    names = sorted(module.name for module in pkgutil.iter_modules(__path__))
+    modules = (importlib.import_module(f"{__name__}.{name}") for name in names)
+    return [module.declare for module in modules if hasattr(module, "declare")]

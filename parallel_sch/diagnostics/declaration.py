@@ -1,0 +1,62 @@
+"""The three kinds of diagnostic."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Measure = Callable[[Any], Sequence[np.ndarray]]
+"""From a batch of Fields to an array for each name, with a row for each member."""
+
+Values = Mapping[str, np.ndarray]
+
+
+class Axis(NamedTuple):
+    name: str
+    values: np.ndarray
+    long_name: str
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """Measured at every sample, and stored by (cells, time) and then `axes`."""
+
+    descriptions: Mapping[str, str]  # by name
+    measure: Measure
+    axes: tuple[Axis, ...] = ()
+
+
+@dataclass(frozen=True)
+class Final:
+    """Measured at the end at one resolution, and stored in that resolution's group."""
+
+    descriptions: Mapping[str, str]
+    measure: Measure
+    cells: int
+    axis: Axis
+
+
+@dataclass(frozen=True)
+class Derived:
+    """Worked out from the sampled values, which are shaped (member, cells, time).
+
+    It can be worked out again without stepping, when a window or a threshold changes.
+    """
+
+    name: str
+    description: str
+    derive: Callable[[Values], np.ndarray]
+    by_cells: bool = False
+    event: str = ""
+    """If this is the time of an event: what has then happened, as in "a peakon has formed"."""
+    watches: str = ""
+    """The series that shows the event. Where that was not recorded, nothing is known of it."""
+
+
+Declaration = Sampled | Final | Derived
+
+
+def first_time(happened: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The first of the times, along the last axis, at which something has happened; else NaN."""
+    return np.where(happened.any(axis=-1), times[happened.argmax(axis=-1)], np.nan)

@@ -1,0 +1,48 @@
+"""The paper's Π and ω, which compare meshes of several sizes."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from parallel_sch.diagnostics.declaration import Declaration, Derived, Values
+from parallel_sch.study import Study
+
+INDICATORS = ("Pi", "Pi_published", "omega")
+
+
+def has_indicators(study: Study) -> bool:
+    return not study.on_particles and len(study.domain.cells) > 1
+
+
+def resolution_slope(values: np.ndarray, dx: np.ndarray) -> np.ndarray:
+    """The least-squares slope against Δx at each time, of values shaped (..., resolution, time)."""
+    centred = dx - dx.mean()
+    return sum(offset * values[..., n, :] for n, offset in enumerate(centred)) / (centred**2).sum()
+
+
+def declare(study: Study) -> Iterator[Declaration]:
+    dx = study.dx
+
+    def in_window(series: np.ndarray) -> np.ndarray:
+        return resolution_slope(series[..., study.clock.window_samples], dx).mean(axis=-1)
+
+    def indicator(name: str, text: str, formula: Callable[[Values], np.ndarray]) -> Derived:
+        def derive(values: Values) -> np.ndarray:
+            failed = values["failure_reason"] != 0
+            return np.where(failed, np.nan, formula(values) if has_indicators(study) else np.nan)
+
+        return Derived(name, text, derive)
+
+    yield indicator(
+        "Pi", "slope of nu against dx, averaged over the window", lambda v: in_window(v["nu"])
+    )
+    yield indicator(
+        "Pi_published",
+        "the same of peak_jump / (peak_width + 2 dx)",
+        lambda v: in_window(v["peak_jump"] / (v["peak_width"] + 2 * dx[:, None])),
+    )
+    yield indicator(
+        "omega",
+        "largest slope of min_slope against dx",
+        lambda v: resolution_slope(v["min_slope"], dx).max(axis=-1),
+    )

@@ -1,0 +1,36 @@
+"""What only particles have: the paths of given peakons, and the particles themselves at the end."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from parallel_sch.diagnostics.declaration import Axis, Declaration, Final, Sampled
+from parallel_sch.model.peakon_fields import PeakonFields
+from parallel_sch.study import Study
+
+
+def declare(study: Study) -> Iterator[Declaration]:
+    if not study.on_particles:
+        return
+    if study.initial.peakons:
+        yield Sampled(
+            {"p": "momentum of each peakon", "q": "position of each peakon, not reduced modulo L"},
+            _tracks,
+            (Axis("peakon", np.arange(len(study.initial.peakons)), "index in initial.peakons"),),
+        )
+    for cells in study.domain.cells:
+        yield Final(
+            {"particle_q": "final position of each particle", "particle_u": "velocity there"},
+            lambda fields: (fields.q, fields.u),
+            cells,
+            Axis(
+                "particle", np.arange(study.particle_count(cells)), "particle, from left to right"
+            ),
+        )
+
+
+def _tracks(fields: PeakonFields) -> tuple[np.ndarray, np.ndarray]:
+    if fields.tracked is None:  # A Simulation's u has been assigned.
+        return fields.momenta(), fields.q
+    index, offset = fields.tracked
+    return fields.momenta()[:, index], fields.q[:, index] + offset

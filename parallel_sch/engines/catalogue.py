@@ -1,0 +1,63 @@
+"""What each engine can solve and what it keeps, which can be known without importing it."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from parallel_sch.errors import InputError
+from parallel_sch.study import Study
+
+
+class Feature(NamedTuple):
+    """Something that not every engine has."""
+
+    asked_for: Callable[[Study], bool]
+    name: Callable[[Study], str]
+    otherwise: str = ""
+
+
+_FEATURES = {
+    "dissipation": Feature(
+        lambda s: s.solver.breaking == "dissipate",
+        lambda s: 'solver.breaking = "dissipate"',
+        ". On a mesh, a small equation.viscosity dissipates in its place",
+    ),
+}
+
+
+class Entry(NamedTuple):
+    features: frozenset[str]
+    state_size: Callable[[Study, int], int] | None = None
+    """The length of a state at some resolution. None if a state is just u at the nodes."""
+
+
+def _particle_state_size(study: Study, cells: int) -> int:
+    return (2 if study.solver.breaking == "stop" else 5) * study.particle_count(cells) + 1
+
+
+ENGINES: Mapping[str, Entry] = {
+    "simd": Entry(frozenset()),
+    "firedrake": Entry(frozenset()),
+    "particles": Entry(frozenset({"dissipation"}), _particle_state_size),
+}
+
+
+def able_engines(study: Study) -> list[str]:
+    needs = {key for key, feature in _FEATURES.items() if feature.asked_for(study)}
+    return [name for name, entry in ENGINES.items() if needs <= entry.features]
+
+
+def check(study: Study) -> None:
+    """Refuse what the study's engine cannot solve, and name one that can."""
+    engine, able = study.solver.engine, able_engines(study)
+    for key, feature in _FEATURES.items():
+        if feature.asked_for(study) and key not in ENGINES[engine].features:
+            asked = (f.name(study) for f in _FEATURES.values() if f.asked_for(study))
+            remedy = (
+                f"use --engine {' or '.join(able)}"
+                if able
+                else f"no engine has {' together with '.join(asked)}"
+            )
+            raise InputError(
+                f"the {engine} engine cannot solve {feature.name(study)}: "
+                f"{remedy}{feature.otherwise}"
+            )

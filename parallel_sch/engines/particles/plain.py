@@ -1,0 +1,224 @@
+"""The equations for momenta and gaps, which hold up to the first collision.
+
+The unknowns are p, then the gaps to the next peakon, then the first position. Gaps between peakons
+of one sign shrink exponentially. As unknowns of their own they keep their relative accuracy and
+their sign, however far below the spacing of floats they fall. Momenta keep their signs too.
+
+In gap k, u = behind e^{−(x − q_k)/α} + ahead e^{−(q_{k+1} − x)/α}. One recursion from each side
+gives these, so a stage costs O(N).
+"""
+
+import math
+
+import numpy as np
+
+from parallel_sch.engines.lanes import (
+    Vector,
+    any_lane,
+    filled,
+    fma,
+    get,
+    larger,
+    load,
+    magnitude,
+    sqrt,
+    store,
+    where,
+)
+from parallel_sch.engines.particles.shared import (
+    GOES_ON,
+    MAX_HEIGHT,
+    NEARS_COLLISION,
+    STOPS_AT_COLLISION,
+    SUBSTEP,
+    WIDEST,
+    Setting,
+    Work,
+    add_rate,
+    noise_at,
+    stage_weights,
+)
+from parallel_sch.jit import inner
+from parallel_sch.model.outcome import Outcome
+
+# Of α|u_x| to the size of u. Positive momentum keeps it under 1, and over 1 a collision must come.
+_NEARING_RATIO, _BREAKING_RATIO = 2.0, 1000.0
+_SMALL_GAP = 1e-4  # In pieces of the noise table. Below it, differences of Ξ cancel.
+_SERIES_GAP = 0.25  # In units of α. Below it, the series for 1 − e^−x is exact.
+_TINY = 1e-150  # Keeps gaps and momenta from going subnormal, which is slow.
+_SERIES = tuple((-1) ** (n + 1) / math.factorial(n) for n in range(12, 0, -1))
+
+_LOSS, _BEHIND, _REACH = range(3)  # arrays in the scratch space
+_BOUND, _HEIGHT, _ENERGY, _FALL, _FROM_LEFT, _FROM_RIGHT = range(6)  # rows of the survey
+
+
+def rows(count: int) -> int:
+    return 2 * count + 1
+
+
+@inner
+def survey(setting: Setting, work: Work) -> None:
+    """A bound on α|u_x|, max |u|, the Hamiltonian, and the greatest −α u_x inside a gap."""
+    count, unknowns = setting.particles, work.unknowns
+    _sweep_rightwards(setting, work, unknowns)
+    ahead = load(work.survey, _FROM_RIGHT)
+    bound = height = energy = fall = filled(ahead, 0.0)
+    for k in range(count - 1, -1, -1):
+        p, behind, decay = load(unknowns, k), _behind(setting, work, k), 1.0 - load(work.scratch, k)
+        u = fma(ahead, decay, behind)
+        bound = larger(magnitude(behind) + magnitude(ahead), bound)
+        height = larger(magnitude(u), height)
+        energy = fma(p, u, energy)
+        fall = larger((behind - ahead) * decay, fall)
+        ahead = fma(ahead, decay, p * 0.5)
+    store(work.survey, _BOUND, bound)
+    store(work.survey, _HEIGHT, height)
+    store(work.survey, _ENERGY, fma(load(unknowns, 2 * count), 0.0, energy * 0.5))
+    store(work.survey, _FALL, fall)
+
+
+@inner
+def plan(
+    setting: Setting,
+    work: Work,
+    lane: int,
+    state: np.ndarray,
+    left: float,
+    stretching: float,
+    spread: float,
+) -> tuple[int, float, float]:
+    """What becomes of a member, its next sub-step, and the time from now to its first collision."""
+    alpha, fall = setting.alpha, get(work.survey, _FALL, lane)
+    height, energy = get(work.survey, _HEIGHT, lane), get(work.survey, _ENERGY, lane)
+    if not math.isfinite(energy):
+        return Outcome.NOT_FINITE.value, 0.0, math.nan
+    if height * setting.dt > MAX_HEIGHT * alpha:
+        return Outcome.OUTGROWN.value, 0.0, math.nan
+    size = max(height, math.sqrt(abs(energy)))
+    if not setting.stops and fall > _NEARING_RATIO * size:
+        return NEARS_COLLISION, 0.0, math.nan
+    # As a peakon meets an antipeakon, the slope between them follows −2 / (T − t).
+    if fall > _BREAKING_RATIO * size and 2 * alpha / fall <= left:
+        return STOPS_AT_COLLISION, 0.0, 2 * alpha / fall
+    rate = get(work.survey, _BOUND, lane) / alpha + stretching
+    return GOES_ON, left / max(1.0, np.ceil(left * rate / SUBSTEP)), math.nan
+
+
+@inner
+def take_stage(setting: Setting, work: Work, stage: int) -> None:
+    """dp = −p (⟨u_x⟩ + v_x) and dq = u + v, where v is the noise's velocity."""
+    count, source = setting.particles, work.trial if stage else work.unknowns
+    if stage:  # The survey has done it for the first.
+        _sweep_rightwards(setting, work, source)
+    weights = stage_weights(work, stage, 1.0)
+    small_gap = _SMALL_GAP * setting.length / setting.pieces
+
+    x = load(source, 2 * count)
+    first_v, first_slope, _ = noise_at(setting, work, x)
+    next_v, next_slope = first_v, first_slope
+    ahead = u = load(work.survey, _FROM_RIGHT)
+    for k in range(count - 1, -1, -1):
+        p, gap, loss = load(source, k), load(source, count + k), load(work.scratch, k)
+        behind, from_ahead = _behind(setting, work, k), fma(ahead, 0.0 - loss, ahead)
+        u, widening = behind + from_ahead, (ahead - behind) * loss
+        ahead = fma(p, 0.5, from_ahead)
+        falling = (behind - ahead) * (1 / setting.alpha)
+        if setting.varies:
+            x = x - gap
+            v, slope, _ = noise_at(setting, work, x) if k else (first_v, first_slope, x)
+            trapezium = gap * (slope + next_slope) * 0.5
+            widening = widening + where(gap > small_gap, next_v - v, trapezium)
+            falling, next_v, next_slope = falling - slope, v, slope
+        add_rate(work, stage, weights, k, p * falling)
+        add_rate(work, stage, weights, count + k, widening)
+    add_rate(work, stage, weights, 2 * count, u + first_v)
+    if stage == 3:
+        _keep_normal(work.unknowns, 2 * count)
+
+
+@inner
+def regularise(setting: Setting, work: Work, result: np.ndarray) -> None:
+    """Write the same waves as q, u, r and b: the unknowns of regular.py."""
+    count, unknowns = setting.particles, work.unknowns
+    _sweep_rightwards(setting, work, unknowns)
+    q = load(unknowns, 2 * count)
+    for k in range(count):
+        store(result, k, q)
+        q = q + load(unknowns, count + k)
+    ahead = load(work.survey, _FROM_RIGHT)
+    for k in range(count - 1, -1, -1):
+        loss, decay = _loss_and_decay(load(unknowns, count + k) * (1 / setting.alpha))
+        behind, r = _behind(setting, work, k), sqrt(loss / (sqrt(decay) * 2.0))
+        store(result, count + k, fma(ahead, decay, behind))
+        store(result, 2 * count + k, r)
+        store(result, 3 * count + k, (ahead - behind) * loss / (r * 2.0))
+        ahead = fma(ahead, decay, load(unknowns, k) * 0.5)
+
+
+@inner
+def _sweep_rightwards(setting: Setting, work: Work, source: np.ndarray) -> None:
+    """Begin from nothing, and then find what comes round the back from either side."""
+    count = setting.particles
+    from_left = from_right = filled(load(source, 0), 0.0)
+    reach = from_left + 1.0  # how much of what enters at the first particle is left
+    for k in range(count):
+        half = load(source, k) * 0.5
+        loss, _ = _loss_and_decay(load(source, count + k) * (1 / setting.alpha))
+        behind, decay = from_left + half, 1.0 - loss
+        store(work.scratch, _LOSS * count + k, loss)
+        store(work.scratch, _BEHIND * count + k, behind)
+        store(work.scratch, _REACH * count + k, reach)
+        from_left, from_right = behind * decay, fma(half, reach, from_right)
+        reach = reach * decay
+    laps = -1 / math.expm1(-setting.length / setting.alpha)
+    store(work.survey, _FROM_LEFT, from_left * laps)
+    store(work.survey, _FROM_RIGHT, from_right * laps)
+
+
+@inner
+def _behind(setting: Setting, work: Work, k: int) -> Vector:
+    reach = load(work.scratch, _REACH * setting.particles + k)
+    return fma(
+        reach, load(work.survey, _FROM_LEFT), load(work.scratch, _BEHIND * setting.particles + k)
+    )
+
+
+@inner
+def _loss_and_decay(x: Vector) -> tuple[Vector, Vector]:
+    """1 − e^−x and e^−x, each to its own relative accuracy. A wide gap is halved, then doubled."""
+    if not any_lane(x > _SERIES_GAP):
+        loss = _series(x)
+        return loss, 1.0 - loss
+    x = where(x > WIDEST, WIDEST, x)
+    part = x
+    while any_lane(part > _SERIES_GAP):
+        part = where(part > _SERIES_GAP, part * 0.5, part)
+    loss = _series(part)
+    decay = 1.0 - loss
+    while any_lane(x > part):
+        loss = where(x > part, fma(loss, decay, loss), loss)
+        decay = where(x > part, decay * decay, decay)
+        part = where(x > part, part + part, part)
+    return loss, decay
+
+
+@inner
+def _series(x: Vector) -> Vector:
+    """In two halves, odd and even, which do not wait for each other."""
+    square, odd, even = x * x, filled(x, _SERIES[1]), filled(x, _SERIES[0])
+    for n in range(2, len(_SERIES), 2):
+        odd, even = fma(odd, square, _SERIES[n + 1]), fma(even, square, _SERIES[n])
+    return fma(even, x, odd) * x
+
+
+@inner
+def _keep_normal(unknowns: np.ndarray, count: int) -> None:
+    for row in range(count):
+        value = load(unknowns, row)
+        is_tiny = (magnitude(value) <= _TINY) & (magnitude(value) > 0.0)
+        if any_lane(is_tiny):
+            store(
+                unknowns,
+                row,
+                where(is_tiny, where(value > 0.0, filled(value, _TINY), -_TINY), value),
+            )

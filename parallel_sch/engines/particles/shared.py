@@ -1,0 +1,115 @@
+"""What both forms of the particles' equations use: work arrays, the noise, and RK4's stages."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_sch.engines.lanes import (
+    Vector,
+    allocate,
+    filled,
+    floor,
+    fma,
+    load,
+    look_up,
+    store,
+)
+from parallel_sch.engines.particles.noise_table import TERMS
+from parallel_sch.jit import inner
+
+SUBSTEP = 0.1  # The most that a rate of stretching, times a sub-step, may be.
+MAX_HEIGHT = 10.0  # Past max|u| Δt / α of this size, the wave has outgrown the step.
+WIDEST = 100.0  # In units of α. A wider gap acts exactly like one of this width.
+
+# What `plan` can say of a member, beside the Outcome of a failure.
+GOES_ON, STOPS_AT_COLLISION, NEARS_COLLISION = 0, -1, -2
+
+# The last number of a state that can go through collisions.
+PLAIN, REGULAR, COLLIDED = 0.0, 1.0, 2.0
+
+_SCRATCH_ARRAYS = 6
+
+
+class Setting(NamedTuple):
+    particles: int
+    length: float
+    alpha: float
+    dt: float
+    pieces: int
+    table: np.ndarray  # a row of coefficients for each mode and piece
+    varies: bool  # whether the noise depends on x
+    stops: bool  # at the first collision
+    dissipates: bool
+
+
+class Work(NamedTuple):
+    """One vector of members. Each kind of unknown takes a row for each particle in turn."""
+
+    unknowns: np.ndarray
+    trial: np.ndarray  # where the next stage is evaluated
+    total: np.ndarray  # the new unknowns, so far
+    scratch: np.ndarray
+    survey: np.ndarray  # a few numbers about each member
+    substep: np.ndarray  # 0 in idle lanes
+    drift: np.ndarray  # the noise's velocity, if that is constant
+    noise: np.ndarray  # otherwise its table: a row for each lane and piece
+
+
+def work_arrays(setting: Setting, rows: int, width: int) -> Work:
+    sizes = rows, rows, rows, _SCRATCH_ARRAYS * setting.particles, 8, 1, 1
+    unknowns, trial, total, scratch, survey, substep, drift = (
+        allocate(size, width, np.float64) for size in sizes
+    )
+    noise = allocate(width * setting.pieces, TERMS, np.float64)
+    return Work(unknowns, trial, total, scratch, survey, substep, drift, noise)
+
+
+@inner
+def noise_at(setting: Setting, work: Work, x: Vector) -> tuple[Vector, Vector, Vector]:
+    """The noise's velocity in this step, and its first two derivatives."""
+    if not setting.varies:
+        return load(work.drift, 0), filled(x, 0.0), filled(x, 0.0)
+    scale = setting.pieces / setting.length
+    position = x * scale
+    piece = floor(position)
+    s = position - piece
+    c0, c1, c2, c3, c4, c5, c6, c7 = look_up(work.noise, setting.pieces, piece)
+    # Horner's rule, three times over.
+    value = fma(c7, s, c6)
+    slope = fma(c7, s, value)
+    half_bend = fma(c7, s, slope)
+    value, slope, half_bend = _horner(s, c5, value, slope, half_bend)
+    value, slope, half_bend = _horner(s, c4, value, slope, half_bend)
+    value, slope, half_bend = _horner(s, c3, value, slope, half_bend)
+    value, slope, half_bend = _horner(s, c2, value, slope, half_bend)
+    value = fma(value, s, c1)
+    return fma(value, s, c0), fma(slope, s, value) * scale, half_bend * (2 * scale * scale)
+
+
+@inner
+def _horner(
+    s: Vector, coefficient: Vector, value: Vector, slope: Vector, half_bend: Vector
+) -> tuple[Vector, Vector, Vector]:
+    value = fma(value, s, coefficient)
+    slope = fma(slope, s, value)
+    return value, slope, fma(half_bend, s, slope)
+
+
+@inner
+def stage_weights(work: Work, stage: int, unit: float) -> tuple[Vector, Vector]:
+    """What a rate is multiplied by, on its way to the total and to the next trial."""
+    h = load(work.substep, 0) * unit
+    return h * (1 / 3 if 0 < stage < 3 else 1 / 6), h * (0.5 if stage < 2 else 1.0)
+
+
+@inner
+def add_rate(
+    work: Work, stage: int, weights: tuple[Vector, Vector], row: int, rate: Vector
+) -> None:
+    """Take one unknown through a stage. That overwrites the value which the stage began from."""
+    if stage == 3:
+        store(work.unknowns, row, fma(rate, weights[0], load(work.total, row)))
+    else:
+        start = load(work.unknowns, row)
+        store(work.total, row, fma(rate, weights[0], load(work.total, row) if stage else start))
+        store(work.trial, row, fma(rate, weights[1], start))

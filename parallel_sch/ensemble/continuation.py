@@ -1,0 +1,54 @@
+"""Takes up members where a shorter run left them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from parallel_sch.results import Results
+from parallel_sch.results.variables import group_name, snapshots_name
+from parallel_sch.simulation.recording import Arrays, Recording, state_name
+
+
+def continued(recording: Recording, earlier: Sequence[Results]) -> dict[int, Arrays]:
+    """By row, the progress of each member that one of the files has taken to its own end."""
+    study, found = recording.engine.study, dict[int, Arrays]()
+    for source in reversed(earlier):  # The longest has the last word.
+        stored = source.study.noise
+        for index, strength in enumerate(stored.strengths):
+            rows = {
+                member.realisation: row
+                for row, member in enumerate(recording.members)
+                if study.noise.strengths[member.strength] == strength
+                and member.realisation < stored.realisations
+            }
+            found |= _from_source(recording, source, index, rows) if rows else {}
+    return found
+
+
+def _from_source(
+    recording: Recording, source: Results, strength: int, rows: dict[int, int]
+) -> dict[int, Arrays]:
+    study, cells, old = recording.engine.study, recording.cells, source.study.clock
+    state, snapshots = f"{group_name(cells)}/{state_name(study)}", snapshots_name(cells)
+    series = [name for name in recording.series if name in source.variables]
+    if state not in source.variables:
+        return {}
+    names = [*series, state, snapshots, "breaking_time"]
+    names += [f"failure_{part}" for part in ("time", "cells", "reason")]
+    # The old end may fall between the new samples.
+    samples = np.searchsorted(study.clock.sample_steps, old.steps, side="right")
+    resolution, found = study.domain.cells.index(cells), {}
+
+    for realisations, values in source.blocks(names, strength, np.array(sorted(rows))):
+        for n, realisation in enumerate(realisations):
+            progress = {name: values[name][n, resolution, :samples] for name in series}
+            progress |= {"states": values[state][n], "snapshots": values[snapshots][n]}
+            progress["steps"] = np.array(old.steps)
+            progress["breaking_time"] = values["breaking_time"][n, resolution]
+            if has_failed := values["failure_cells"][n] == cells:
+                progress |= {name: values[name][n] for name in ("failure_time", "failure_reason")}
+            has_stopped = study.solver.breaking == "stop" and np.isfinite(progress["breaking_time"])
+            # Any other without a state came from format 1, or failed second, and begins again.
+            if has_failed or has_stopped or np.isfinite(values[state][n, 0]):
+                found[rows[realisation]] = progress
+    return found

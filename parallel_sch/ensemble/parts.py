@@ -1,0 +1,61 @@
+"""What a team hands in of one resolution, and how the resolutions make up a batch's records."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_sch.results.records import Records, checksums, completed, derived_values, field_crcs
+from parallel_sch.results.variables import Variables, group_name, in_group
+from parallel_sch.simulation.recording import Arrays, Recording
+from parallel_sch.study import Member, Study
+
+
+class Part(NamedTuple):
+    cells: int
+    by_cells: Arrays  # the series, and the time of breaking
+    failure_time: np.ndarray
+    failure_reason: np.ndarray
+    fields: Arrays  # emptied if the team writes them itself
+    field_crcs: np.ndarray
+
+    @classmethod
+    def of(cls, recording: Recording, variables: Variables) -> Part:
+        group = group_name(recording.cells)
+        fields = {f"{group}/{name}": values for name, values in recording.final_fields().items()}
+        fields = completed(variables, fields, in_group(variables, group), len(recording.members))
+        return cls(
+            recording.cells,
+            recording.series | {"breaking_time": recording.breaking_time},
+            recording.failure_time,
+            recording.failure_reason,
+            fields,
+            field_crcs(variables, fields, recording.cells),
+        )
+
+
+def join(study: Study, variables: Variables, batch: list[Member], parts: Sequence[Part]) -> Records:
+    parts = sorted(parts, key=lambda part: study.domain.cells.index(part.cells))
+    values = {
+        name: np.stack([p.by_cells[name] for p in parts], axis=1) for name in parts[0].by_cells
+    }
+
+    times = np.array([part.failure_time for part in parts])
+    first = np.nan_to_num(times, nan=np.inf).argmin(axis=0), np.arange(len(batch))
+    reasons = np.array([part.failure_reason for part in parts])[first]
+    cells = np.where(reasons, np.take(study.domain.cells, first[0]), np.nan)
+    values |= {"failure_time": times[first], "failure_reason": reasons, "failure_cells": cells}
+    values |= derived_values(study, values)
+    values = completed(variables, values, in_group(variables, ""), len(batch))
+    sums = checksums(variables, values, [part.field_crcs for part in parts])
+
+    for part in parts:
+        values |= part.fields
+    steps = study.clock.sample_steps
+    paths = np.full((len(batch), len(steps), len(study.basis)), np.nan)
+    for path, member in zip(paths, batch, strict=True):
+        if study.is_noisy(member):
+            path[:] = study.path(member.realisation).after(steps)
+    return Records(np.array(batch), values, paths, sums)

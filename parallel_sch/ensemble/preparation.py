@@ -1,0 +1,115 @@
+"""Decides what an existing file can give a study, and makes the file that the run will write.
+
+Every change is made in a new file that then takes the old one's place, so a kill loses nothing.
+"""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_sch.ensemble.checkpoints import Checkpoints
+from parallel_sch.errors import InputError, writing
+from parallel_sch.results import Results, Status, open_results
+from parallel_sch.results.layout import FORMAT_VERSION, provenance
+from parallel_sch.results.merge import combine, renumbered
+from parallel_sch.results.variables import member_variables
+from parallel_sch.study import Member, Study, read_study, schema
+
+
+class Start(NamedTuple):
+    results: Results
+    """The file to write. If `time.end` was raised, it replaces the output only once complete."""
+    members: list[Member]
+    """That are still to do."""
+    earlier: list[Results]
+    """Shorter runs to go on from, the longest first."""
+
+
+def prepare(path: Path, study: Study, members: list[Member], overwrite: bool, driver: str) -> Start:
+    attributes = provenance(study, driver)
+    if overwrite or not path.exists():
+        results = combine(path, study, attributes, [], members)
+        Checkpoints(path, study).clear()
+        return Start(results, members, [])
+
+    stored, study = resumable(path, study)
+    checkpoints, earlier, is_longer = (
+        Checkpoints(path, study),
+        [],
+        study.time.end > stored.study.time.end,
+    )
+    changes = study.differences(stored.study) or stored.lacking(members)
+    if changes and not os.access(path, os.W_OK):
+        raise InputError(f"cannot write {path}: it is read-only")
+    if is_longer:
+        members = sorted(set(members).union(renumbered(stored, study)))
+        earlier = [*_begun_extensions(checkpoints, study), stored]
+        if earlier[0].study.clock.steps < study.clock.steps:
+            with writing(checkpoints.folder):
+                checkpoints.make_folder()
+            results = combine(checkpoints.extension(), study, attributes, [], members, like=path)
+            return Start(results, members, earlier)
+        stored = earlier.pop(0)
+
+    done = renumbered(stored, study)
+    to_do = [member for member in members if member not in done]
+    if study.differences(stored.study) or (to_do and not _has_room(stored, to_do)):
+        stored = combine(stored.path, study, attributes, [stored], members)
+    stored.study = study
+    return Start(stored, to_do, earlier)
+
+
+def resumable(path: Path, study: Study) -> tuple[Results, Study]:
+    """The results at `path`, if `study` only adds to them, and the study as it must then be run."""
+    try:
+        stored = open_results(path)
+    except InputError as error:
+        raise InputError(
+            f"{error}. Choose another file, or pass --overwrite to destroy it"
+        ) from None
+    if study.given.time.sample_every is None and study.time.step == stored.study.time.step:
+        study = read_study(study, {"time.sample_every": stored.study.time.sample_every})
+    if keys := _conflicts(study, stored.study):
+        raise InputError(
+            f"{path} holds a different study: it differs in {', '.join(keys)}. Choose another "
+            f"file, or pass --overwrite to destroy its {np.sum(stored.status != Status.PENDING)} "
+            "finished member(s) and start afresh"
+        )
+    return stored, study.with_samples_of(stored.study)
+
+
+def _conflicts(study: Study, stored: Study) -> list[str]:
+    """The differences that are no mere extension."""
+    end, old_snapshots = stored.clock.steps, set(stored.clock.snapshot_steps)
+    is_longer = study.time.end > stored.time.end
+    # One more at the old end can be drawn from the final state.
+    added = {step for step in study.clock.snapshot_steps if step <= end - is_longer} - old_snapshots
+    keeps_snapshots = not added and old_snapshots <= set(study.clock.snapshot_steps)
+    allowed = dict.fromkeys((f"diagnostics.{key}" for key in schema.THRESHOLDS), True) | {
+        "noise.realisations": study.noise.realisations > stored.noise.realisations,
+        "noise.strengths": set(study.noise.strengths) >= set(stored.noise.strengths),
+        "time.end": is_longer,
+        "time.snapshots": keeps_snapshots,
+        "time.snapshot_every": keeps_snapshots,
+    }
+    return [key for key in study.differences(stored) if not allowed.get(key)]
+
+
+def _begun_extensions(checkpoints: Checkpoints, study: Study) -> list[Results]:
+    found = []
+    for _, path in sorted(checkpoints.extensions().items(), reverse=True):
+        with suppress(InputError):
+            if not _conflicts(study, (results := open_results(path)).study):
+                found.append(results)
+    return found
+
+
+def _has_room(stored: Results, members: list[Member]) -> bool:
+    return (
+        stored.attributes["format_version"] == FORMAT_VERSION
+        and member_variables(stored.study).keys() <= stored.variables.keys()
+        and bool((stored.rows.numbers[tuple(np.transpose(members))] >= 0).all())
+    )

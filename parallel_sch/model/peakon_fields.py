@@ -1,0 +1,149 @@
+"""Fields that are sums of peakons, in the unknowns that stay finite through a collision.
+
+Across the gap from one particle to the next, r² = sinh(gap / 2α) and u rises by 2 r b.
+docs/method.md has the algebra.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from parallel_sch.jit import compiled
+from parallel_sch.model.fields import Crest, Fields, Quadrature, Slopes
+from parallel_sch.model.peakons import interpolate
+from parallel_sch.model.projection import gauss_rule, nodes
+
+_GAUSS_POINTS = 5
+_PIECES_PER_ALPHA = 4
+
+
+@dataclass(frozen=True)
+class PeakonFields(Fields):
+    q: np.ndarray
+    r: np.ndarray
+    b: np.ndarray
+    tracked: tuple[np.ndarray, np.ndarray] | None = None
+    """If the peakons are the solution itself: the index of each, and what to add to its q."""
+
+    @property
+    def positions(self) -> np.ndarray:
+        return self.q
+
+    def at(self, x: np.ndarray) -> np.ndarray:
+        # Particles that have met may differ in the last digits, either way.
+        ordered = np.minimum(np.maximum.accumulate(self.q, axis=1), self.q[:, :1] + self.length)
+        rows = zip(ordered, self.u, strict=True)
+        return np.array([interpolate(x, q, u, self.length, self.alpha) for q, u in rows])
+
+    def on_grid(self, points: int) -> np.ndarray:
+        return self.at(nodes(points, self.length))
+
+    def slopes(self) -> Slopes:
+        if self.tracked is None:
+            # The kinks only stand in for a smooth wave, so slopes are taken between them.
+            return Slopes(self._gaps[0], self._gaps[1], self.peak)
+        sides = np.stack(self._slopes_beside_peakons(), axis=-1).reshape(len(self.q), -1)
+        return Slopes(sides, np.repeat(self.q, 2, axis=1), 2 * self.peak + 1)
+
+    def momenta(self) -> np.ndarray:
+        left, right = self._slopes_beside_peakons()
+        return self.alpha * (left - right)
+
+    def mass_and_energy(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._gaps[2].sum(axis=1), self._gaps[3].sum(axis=1)
+
+    def crest(self) -> Crest:
+        arrays = np.ascontiguousarray(self.q), np.ascontiguousarray(self.u), self._gaps[3]
+        return Crest(*compiled(_crest)(*arrays, self.peak, self.length, self.alpha))
+
+    def quadratures(self) -> Iterator[Quadrature]:
+        places, weights = gauss_rule(_GAUSS_POINTS)
+        for q, u, r, b in zip(self.q, self.u, self.r, self.b, strict=True):
+            apart = np.diff(q, append=q[0] + self.length) / self.alpha
+            widths = np.where(r * r < 1, 2 * np.arcsinh(r * r), apart)
+            pieces = np.ceil(widths * _PIECES_PER_ALPHA).astype(int)
+            gap = np.repeat(np.arange(len(q)), pieces)
+            piece = np.arange(len(gap)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+            width, piece_width = widths[gap], widths[gap] / pieces[gap]
+            inside = (piece + places[:, None]) * piece_width
+            even = np.exp(inside - width) + np.exp(-inside)
+            odd = np.expm1(inside - width) - np.expm1(-inside)
+            level = (u + np.roll(u, -1))[gap] / 2 / (1 + np.exp(-width))
+            tilt = (r * b)[gap] / -np.expm1(-width)
+            yield Quadrature(
+                x=(q[gap] + self.alpha * inside) % self.length,
+                weights=self.alpha * weights[:, None] * piece_width,
+                u=level * even + tilt * odd,
+                u_x=(level * odd + tilt * even) / self.alpha,
+            )
+
+    @cached_property
+    def _gaps(self) -> np.ndarray:
+        """The slope at the middle of each gap, that middle, and the gap's mass and energy."""
+        arrays = map(np.ascontiguousarray, (self.q, self.u, self.r, self.b))
+        return compiled(_gaps)(*arrays, self.length, self.alpha)
+
+    def _slopes_beside_peakons(self) -> tuple[np.ndarray, np.ndarray]:
+        tilt = self._gaps[0] * np.hypot(1, self.r**2)
+        bow = self._gaps[2] / (2 * self.alpha**2)
+        return np.roll(tilt + bow, 1, axis=1), tilt - bow
+
+
+def _gaps(
+    q: np.ndarray, u: np.ndarray, r: np.ndarray, b: np.ndarray, length: float, alpha: float
+) -> np.ndarray:
+    members, count = q.shape
+    result = np.empty((4, members, count))
+    for m in range(members):
+        slope, middle, mass, energy = result[0, m], result[1, m], result[2, m], result[3, m]
+        for k in range(count - 1):
+            middle[k], mass[k] = (q[m, k] + q[m, k + 1]) / 2, (u[m, k] + u[m, k + 1]) / 2
+        middle[-1], mass[-1] = (q[m, -1] + q[m, 0] + length) / 2, (u[m, -1] + u[m, 0]) / 2
+        for k in range(count):
+            mean, sinh = mass[k], r[m, k] ** 2
+            cosh = math.sqrt(1 + sinh * sinh)
+            tanh = sinh / cosh
+            mass[k] = 2 * alpha * mean * tanh
+            energy[k] = alpha * (mean * mean * tanh + cosh * b[m, k] ** 2)
+        for k in range(count):
+            ratio = b[m, k] / (alpha * r[m, k])
+            slope[k] = ratio if r[m, k] != 0 else 0.0
+    return result
+
+
+def _crest(
+    q: np.ndarray,
+    u: np.ndarray,
+    energies: np.ndarray,
+    peaks: np.ndarray,
+    length: float,
+    alpha: float,
+) -> np.ndarray:
+    members, count = q.shape
+    crest = np.zeros((3, members))
+    for m in range(members):
+        for side in range(2):
+            near, step, left, total = peaks[m], 2 * side - 1, alpha, 0.0
+            while True:
+                far, lap = near + step, 0.0
+                if far < 0 or far == count:
+                    far, lap = far - step * count, length
+                width = step * (q[m, far] - q[m, near]) + lap
+                if not width < left:
+                    break
+                total += energies[m, near if side else far]
+                near, left = far, left - width
+
+            # Of the last gap, only the part up to the window's end counts.
+            part, rest = left / alpha, (width - left) / alpha
+            end = u[m, near] * math.exp(-part) * math.expm1(-2 * rest)
+            end += u[m, far] * math.exp(-rest) * math.expm1(-2 * part)
+            end /= math.expm1(-2 * (part + rest))
+            tanh = math.tanh(part / 2)
+            total += alpha * ((end + u[m, near]) ** 2 * tanh + (end - u[m, near]) ** 2 / tanh) / 4
+            crest[0, m] += total
+            crest[1 + side, m] = end
+    return crest

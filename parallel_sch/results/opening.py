@@ -1,0 +1,137 @@
+"""Opens a results file for reading, and finds out what it holds."""
+
+from __future__ import annotations
+
+import io
+import os
+import tomllib
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from parallel_sch.diagnostics import Axis
+from parallel_sch.errors import InputError, InputWarning
+from parallel_sch.results import format1
+from parallel_sch.results.layout import FORMAT_VERSION
+from parallel_sch.results.rows import Rows
+from parallel_sch.results.variables import Variable
+from parallel_sch.study import Study
+from parallel_sch.study.loading import assemble
+from parallel_sch.study.tables.sources import MAPPED_BYTES
+
+Stamp = tuple[int, int, int]
+
+
+class WholeReads(io.FileIO):
+    """h5py takes one read to fill its buffer, but Linux gives at most 2 GiB at a time."""
+
+    def readinto(self, buffer: Any) -> int:
+        view, done = memoryview(buffer).cast("B"), 0
+        while done < len(view):
+            if not (count := self._read_some(view[done:])):
+                raise OSError("it ends too soon")
+            done += count
+        return done
+
+    def _read_some(self, view: memoryview) -> int | None:
+        return super().readinto(view)
+
+
+class Contents(NamedTuple):
+    variables: dict[str, Variable]
+    rows: Rows
+    checksums: np.ndarray
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[tuple[h5py.File, Stamp]]:
+    """Going through a Python file keeps clear of HDF5's locks, and of other handles on the file."""
+    try:
+        raw = WholeReads(path)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    with raw:
+        stat, cause = os.fstat(raw.fileno()), "is not a parallel-sch results file, or is damaged"
+        try:
+            with h5py.File(raw, "r") as file:
+                if "_NCProperties" in file.attrs and "study" in file.attrs:
+                    cause = "was saved again by xarray or netCDF, which lost part: use the original"
+                yield file, (stat.st_ino, stat.st_size, stat.st_mtime_ns)
+        except (OSError, RuntimeError, KeyError, tomllib.TOMLDecodeError) as error:
+            raise InputError(f"{path} {cause} ({error})") from None
+
+
+def is_hdf5(path: Path) -> bool:
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return False
+    with path.open("rb") as file:
+        return file.read(4) == b"\x89HDF"
+
+
+def read_attributes(path: Path, file: h5py.File) -> dict[str, Any]:
+    attributes = {name: _plain(value) for name, value in file.attrs.items()}
+    version = attributes.get("format_version")
+    if isinstance(version, np.integer) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} is in results format {version}, which is newer than this parallel-sch "
+            f"reads ({FORMAT_VERSION}): upgrade parallel-sch"
+        )
+    if not {"format_version", "study", "mesh_free"} <= attributes.keys():
+        raise InputError(f"{path} is not a parallel-sch results file")
+    return attributes
+
+
+def read_stored_study(path: Path, file: h5py.File, attributes: dict[str, Any]) -> Study:
+    tables = tomllib.loads(attributes["study"])
+    for name in attributes.get("variables", "").split() or [
+        f"cells_{tables['domain']['cells'][0]}"
+    ]:
+        file[name]  # A file that has lost its groups has lost its tables too: say so first.
+    if attributes.get("window_is_default"):  # so that it follows a later time.end
+        del tables["diagnostics"]["window"]
+    known = {key: _mapped(path, group["values"]) for key, group in file.get("tables", {}).items()}
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        return assemble(tables, known=known)
+
+
+def read_contents(file: h5py.File, study: Study, attributes: dict[str, Any]) -> Contents:
+    rows, is_first = Rows.in_file(file, study), attributes["format_version"] == 1
+    names = format1.variable_names(study) if is_first else attributes["variables"].split()
+    events = format1.events(study) if is_first else {}
+    axes: dict[str, Axis] = {}
+
+    def axis(scale: h5py.Dataset) -> Axis:
+        if (name := scale.name) not in axes:
+            axes[name] = Axis(name.rpartition("/")[2], scale[...], _plain(scale.attrs["long_name"]))
+        return axes[name]
+
+    variables = {}
+    for name in names:
+        dataset = file[name]
+        own = list(dataset.dims)[2 if rows.listed is None else 1 :]
+        long_name, event, watches = (
+            _plain(dataset.attrs.get(key, "")) for key in ("long_name", "event", "watches")
+        )
+        own_axes = tuple(axis(dimension[0]) for dimension in own)
+        event = events.get(name, event)
+        variables[name] = Variable(own_axes, long_name, dataset.dtype.str, event, watches)
+    return Contents(variables, rows, file["checksum"][...])
+
+
+def _plain(value: Any) -> Any:
+    """netCDF saves text as bytes, and a number as a list of one."""
+    value = value[0] if isinstance(value, np.ndarray) and value.shape == (1,) else value
+    return value.decode() if isinstance(value, bytes) else value
+
+
+def _mapped(path: Path, dataset: h5py.Dataset) -> np.ndarray:
+    """Given increments can be large, and a rank needs only a few of them at a time."""
+    offset = dataset.id.get_offset()
+    if offset is None or dataset.ndim < 3 or dataset.nbytes <= MAPPED_BYTES:
+        return dataset[...]
+    return np.memmap(path, dataset.dtype, "r", offset, dataset.shape)

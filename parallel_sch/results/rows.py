@@ -1,0 +1,85 @@
+"""Where in a variable each member is: by strength and realisation, or in a shard's short list."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import h5py
+import numpy as np
+
+from parallel_sch.study import Member, Study
+
+Index = tuple[int | slice, ...]
+
+
+@dataclass(frozen=True)
+class Rows:
+    shape: tuple[int, int]  # strengths, realisations
+    quiet: int | None  # the index of strength 0
+    listed: np.ndarray | None = None
+    """A shard's members in order, shaped (member, 2). None if the file has room for them all."""
+
+    @classmethod
+    def of(cls, study: Study, members: Iterable[Member] | None = None) -> Rows:
+        strengths = study.noise.strengths
+        shape = len(strengths), study.noise.realisations
+        quiet = strengths.index(0) if 0 in strengths else None
+        listed = None if members is None else sorted(set(members))
+        if listed is None or len(listed) == len(study.members):
+            return cls(shape, quiet)
+        return cls(shape, quiet, np.array(listed, int).reshape(-1, 2))
+
+    @classmethod
+    def in_file(cls, file: h5py.File, study: Study) -> Rows:
+        if "member" not in file:
+            return cls.of(study)
+        strengths = map(study.noise.strengths.index, file["member_strength"][...].tolist())
+        return cls.of(study, map(Member, strengths, file["member_realisation"][...].tolist()))
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        """Of each strength and realisation along its last leading axis, or −1 if it has no room."""
+        if self.listed is None:
+            return np.broadcast_to(np.arange(self.shape[1]), self.shape)
+        numbers = np.full(self.shape, -1)
+        numbers[tuple(self.listed.T)] = np.arange(len(self.listed))
+        if self.quiet is not None:
+            numbers[self.quiet] = numbers[self.quiet, 0]
+        return numbers
+
+    @cached_property
+    def paths(self) -> np.ndarray:
+        """The realisations that have a row in W."""
+        if self.listed is None:
+            return np.arange(self.shape[1])
+        return np.unique(self.listed[self.listed[:, 0] != self.quiet, 1])
+
+    def read(self, dataset: h5py.Dataset, strength: int, realisations: np.ndarray) -> np.ndarray:
+        """In one piece, so the realisations should lie close together."""
+        return read_rows(dataset, self._lead(strength), self.numbers[strength, realisations])
+
+    def runs(self, members: np.ndarray) -> Iterator[tuple[slice, Index]]:
+        """Stretches of the members that are neighbours in the file too, and where they are."""
+        strengths, numbers = members[:, 0], self.numbers[tuple(members.T)]
+        for part in stretches(numbers + strengths * (self.numbers.size + 1)):
+            place = slice(numbers[part.start], numbers[part.stop - 1] + 1)
+            yield part, (*self._lead(strengths[part.start]), place)
+
+    def _lead(self, strength: int) -> tuple[int, ...]:
+        return (strength,) if self.listed is None else ()
+
+
+def stretches(numbers: np.ndarray) -> Iterator[slice]:
+    """The parts of a list in which each number is one more than the last."""
+    breaks = [0, *(np.flatnonzero(np.diff(numbers) != 1) + 1).tolist(), len(numbers)]
+    return map(slice, breaks, breaks[1:] if len(numbers) else ())
+
+
+def read_rows(dataset: h5py.Dataset, lead: tuple[int, ...], numbers: np.ndarray) -> np.ndarray:
+    first = numbers.min()
+    block = dataset[(*lead, slice(first, numbers.max() + 1))]
+    return (
+        block if np.array_equal(numbers - first, np.arange(len(block))) else block[numbers - first]
+    )

@@ -1,0 +1,102 @@
+"""The variables of which each member has its own part."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_sch.diagnostics import Axis, Derived, Final, Sampled, declared
+from parallel_sch.diagnostics.probes import grid_axis
+from parallel_sch.engines.catalogue import ENGINES
+from parallel_sch.study import Study
+
+
+class Variable(NamedTuple):
+    axes: tuple[Axis, ...]  # after those of the member
+    long_name: str
+    dtype: str = "<f8"
+    event: str = ""  # as in diagnostics.Derived
+    watches: str = ""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis.values) for axis in self.axes)
+
+    @property
+    def dimensions(self) -> tuple[str, ...]:
+        return tuple(axis.name for axis in self.axes)
+
+    def blank(self, *leading: int) -> np.ndarray:
+        """What stands for values that have not been computed."""
+        return np.full((*leading, *self.shape), blank_value(self.dtype), self.dtype)
+
+
+Variables = Mapping[str, Variable]
+
+
+def blank_value(dtype: str | np.dtype) -> float:
+    return np.nan if np.dtype(dtype).kind == "f" else 0
+
+
+def group_name(cells: int) -> str:
+    return f"cells_{cells}"
+
+
+def snapshots_name(cells: int) -> str:
+    return f"{group_name(cells)}/u"
+
+
+def in_group(variables: Variables, group: str) -> list[str]:
+    """The names in one group, in order. That of the root is ""."""
+    return [name for name in variables if name.rpartition("/")[0] == group]
+
+
+def common_axes(study: Study) -> dict[str, Axis]:
+    clock = study.clock
+    axes = (
+        Axis("strength", np.array(study.noise.strengths), "noise strength"),
+        Axis("realisation", np.arange(study.noise.realisations), "realisation of the noise"),
+        Axis("cells", np.array(study.domain.cells), "number of cells or particles"),
+        Axis("time", clock.sample_times, "time of the diagnostics"),
+        Axis("snapshot", clock.times(clock.snapshot_steps), "time of the snapshots"),
+        Axis("mode", np.arange(len(study.basis)), "noise mode"),
+    )
+    return {axis.name: axis for axis in axes}
+
+
+def member_variables(study: Study) -> dict[str, Variable]:
+    return dict(_member_variables(study))
+
+
+def member_bytes(variables: Variables) -> int:
+    return sum(int(np.prod(v.shape)) * np.dtype(v.dtype).itemsize for v in variables.values())
+
+
+def _member_variables(study: Study) -> Iterator[tuple[str, Variable]]:
+    axes = common_axes(study)
+    by_cells = (axes["cells"],)
+    for sampled in declared(study, Sampled):
+        for name, text in sampled.descriptions.items():
+            yield name, Variable((*by_cells, axes["time"], *sampled.axes), text)
+    for d in declared(study, Derived):
+        yield d.name, Variable(by_cells * d.by_cells, d.description, "<f8", d.event, d.watches)
+
+    broken = "the wave has broken" * study.on_particles
+    text = "time at which a peakon first meets an antipeakon"
+    yield "breaking_time", Variable(by_cells, text, event=broken)
+    yield "failure_time", Variable((), "time at which the member failed")
+    yield "failure_cells", Variable((), "resolution at which the member failed")
+    yield "failure_reason", Variable((), "why the member failed", "i1")
+
+    for cells in study.domain.cells:
+        yield (
+            snapshots_name(cells),
+            Variable((axes["snapshot"], grid_axis(study, cells)), "velocity"),
+        )
+        if state_size := ENGINES[study.solver.engine].state_size:
+            unknowns = Axis("unknown", np.arange(state_size(study, cells)), "index in the state")
+            text = "the engine's own final state, from which a longer run goes on"
+            yield f"{group_name(cells)}/state", Variable((unknowns,), text)
+    for final in declared(study, Final):
+        for name, text in final.descriptions.items():
+            yield f"{group_name(final.cells)}/{name}", Variable((final.axis,), text)

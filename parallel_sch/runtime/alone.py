@@ -1,0 +1,38 @@
+"""A communicator of one process that needs no MPI.
+
+A process that has started Open MPI can no longer launch mpiexec, so a script that only calls `run`
+must not start it.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+
+class Alone:
+    """As much of mpi4py's Intracomm as a run uses."""
+
+    rank, size = 0, 1
+
+    def Dup(self) -> Alone:
+        return self
+
+    def Split(self, color: int, key: int) -> Alone:
+        return self
+
+    def Free(self) -> None:
+        """There is nothing to release."""
+
+    def bcast(self, value: Any) -> Any:
+        return value
+
+    def allreduce(self, value: Any, op: Any) -> Any:
+        return value
+
+    def gather(self, value: Any) -> list[Any]:
+        return [value]
+
+    allgather = gather
+
+    def iprobe(self, tag: int) -> bool:
+        return False

@@ -1,0 +1,1 @@
+"""Members stepping in time, and what is recorded of them. Nothing here knows of MPI or files."""

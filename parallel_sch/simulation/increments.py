@@ -1,0 +1,41 @@
+"""The Brownian increments of many members, read ahead so that short requests are cheap."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from parallel_sch.errors import InputError
+from parallel_sch.study import Study
+
+_VALUES_EACH, _VALUES_IN_ALL = 2**15, 2**22
+
+
+class Increments:
+    def __init__(self, study: Study, realisations: Sequence[int]) -> None:
+        self._study, self._realisations = study, realisations
+        self._first, self._ahead = 0, np.empty((0, 0, 0))
+
+    def check(self, steps: int) -> None:
+        """Refuse to go past what `noise.increments` gave."""
+        study = self._study
+        if study.noise.increments and (
+            steps > study.clock.steps or max(self._realisations) >= study.noise.realisations
+        ):
+            raise InputError(
+                f"noise.increments cover {study.noise.realisations} member(s) up to "
+                f"t = {study.time.end:g}. Beyond that, pass increments to advance"
+            )
+
+    def take(self, step: int, most: int) -> np.ndarray:
+        """ΔW from that step on, shaped (member, step, mode): at least one step, if not `most`."""
+        if not 0 <= step - self._first < self._ahead.shape[1]:
+            study, modes = self._study, len(self._study.basis)
+            each = min(
+                _VALUES_EACH // study.clock.substeps, _VALUES_IN_ALL // len(self._realisations)
+            )
+            stop = step + max(1, each // modes)
+            stop = min(stop, study.clock.steps) if step < study.clock.steps else stop
+            self._first, self._ahead = step, np.empty((len(self._realisations), stop - step, modes))
+            for row, realisation in zip(self._ahead, self._realisations, strict=True):
+                row[:] = study.path(realisation).increments(step, stop)
+        return self._ahead[:, step - self._first :][:, :most]

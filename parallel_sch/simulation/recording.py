@@ -1,0 +1,133 @@
+"""Takes members to the end of a study, and keeps what is measured along the way."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from parallel_sch.diagnostics import Final, Sampled, declared
+from parallel_sch.engines import Engine
+from parallel_sch.engines.catalogue import ENGINES
+from parallel_sch.model.fields import Fields
+from parallel_sch.simulation.simulation import Simulation
+from parallel_sch.study import Member, Study
+
+Arrays = dict[str, np.ndarray]
+
+
+def state_name(study: Study) -> str:
+    """Which of a resolution's fields a finished member can be continued from."""
+    return "state" if ENGINES[study.solver.engine].state_size else "u_final"
+
+
+class Recording:
+    """Members at one resolution. Every array has a row for each, and is NaN until recorded."""
+
+    def __init__(self, engine: Engine, members: Sequence[Member]) -> None:
+        self.engine, self.members, self.cells = engine, list(members), engine.cells
+        study, clock = engine.study, engine.study.clock
+        self._sampled = declared(study, Sampled)
+        self._final = [final for final in declared(study, Final) if final.cells == self.cells]
+
+        def blank(*shape: int) -> np.ndarray:
+            return np.full((len(members), *shape), np.nan)
+
+        self.series: Arrays = {
+            name: blank(len(clock.sample_steps), *(len(axis.values) for axis in sampled.axes))
+            for sampled in self._sampled
+            for name in sampled.descriptions
+        }
+        self.steps = np.zeros(len(members), int)
+        self.states = np.tile(engine.initial_state(), (len(members), 1))
+        self.snapshots = blank(len(clock.snapshot_steps), len(study.grid(self.cells)))
+        self.breaking_time, self.failure_time = blank(), blank()
+        self.failure_reason = np.zeros(len(members), "i1")
+
+    @property
+    def progress(self) -> Arrays:
+        """All that a member needs to go on from where it is."""
+        names = "steps", "states", "snapshots", "breaking_time", "failure_time", "failure_reason"
+        return self.series | {name: getattr(self, name) for name in names}
+
+    @property
+    def steps_left(self) -> int:
+        is_live = ~np.isnan(self.states[:, 0])
+        return int(np.sum(self.engine.study.clock.steps - self.steps[is_live]))
+
+    def restore(self, row: int, saved: Mapping[str, np.ndarray]) -> None:
+        """Put a member where it was. A series may be shorter than ours, or absent."""
+        for name, values in self.progress.items():
+            if name in saved and values.ndim > 1:
+                values[row, : len(saved[name])] = saved[name]
+            elif name in saved:
+                values[row] = saved[name]
+
+    def advance(self) -> Iterator[int]:
+        """Go to the end, yielding the member-steps of each block. The caller may stop at any."""
+        is_live = ~np.isnan(self.states[:, 0])
+        # Checkpoints may have left members at different steps.
+        cohorts = [np.flatnonzero(is_live & (self.steps == n)) for n in np.unique(self.steps)]
+        for rows in filter(len, cohorts):
+            yield from self._advance_cohort(rows)
+
+    def final_fields(self) -> Arrays:
+        """The snapshots and what is measured at the end, once the members are there."""
+        live = np.flatnonzero(~np.isnan(self.states[:, 0]))
+        fields = self.engine.fields(self.states[live]) if len(live) else None
+        arrays = {"u": self.snapshots, state_name(self.engine.study): self.states}
+        for final in self._final:
+            blanks = np.full(
+                (len(final.descriptions), len(self.members), len(final.axis.values)), np.nan
+            )
+            if fields is not None:
+                blanks[:, live] = final.measure(fields)
+            arrays |= dict(zip(final.descriptions, blanks, strict=True))
+        return arrays
+
+    def _advance_cohort(self, rows: np.ndarray) -> Iterator[int]:
+        study, clock = self.engine.study, self.engine.study.clock
+        strengths, realisations = np.array(self.members)[rows].T
+        states = self.states if len(rows) == len(self.members) else self.states[rows]
+        simulation = Simulation.from_states(
+            self.engine,
+            states,
+            np.array(study.noise.strengths)[strengths],
+            realisations.tolist(),
+            int(self.steps[rows[0]]),
+        )
+        stops = np.union1d(clock.sample_steps, clock.snapshot_steps)
+        self._measure(simulation, rows)
+        for stop in stops[stops > simulation.step]:
+            for taken in simulation.blocks(int(stop) - simulation.step):
+                self._note(simulation, rows)
+                if states is not self.states:
+                    self.states[rows] = states
+                self._measure(simulation, rows)
+                yield taken
+            if not len(simulation.live):
+                return
+
+    def _note(self, simulation: Simulation, rows: np.ndarray) -> None:
+        self.steps[rows], fates = simulation.step, simulation.fates
+        self.breaking_time[rows] = np.fmin(self.breaking_time[rows], simulation.breaking_time)
+        self.failure_time[rows] = fates.failed * self.engine.study.time.step
+        self.failure_reason[rows] = fates.reason
+
+    def _measure(self, simulation: Simulation, rows: np.ndarray) -> None:
+        clock, live = self.engine.study.clock, rows[simulation.live]
+        sample = _index(clock.sample_steps, simulation.step)
+        snapshot = _index(clock.snapshot_steps, simulation.step)
+        if not len(live) or (sample is None and snapshot is None):
+            return
+        fields: Fields = simulation.fields()
+        for sampled in self._sampled if sample is not None else ():
+            for name, values in zip(sampled.descriptions, sampled.measure(fields), strict=True):
+                self.series[name][live, sample] = values
+        if snapshot is not None:
+            self.snapshots[live, snapshot] = fields.on_grid(self.snapshots.shape[2])
+
+
+def _index(steps: np.ndarray, step: int) -> int | None:
+    index = int(steps.searchsorted(step))
+    return index if index < len(steps) and steps[index] == step else None

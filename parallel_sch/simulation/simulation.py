@@ -1,0 +1,280 @@
+"""The one time loop, which `solve`, `run` and a user's own script all drive."""
+
+from __future__ import annotations
+
+import copy
+import numbers
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parallel_sch.diagnostics import Sampled, declared
+from parallel_sch.engines import Engine, Fates, engine_for
+from parallel_sch.errors import InputError
+from parallel_sch.model.fields import Fields
+from parallel_sch.model.outcome import describe_failure
+from parallel_sch.simulation.increments import Increments
+from parallel_sch.study import Study, read_study
+from parallel_sch.study.limits import MAX_MEMBERS
+
+_BLOCK_SECONDS = 0.1  # Signals and messages are attended to between blocks.
+
+
+class Simulation:
+    """Members of a study at one strength and resolution, stepped by hand, with no file.
+
+    By default that is the first non-zero strength and the finest resolution. Member j follows the
+    path of realisation j, also past `time.end`. A member that has ended, by failing or by breaking
+    on particles that stop, has NaN for u until it is assigned or selected over.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        members: int = 1,
+        *,
+        strength: float | None = None,
+        cells: int | None = None,
+    ) -> None:
+        if not (isinstance(members, numbers.Integral) and 1 <= members <= MAX_MEMBERS):
+            raise InputError(f"members must be a whole number, 1 to {MAX_MEMBERS}; it is {members}")
+        study = narrowed(study, strength, cells)
+        engine = engine_for(study)(study, study.domain.cells[0])
+        states = np.tile(engine.initial_state(), (members, 1))
+        self._begin(engine, states, np.full(members, study.noise.strengths[0]), range(members), 0)
+
+    @classmethod
+    def from_states(
+        cls,
+        engine: Engine,
+        states: np.ndarray,
+        strengths: np.ndarray,
+        realisations: Sequence[int],
+        step: int,
+    ) -> Simulation:
+        """For a run: any members, as they are after `step` steps. `states` advances in place."""
+        simulation = cls.__new__(cls)
+        simulation._begin(engine, states, strengths, realisations, step)
+        return simulation
+
+    def _begin(
+        self,
+        engine: Engine,
+        states: np.ndarray,
+        strengths: np.ndarray,
+        realisations: Sequence[int],
+        step: int,
+    ) -> None:
+        self.study, self.step, self.x = engine.study, step, engine.study.grid(engine.cells)
+        self._engine, self._states, self._strengths = engine, states, strengths
+        self._increments = Increments(self.study, realisations)
+        self._fates = Fates.none(len(states))
+        self._block = 1
+        self._lent: tuple[np.ndarray, np.ndarray] | None = None  # u as handed out, and a copy
+
+    def __repr__(self) -> str:
+        return f"<Simulation of {len(self)} member(s) at t = {self.t:g}>"
+
+    def __len__(self) -> int:
+        return len(self._states)
+
+    @property
+    def t(self) -> float:
+        return float(self.study.clock.times(np.array([self.step]))[0])
+
+    @property
+    def u(self) -> np.ndarray:
+        """Shaped (member, x). It may be assigned, or changed in place until the next step."""
+        if self._lent is None:
+            u = self._on_live(self.fields().on_grid(len(self.x)))
+            self._lent = u, u.copy()
+        return self._lent[0]
+
+    @u.setter
+    def u(self, values: ArrayLike) -> None:
+        shape = len(self), len(self.x)
+        try:
+            u = np.broadcast_to(_real("u", values), shape).copy()
+        except ValueError:
+            raise InputError(f"u must be real and shaped {shape}, or {shape[1:]} for all") from None
+        self._lent = u, self.u if self._lent is None else self._lent[1]
+        self._take_edits()
+
+    @property
+    def live(self) -> np.ndarray:
+        """The indices of the members that have not ended."""
+        return np.flatnonzero(~np.isnan(self._states[:, 0]))
+
+    @property
+    def fates(self) -> Fates:
+        return self._fates
+
+    @property
+    def breaking_time(self) -> np.ndarray:
+        """Of each member's first collision so far, on particles; else NaN."""
+        return self._fates.broke * self.study.time.step
+
+    @property
+    def failures(self) -> list[str | None]:
+        """For each member, None or why it failed."""
+        times = self._fates.failed * self.study.time.step
+        return list(map(describe_failure, self._fates.reason, times))
+
+    def advance(self, steps: int | None = None, *, increments: ArrayLike | None = None) -> None:
+        """Take that many steps, by default one, or a step for each of the given increments.
+
+        `increments` is ΔW at strength 1, of variance `time.step`, shaped (member, step, mode).
+        """
+        if increments is not None:
+            increments, modes = _real("increments", increments), len(self.study.basis)
+            if increments.ndim != 3 or increments.shape[::2] != (len(self), modes):
+                raise InputError(
+                    "increments must be shaped (member, step, mode) = "
+                    f"({len(self)}, any, {modes}); they are {increments.shape}"
+                )
+            if not np.isfinite(increments).all():
+                raise InputError("increments must be finite")
+            if steps not in (None, increments.shape[1]):
+                raise InputError(f"{steps} steps, but increments for {increments.shape[1]}")
+            steps = increments.shape[1]
+        steps = 1 if steps is None else steps
+        if not (isinstance(steps, numbers.Integral) and steps >= 0):
+            raise InputError(f"steps must be a whole number, 0 or more; it is {steps}")
+
+        self._take_edits()
+        failed_before = self._fates.reason != 0
+        for _ in self.blocks(steps, increments):
+            pass
+        if len(failed := np.flatnonzero((self._fates.reason != 0) & ~failed_before)):
+            message = f"{len(failed)} member(s) failed. In the first, {self.failures[failed[0]]}"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+    def blocks(self, steps: int, increments: np.ndarray | None = None) -> Iterator[int]:
+        """Advance in blocks of about a tenth of a second, yielding the member-steps of each.
+
+        The caller may stop at any yield. How the steps fall into blocks never affects the results.
+        """
+        first, last, comm = self.step, self.step + steps, self._engine.comm
+        if increments is None:
+            self._increments.check(last)
+        while self.step < last and len(live := self.live):
+            began, most = time.perf_counter(), min(self._block, last - self.step)
+            if increments is None:
+                dw = self._increments.take(self.step, most)
+            else:
+                dw = increments[:, self.step - first :][:, :most]
+            self._advance_block(live, self._strengths[live, None, None] * dw[live])
+
+            seconds = max(time.perf_counter() - began, 1e-9)
+            if comm is not None and comm.size > 1:
+                seconds = comm.bcast(seconds)  # Ranks that share a mesh keep in step.
+            self._block = max(1, min(4 * self._block, int(dw.shape[1] * _BLOCK_SECONDS / seconds)))
+            yield dw.shape[1] * len(live)
+        self.step = last
+
+    def at(self, x: ArrayLike) -> np.ndarray:
+        """u at any points, shaped (member, point)."""
+        points = np.atleast_1d(_real("x", x))
+        if points.ndim != 1 or not np.isfinite(points).all():
+            raise InputError("x must be a list of finite positions")
+        return self._on_live(self.fields().at(points))
+
+    def diagnostics(self) -> dict[str, np.ndarray]:
+        """What a run would record now, such as "energy", with a row for each member."""
+        fields = self.fields()
+        return {
+            name: self._on_live(values)
+            for sampled in declared(self.study, Sampled)
+            for name, values in zip(sampled.descriptions, sampled.measure(fields), strict=True)
+        }
+
+    def fields(self) -> Fields:
+        """Of the members that are `live`. If none is, the initial state stands in."""
+        self._take_edits()
+        live = self.live
+        if len(live) == len(self):
+            return self._engine.fields(self._states)
+        states = self._states[live] if len(live) else self._engine.initial_state()[None]
+        return self._engine.fields(states)
+
+    def select(self, indices: ArrayLike) -> None:
+        """Resample: member j takes the state of member `indices[j]`, and keeps its own path."""
+        chosen = np.asarray(indices)
+        fits = chosen.ndim == 1 and chosen.size and chosen.dtype.kind in "iu"
+        if not fits or chosen.min() < 0 or chosen.max() >= len(self):
+            raise InputError(f"indices must be a list of whole numbers from 0 to {len(self) - 1}")
+        self._take_edits()
+        if len(chosen) != len(self):
+            self._increments = Increments(self.study, range(len(chosen)))
+        self._states, self._strengths = self._states[chosen], self._strengths[chosen]
+        self._fates, self._lent = Fates(*(values[chosen] for values in self._fates)), None
+
+    def copy(self) -> Simulation:
+        """An independent simulation in the same state, on the same paths."""
+        self._take_edits()
+        twin = Simulation.__new__(Simulation)
+        vars(twin).update(vars(self), _increments=copy.copy(self._increments))
+        twin._lent = None
+        twin.select(np.arange(len(self)))
+        return twin
+
+    __copy__ = copy
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._take_edits()
+        return vars(self) | {"_lent": None}
+
+    def _advance_block(self, live: np.ndarray, kicks: np.ndarray) -> None:
+        states = self._states if len(live) == len(self) else self._states[live]
+        reason, failed, broke = self._engine.advance(states, kicks, self.step)
+        self._fates.reason[live], self._fates.failed[live] = reason, failed
+        self._fates.broke[live] = np.fmin(self._fates.broke[live], broke)
+        stopped = np.isfinite(broke) & (self.study.solver.breaking == "stop")
+        states[stopped | (reason != 0)] = np.nan
+        if states is not self._states:
+            self._states[live] = states
+        self.step, self._lent = self.step + kicks.shape[1], None
+
+    def _on_live(self, values: np.ndarray) -> np.ndarray:
+        """A new array with a row for every member, from one with a row for each that is live."""
+        result, live = np.full((len(self), *values.shape[1:]), np.nan), self.live
+        result[live] = values[: len(live)]
+        return result
+
+    def _take_edits(self) -> None:
+        """Give new states to the members whose u was changed. The others lose nothing."""
+        if self._lent is None:
+            return
+        u, before = self._lent
+        edited = ~((u == before) | (np.isnan(u) & np.isnan(before))).all(axis=1)
+        if not edited.any():
+            return
+        if not np.isfinite(u[edited]).all():
+            self._lent = None
+            raise InputError("u must be finite")
+        states = self._engine.states_for(u[edited])
+        if states.shape[1] != self._states.shape[1]:  # Every member needs as many particles.
+            self._states = self._engine.states_for(u)
+            self._states[np.isnan(u[:, 0])] = np.nan
+        self._states[edited], before[edited] = states, u[edited]
+        for values, fresh in zip(self._fates, Fates.none(1), strict=True):
+            values[edited] = fresh
+
+
+def narrowed(study: Study, strength: float | None, cells: int | None, **more: Any) -> Study:
+    """The study at one strength and one resolution: by default the first noisy and the finest."""
+    if strength is None:
+        strength = next(filter(None, study.noise.strengths), 0.0)
+    cells = max(study.domain.cells) if cells is None else cells
+    return read_study(study, {"noise.strengths": [strength], "domain.cells": [cells]} | more)
+
+
+def _real(name: str, values: ArrayLike) -> np.ndarray:
+    try:
+        return np.asarray(values).astype(float, casting="same_kind", copy=False)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of real numbers") from None
