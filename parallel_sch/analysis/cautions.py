@@ -7,6 +7,7 @@ import numpy as np
 from parallel_sch.analysis import waves
 from parallel_sch.diagnostics import trust
 from parallel_sch.diagnostics.indicators import has_indicators
+from parallel_sch.model.noise_kinds import KINDS
 from parallel_sch.model.projection import nodes
 from parallel_sch.results import Results, Status
 from parallel_sch.study import Study
@@ -20,7 +21,7 @@ _COMPARED_MEMBERS = 64  # of each strength
 def noise_courant(study: Study) -> np.ndarray:
     """For each strength, how many of the finest cells the noise typically crosses in a step."""
     xi = study.noise_modes(nodes(4096, study.domain.length))[0]
-    amplitude = np.sqrt((xi**2).sum(axis=0).max())
+    amplitude = np.sqrt((xi**2).sum(axis=0).max()) * KINDS[study.noise.kind].advects
     return np.array(study.noise.strengths) * amplitude * np.sqrt(study.time.step) / study.dx.min()
 
 

@@ -10,7 +10,6 @@ TOLERANCE = 0.01
 """The drift in energy, or the relative error in u, that is worth a warning."""
 
 _STEEP = 1.5  # Of α|u_x| to the bound on |u|. A peakon has 1, and on a mesh overshoots a little.
-_ON_PARTICLES = '--engine particles with solver.breaking = "conserve" or "dissipate"'
 
 
 def energy_drift(energy: np.ndarray) -> np.ndarray:
@@ -25,6 +24,7 @@ def breaks_on_mesh(study: Study, series: Mapping[str, np.ndarray], times: np.nda
 
     With |u| ≤ c, a slope σ = −αu_x grows at least as fast as (σ² − c²) / 2α. Once it is well over
     c, it is infinite within (2α / c) artanh(c / σ). Noise that varies can shift this a little.
+    Viscosity prevents it if the front, of width √(μ / |u_x|), stays wider than a cell.
     """
     if study.on_particles:
         return np.zeros(series["energy"].shape[:-1], bool)
@@ -33,7 +33,8 @@ def breaks_on_mesh(study: Study, series: Mapping[str, np.ndarray], times: np.nda
         bound = np.sqrt(series["energy"] / alpha / np.tanh(length / (2 * alpha)))
         ratio = -alpha * series["min_slope"] / bound
         latest = times + 2 * alpha / bound * np.arctanh(1 / ratio)
-    return ((ratio > _STEEP) & (latest <= study.time.end)).any(axis=-1)
+    is_unresolved = -series["min_slope"] * study.dx.min() ** 2 > study.equation.viscosity
+    return ((ratio > _STEEP) & (latest <= study.time.end) & is_unresolved).any(axis=-1)
 
 
 def smaller_step(study: Study) -> str:
@@ -81,4 +82,8 @@ def doubts_of_one(study: Study, series: Mapping[str, np.ndarray]) -> list[str]:
 
 
 def _past_breaking(study: Study) -> str:
-    return _ON_PARTICLES
+    if study.equation.viscosity:
+        return "more domain.cells, or enough equation.viscosity for the mesh to resolve the front"
+    if study.noise.kind != "transport":
+        return 'some equation.viscosity, or compare with solver.scheme = "momentum" on firedrake'
+    return '--engine particles with solver.breaking = "conserve" or "dissipate"'

@@ -16,6 +16,13 @@ class Feature(NamedTuple):
 
 
 _FEATURES = {
+    "viscosity": Feature(lambda s: s.equation.viscosity > 0, lambda s: "equation.viscosity"),
+    "any noise": Feature(
+        lambda s: s.noise.kind != "transport", lambda s: f'noise.kind = "{s.noise.kind}"'
+    ),
+    "momentum": Feature(
+        lambda s: s.solver.scheme == "momentum", lambda s: 'solver.scheme = "momentum"'
+    ),
     "dissipation": Feature(
         lambda s: s.solver.breaking == "dissipate",
         lambda s: 'solver.breaking = "dissipate"',
@@ -35,8 +42,8 @@ def _particle_state_size(study: Study, cells: int) -> int:
 
 
 ENGINES: Mapping[str, Entry] = {
-    "simd": Entry(frozenset()),
-    "firedrake": Entry(frozenset()),
+    "simd": Entry(frozenset({"viscosity", "any noise"})),
+    "firedrake": Entry(frozenset({"viscosity", "any noise", "momentum"})),
     "particles": Entry(frozenset({"dissipation"}), _particle_state_size),
 }
 

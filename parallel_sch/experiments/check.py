@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import importlib.util
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -22,6 +23,7 @@ _COMPARISONS = 50  # in the course of the run
 _POINTS = 4096
 _CHUNK_VALUES = 2**16
 _OTHER_PARTICLES, _OTHER_CELLS = 1000, 4000
+_FIREDRAKE_WORK = 3 * 10**7  # cell-steps, of which a call costs 2000: under a minute
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ def check(study: Study) -> Check:
     others = {"step": simulation(cells, {"time.step": study.time.step / 2})}
     if not (study.on_particles and study.initial.peakons):
         others["mesh"] = simulation(2 * cells if 2 * cells <= limits.MAX_CELLS else cells // 2, {})
-    if second := _second_engine(study):
+    if second := _second_engine(study, len(strengths)):
         others["engine"] = simulation(*second)
 
     distances, series, times = _compare(study, base, others, realisations)
@@ -120,7 +122,7 @@ def _members(study: Study, few: bool) -> tuple[np.ndarray, list[int]]:
     return np.array([xi for xi, _ in pairs]), [j for _, j in pairs]
 
 
-def _second_engine(study: Study) -> tuple[int, dict[str, Any]] | None:
+def _second_engine(study: Study, members: int) -> tuple[int, dict[str, Any]] | None:
     """The resolution and the changes to the study that give an independent method."""
     cells = max(study.domain.cells)
     if study.on_particles:
@@ -128,6 +130,11 @@ def _second_engine(study: Study) -> tuple[int, dict[str, Any]] | None:
     particles = {"engine": "particles", "breaking": "conserve", "spacing": "graded"}
     if "particles" in catalogue.able_engines(read_study(study, {"solver": particles})):
         return _OTHER_PARTICLES, {"solver": particles}
+    if study.solver.scheme == "momentum":
+        return cells, {"solver": {"engine": "simd"}}
+    work = members * (cells + 2000) * study.clock.steps
+    if work <= _FIREDRAKE_WORK and importlib.util.find_spec("firedrake"):
+        return cells, {"solver": {"engine": "firedrake", "scheme": "momentum"}}
     return None
 
 

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from parallel_sch.errors import InputError, nearest_hint
+from parallel_sch.model.matern import matern_variances
 from parallel_sch.study import checks, schema
 from parallel_sch.study.clock import Clock, make_clock
-from parallel_sch.study.limits import MAX_STUDY_BYTES
+from parallel_sch.study.limits import MAX_MODES, MAX_STUDY_BYTES
 from parallel_sch.study.study import ARRAY, CALLABLE, FILE_KEYS, Study
 from parallel_sch.study.tables import increments, samples
 from parallel_sch.study.text import read_text
@@ -101,10 +102,11 @@ def _override(contents: dict[str, Any], key: str, value: Any) -> None:
             raise InputError(f"cannot set {key}: {parent} is not a table")
         table[parent] = dict(table.get(parent, {}))
         table = table[parent]
-    alternatives = schema.ALTERNATIVES.get(".".join(parents), ())
-    if name in alternatives:
-        for other in *alternatives, "holds":
-            table.pop(other, None)
+    # Setting noise.matern.length chooses among the alternatives, as setting noise.basis does.
+    section, choice = [*parents, name, ""][:2]
+    if choice in (alternatives := schema.ALTERNATIVES.get(section, ())):
+        for other in {*alternatives, "holds"} - {choice}:
+            contents[section].pop(other, None)
     table[name] = value
 
 
@@ -186,6 +188,13 @@ def _read_tables(
         data[key] = samples.read_modes(sources[key], length)
 
     modes = data["noise.file"].shape[1] - 1 if noise.file else len(noise.basis or "1")
+    if matern := noise.matern:
+        modes = 2 * len(matern_variances(matern.length, matern.smoothness, length)) - 1
+        if modes > MAX_MODES:
+            raise InputError(
+                f"noise.matern needs more than the limit of {MAX_MODES} modes on this domain: "
+                "raise its length or its smoothness"
+            )
     shape = noise.realisations, clock.steps * clock.substeps, modes
     if (key := "noise.increments") in sources:
         data[key] = increments.read_increments(sources[key], shape)
@@ -196,8 +205,9 @@ def _read_tables(
 
 def _with_defaults(settings: schema.Settings, clock: Clock) -> schema.Settings:
     """Fill in the defaults that depend on other keys, so that a stored study is explicit."""
+    has_modes = settings.noise.file or settings.noise.matern
     defaults: dict[str, dict[str, Any]] = {
-        "noise": {"step": clock.step, "basis": None if settings.noise.file else ("1",)},
+        "noise": {"step": clock.step, "basis": None if has_modes else ("1",)},
         "time": {"sample_every": float(clock.times(np.array([clock.stride]))[0])},
         "diagnostics": {"window": clock.window, "formation_width": settings.domain.alpha / 10},
     }

@@ -25,7 +25,7 @@ from parallel_sch.study.expressions import Expression
 
 EngineName = Literal["simd", "firedrake", "particles"]
 
-ALTERNATIVES = {"initial": ("u", "m", "peakons", "file"), "noise": ("basis", "file")}
+ALTERNATIVES = {"initial": ("u", "m", "peakons", "file"), "noise": ("basis", "file", "matern")}
 """Keys of which a table takes only one."""
 
 THRESHOLDS = ("window", "formation_width", "misfit_threshold")
@@ -98,6 +98,10 @@ class Domain(Section):
     )
 
 
+class Equation(Section):
+    viscosity: NonNegative = 0.0
+
+
 class Peakon(Section):
     p: Real
     q: Real
@@ -121,7 +125,14 @@ class Initial(Section):
         return self
 
 
+class Matern(Section):
+    length: Positive
+    smoothness: Positive
+
+
 class Noise(Section):
+    kind: Literal["transport", "energy", "additive", "multiplicative"] = "transport"
+    matern: Matern | None = None
     basis: Several[Formula] | None = Field(default=None, min_length=1, max_length=limits.MAX_MODES)
     file: FileName | None = None
     strengths: Distinct[NonNegative] = Field(default=(1.0,), min_length=1)
@@ -132,8 +143,13 @@ class Noise(Section):
 
     @model_validator(mode="after")
     def _has_one_basis(self) -> Noise:
-        if self.basis is not None and self.file is not None:
-            raise ValueError("takes basis or file, not both")
+        if sum(getattr(self, key) is not None for key in ALTERNATIVES["noise"]) > 1:
+            raise ValueError("takes only one of basis, file and matern")
+        if self.matern and self.kind == "transport" and self.matern.smoothness <= 2:
+            raise ValueError(
+                f"has too rough a field: matern.smoothness is {self.matern.smoothness:g}, and "
+                "transport noise needs it over 2, for two derivatives"
+            )
         return self
 
 
@@ -180,12 +196,14 @@ def _petsc_options(options: dict[str, Any]) -> dict[str, Any]:
 class Solver(Section):
     engine: EngineName = "simd"
     breaking: Literal["stop", "conserve", "dissipate"] = "stop"
+    scheme: Literal["advective", "momentum"] = "advective"
     spacing: Literal["uniform", "graded"] = "uniform"
     petsc: Annotated[dict[str, Any], AfterValidator(_petsc_options)] = {}
 
 
 class Settings(Section):
     domain: Domain = Domain()
+    equation: Equation = Equation()
     initial: Initial
     noise: Noise = Noise(strengths=(0.0,))
     time: Time
@@ -240,8 +258,7 @@ def _hint(location: tuple[Any, ...]) -> str:
     section: Any = Settings
     for parent in parents[:1]:
         section = Settings.model_fields[parent].annotation
-    if "peakons" in parents:
-        section = Peakon
+    section = Peakon if "peakons" in parents else Matern if "matern" in parents else section
     if word not in section.model_fields:
         for table, field in Settings.model_fields.items():
             if word in getattr(field.annotation, "model_fields", ()):

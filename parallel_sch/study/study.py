@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,6 +12,8 @@ import tomli_w
 
 from parallel_sch.model.brownian import GivenPath, Path, SeededPath
 from parallel_sch.model.curves import Curve, Spline
+from parallel_sch.model.matern import matern_modes
+from parallel_sch.model.noise_kinds import KINDS
 from parallel_sch.model.profiles import MomentumProfile, PeakonProfile, Profile, VelocityProfile
 from parallel_sch.model.projection import nodes
 from parallel_sch.study import schema
@@ -40,7 +42,7 @@ class Member(NamedTuple):
 class Study:
     """Everything that decides the results of a run. Make one with `load_study` or `build_study`.
 
-    The first six attributes are the tables of the study file, with all defaults filled in.
+    `equation` and the first six attributes are the study file's tables, with defaults filled in.
     """
 
     domain: schema.Domain
@@ -56,10 +58,11 @@ class Study:
     """The data behind each key that names a file or a Python function."""
     inputs: tuple[str, ...] = ()
     """The files that the study was read from, which no output may replace."""
+    equation: schema.Equation = field(default_factory=schema.Equation)
 
     def __getstate__(self) -> dict[str, Any]:
         """Leaves out what is only cached."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {item.name: getattr(self, item.name) for item in fields(self)}
 
     def __repr__(self) -> str:
         return f"Study({self.to_dict()})"
@@ -151,7 +154,9 @@ class Study:
 
     def conserves_energy(self, strength: float) -> bool:
         """Whether the exact solution does."""
-        return self.solver.breaking != "dissipate" and (strength == 0 or self.has_constant_noise)
+        if self.equation.viscosity or self.solver.breaking == "dissipate":
+            return False
+        return strength == 0 or self.has_constant_noise or KINDS[self.noise.kind].conserves_energy
 
     @cached_property
     def integrands(self) -> dict[str, Expression]:
@@ -185,6 +190,9 @@ class Study:
     @cached_property
     def basis(self) -> dict[str, Curve]:
         """The noise modes at strength 1, each under its key."""
+        if matern := self.noise.matern:
+            waves = matern_modes(matern.length, matern.smoothness, self.domain.length)
+            return {f"noise.matern mode {j}": wave for j, wave in enumerate(waves)}
         formulas = {f"noise.basis[{j}]": text for j, text in enumerate(self.noise.basis or ())}
         curves = {key: self._curve(key, text) for key, text in formulas.items()}
         return curves | self._columns("noise.file")
@@ -196,6 +204,8 @@ class Study:
     @cached_property
     def has_constant_noise(self) -> bool:
         """Whether the noise only translates the wave."""
+        if not KINDS[self.noise.kind].advects:
+            return False
         x = nodes(max(4096, *self.domain.cells), self.domain.length)
         jets = (mode.jet(x) for mode in self.basis.values())
         return not any(np.ptp(jet[0]) or jet[1:].any() for jet in jets)

@@ -5,7 +5,9 @@ import time
 import numpy as np
 
 from parallel_sch import Study
-from parallel_sch.engines.firedrake.system import fd, midpoint_residual
+from parallel_sch.engines.firedrake.equations import advective_residual
+from parallel_sch.engines.firedrake.system import fd, step_of
+from parallel_sch.model.noise_kinds import Noise
 
 
 class Baseline:
@@ -20,9 +22,9 @@ class Baseline:
         self._unknowns.subfunctions[0].assign(self._old)
 
         self._kick = fd.Constant(0)
-        noise = self._kick, fd.Constant(0), fd.Constant(0)
-        dt, alpha = fd.Constant(study.time.step), fd.Constant(study.domain.alpha)
-        residual = midpoint_residual(self._unknowns, self._old, noise, dt, alpha)
+        zero, tests = fd.Constant(0), fd.TestFunctions(self._unknowns.function_space())
+        step = step_of(study, self._old, Noise(self._kick, zero, zero, zero))
+        residual = advective_residual(step, fd.split(self._unknowns), tests) * fd.dx
         options = {"mat_type": "aij", "ksp_type": "preonly", "pc_type": "lu"}
         self._solver = fd.NonlinearVariationalSolver(
             fd.NonlinearVariationalProblem(residual, self._unknowns),

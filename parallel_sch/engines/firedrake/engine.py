@@ -6,7 +6,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from parallel_sch.engines.base import Fates, MeshEngine
+from parallel_sch.engines.base import TOLERANCE, Fates, MeshEngine
 from parallel_sch.engines.firedrake.solver import Solver, default_options
 from parallel_sch.engines.firedrake.system import MixedSystem
 from parallel_sch.errors import InputError, InputWarning
@@ -14,6 +14,7 @@ from parallel_sch.model.outcome import Outcome
 from parallel_sch.study import Study
 
 _TRIAL_CELLS = 16
+_ROUND_OFF = 2e-15
 
 
 class FiredrakeEngine(MeshEngine):
@@ -22,11 +23,12 @@ class FiredrakeEngine(MeshEngine):
     def __init__(self, study: Study, cells: int, comm: MPI.Intracomm | None = None) -> None:
         super().__init__(study, cells, comm)
         self._comm = comm or MPI.COMM_SELF
-        length, alpha = study.domain.length, study.domain.alpha
-        self._system = MixedSystem(cells, length, alpha, study.time.step, self._comm)
+        self._system = MixedSystem(study, cells, self._comm)
         self._own_modes = self.modes[:, :, self._system.own_nodes].transpose(1, 2, 0).copy()
-        residual_scale = float(np.linalg.norm(self.initial_state())) * length / cells
-        options = default_options(residual_scale, self._comm.size) | study.solver.petsc
+        defaults = default_options(
+            self._system.scheme.sweep, self._residual_scale(), self._comm.size
+        )
+        options = defaults | study.solver.petsc
         self.solver = Solver(self._system, options)
 
     @classmethod
@@ -40,6 +42,12 @@ class FiredrakeEngine(MeshEngine):
             if unread:
                 message = f"solver.petsc: PETSc makes no use of {', '.join(unread)}"
                 warnings.warn(message, InputWarning, stacklevel=2)
+
+    def _residual_scale(self) -> float:
+        """The size of a residual of u. Those of m hold u_xx, whose round-off can be larger."""
+        dx, scale = self.study.domain.length / self.cells, float(np.linalg.norm(self._start))
+        round_off = _ROUND_OFF * self.study.domain.alpha**2 / dx / TOLERANCE
+        return scale * (max(dx, round_off) if "m" in self._system.scheme.fields else dx)
 
     def advance(self, states: np.ndarray, kicks: np.ndarray, first_step: int = 0) -> Fates:
         fates = Fates.none(len(states))

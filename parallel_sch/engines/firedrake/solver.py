@@ -17,13 +17,12 @@ from parallel_sch.engines.base import FROZEN_ITERATIONS, MAX_ITERATIONS, TOLERAN
 from parallel_sch.engines.firedrake.system import MixedSystem
 from parallel_sch.model.outcome import Outcome
 
-_SPLITS = {"F": 1, "G": 2, "u": 0}  # in the order of solving, with their places in the space
 _VIEWERS = "view", "monitor", "converged_reason"
 _PREFIX = "sch_"
 _NOT_FINITE = -4  # DIVERGED_FNORM_NAN, which PETSc 3.25 renames DIVERGED_FUNCTION_NANORINF
 
 
-def default_options(residual_scale: float, ranks: int) -> dict[str, Any]:
+def default_options(splits: Iterable[str], residual_scale: float, ranks: int) -> dict[str, Any]:
     options = {
         "snes_type": "newtonls",
         "snes_linesearch_type": "basic",
@@ -37,7 +36,7 @@ def default_options(residual_scale: float, ranks: int) -> dict[str, Any]:
         "pc_type": "fieldsplit",
         "pc_fieldsplit_type": "multiplicative",
     }
-    for split in _SPLITS:
+    for split in splits:
         options[f"fieldsplit_{split}_ksp_type"] = "preonly"
         # PETSc's own LU is serial, so on several ranks each one factors the whole block.
         options[f"fieldsplit_{split}_pc_type"] = "lu" if ranks == 1 else "redundant"
@@ -54,7 +53,7 @@ def _as_flags(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class Solver:
-    """With a nested matrix and a fieldsplit, only the u block is ever assembled again.
+    """With a nested matrix and a fieldsplit, only one block is ever assembled again.
 
     Any other `mat_type` or `pc_type` gets the whole exact Jacobian, as one matrix.
     """
@@ -66,23 +65,26 @@ class Solver:
         self._residual_assembler = get_assembler(system.residual)
         self._nested = options["pc_type"] == "fieldsplit" and options["mat_type"] == "nest"
 
-        nodes = len(system.own_nodes)
-        self._solution = PETSc.Vec().createMPI((3 * nodes, None), comm=mixed.comm)
+        names, nodes = system.scheme.fields, len(system.own_nodes)
+        self._fields = len(names)
+        self._solution = PETSc.Vec().createMPI((len(names) * nodes, None), comm=mixed.comm)
         rows = self._by_node(np.arange(*self._solution.getOwnershipRange(), dtype=PETSc.IntType))
         fields = [PETSc.IS().createGeneral(field, comm=mixed.comm) for field in rows.T.copy()]
 
-        form = system.advection if self._nested else fd.derivative(system.residual, system.unknowns)
+        changing, *fixed = system.blocks
+        form = (
+            system.blocks[changing]
+            if self._nested
+            else fd.derivative(system.residual, system.unknowns)
+        )
         self._matrix_assembler = get_assembler(form, mat_type="aij")
         self._matrix = self._matrix_assembler.assemble()
         self._jacobian = self._matrix.petscmat
         if self._nested:
-            fixed = system.gradient, system.mass, system.helmholtz
-            gradient, mass, helmholtz = (fd.assemble(a, mat_type="aij").petscmat for a in fixed)
-            blocks = [
-                [self._matrix.petscmat, gradient, mass],
-                [None, helmholtz, None],
-                [None, None, helmholtz],
-            ]
+            matrices = {changing: self._matrix.petscmat} | {
+                place: fd.assemble(system.blocks[place], mat_type="aij").petscmat for place in fixed
+            }
+            blocks = [[matrices.get(f"{row} {column}") for column in names] for row in names]
             self._jacobian = PETSc.Mat().createNest(blocks, fields, fields, comm=mixed.comm)
 
         self.snes = PETSc.SNES().create(mixed.comm)
@@ -91,7 +93,7 @@ class Solver:
         self.options = OptionsManager(_as_flags(options), options_prefix=_PREFIX)
         self.options.set_from_options(self.snes)
         preconditioner = self.snes.getKSP().getPC()
-        preconditioner.setFieldSplitIS(*((name, fields[i]) for name, i in _SPLITS.items()))
+        preconditioner.setFieldSplitIS(*((n, fields[names.index(n)]) for n in system.scheme.sweep))
 
     def unread_options(self, names: Iterable[str]) -> list[str]:
         """Factor every block, which makes PETSc check its options. Returns those it ignored."""
@@ -126,7 +128,9 @@ class Solver:
 
     def _by_node(self, values: np.ndarray) -> np.ndarray:
         """A view shaped (node, field). A nested matrix needs each field's rows side by side."""
-        return values.reshape(3, -1).T if self._nested else values.reshape(-1, 3)
+        return (
+            values.reshape(self._fields, -1).T if self._nested else values.reshape(-1, self._fields)
+        )
 
     def _set_unknowns(self, values: PETSc.Vec) -> None:
         self._unknowns.dat.data_wo[:] = self._by_node(values.array_r)

@@ -20,9 +20,8 @@ if TYPE_CHECKING:
 class SimdEngine(MeshEngine):
     def __init__(self, study: Study, cells: int, comm: MPI.Intracomm | None = None) -> None:
         super().__init__(study, cells, comm)
-        sizes = study.domain.length, study.domain.alpha, study.time.step
-        self._scheme = operators.scheme(cells, *sizes)
-        self._stencils = operators.noise_stencils(self.modes, *sizes)
+        self._scheme = operators.scheme(study, cells)
+        self._stencils = operators.noise_stencils(study, self.modes)
         # Kept from block to block: fresh memory would cost a page fault every few cells.
         self._arrays = functools.lru_cache(maxsize=1)(self._allocate)
 

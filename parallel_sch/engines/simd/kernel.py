@@ -170,7 +170,7 @@ def _residual(
     takes. Its last value is returned.
     """
     u, midpoint, pending = work.u, work.midpoint, work.pending
-    courant, slope_weight, nonlocal_weight, decay, _, _ = scheme
+    courant, slope_weight, nonlocal_weight, decay = scheme[:4]
     cells = len(u)
     zero = filled(start, 0.0)
     # A digit counts nodes back from j.
@@ -188,15 +188,21 @@ def _residual(
         square = rise * rise
         f = fma(square + square1, slope_weight, w1 * total)
         local1 = zero if first else fma(change1, 4.0, change2 + change)
+        if scheme.diffusion:
+            local1 = fma(w1 - w2 - rise, 3 * scheme.diffusion, local1)
         if noise is None:
             local1 = fma(w - w2, fma(total, courant, shift * 3.0), local1)
             source, source2, source1 = f - source2, source1, f
         else:
-            shift = in_precision_of(start, load(noise, 4 * i))
+            row = 4 * (i - 1 if i > 0 else cells - 1)
+            g = zero
+            if scheme.advects:
+                shift = in_precision_of(start, load(noise, 4 * i))
+            else:
+                g = in_precision_of(start, load(noise, row))
             local1 = fma(w - w2, fma(total, courant, shift1 + shift1), local1)
             local1 = fma(rise, shift, fma(w1 - w2, shift2, local1))
-            row = 4 * (i - 1 if i > 0 else cells - 1)
-            g = in_precision_of(start, load(noise, row + 1)) * w2
+            g = fma(in_precision_of(start, load(noise, row + 1)), w2, g)
             g = fma(in_precision_of(start, load(noise, row + 2)), w1, g)
             g = fma(in_precision_of(start, load(noise, row + 3)), w, g)
             source, source2, source1 = f + g + source2, fma(g, 4.0, source1), g - f
@@ -287,18 +293,18 @@ def _wrapped_start(pending: np.ndarray, weights: np.ndarray, active: Vector) -> 
 
 @inner
 def _factorise(scheme: Scheme, work: Work, noise: np.ndarray | None, shift: Vector) -> Vector:
-    """Store the weights that would solve "mass plus advection" exactly if the speed were uniform.
+    """Store the weights that would solve mass, advection and viscosity exactly at a uniform speed.
 
     Returns max |w|.
     """
     size = filled(single(shift), 0.0)
     for i in range(len(work.u)):
-        if noise is not None:
+        if noise is not None and scheme.advects:
             shift = load(noise, 4 * i)
         w = single(load(work.midpoint, i))
         size = larger(magnitude(w), size)
         speed = fma(w, scheme.courant, single(shift))
-        centre = sqrt(fma(speed, speed, 1 / 3)) + 1.0
+        centre = sqrt(fma(speed, speed, 1 / 3 + 2 * scheme.diffusion)) + 1.0
         ahead, behind = centre + speed, centre - speed
         scale = 2.0 / (ahead * behind)
         store(work.backward_weight, i, ahead * scale)

@@ -6,6 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_sch.engines.lanes import allocate
+from parallel_sch.model.noise_kinds import KINDS, Noise
+from parallel_sch.model.projection import gauss_rule
+from parallel_sch.study import Study
 
 NEGLIGIBLE = 1e-7  # Where a decaying term of a correction is cut off.
 
@@ -19,6 +22,8 @@ class Scheme(NamedTuple):
     decay: float  # r
     laps: float  # 1 / (1 − r^N): the sum over all trips round the domain
     powers: np.ndarray  # r^k, until it is negligible
+    diffusion: float  # μΔt / Δx²
+    advects: bool  # whether the noise does
 
 
 class Work(NamedTuple):
@@ -33,8 +38,8 @@ class Work(NamedTuple):
     endings: np.ndarray
 
 
-def scheme(cells: int, length: float, alpha: float, step: float) -> Scheme:
-    dx = length / cells
+def scheme(study: Study, cells: int) -> Scheme:
+    dx, alpha, step = study.domain.length / cells, study.domain.alpha, study.time.step
     stiffness = (alpha / dx) ** 2
     coupling = stiffness - 1 / 6
     decay = 2 * coupling / (1 + 2 * coupling + math.sqrt(1 + 4 * coupling))
@@ -46,6 +51,8 @@ def scheme(cells: int, length: float, alpha: float, step: float) -> Scheme:
         decay=decay,
         laps=1 / (1 - decay**cells),
         powers=powers[np.abs(powers) > NEGLIGIBLE].astype(np.float32),
+        diffusion=study.equation.viscosity * step / dx**2,
+        advects=KINDS[study.noise.kind].advects,
     )
 
 
@@ -55,19 +62,31 @@ def work_arrays(cells: int, modes: int, width: int) -> Work:
     return Work(*doubles, *singles, *(allocate(rows, width, np.float64) for rows in (modes, 2)))
 
 
-def noise_stencils(modes: np.ndarray, length: float, alpha: float, step: float) -> np.ndarray:
-    """For each node and mode: Ξ / 2Δx, then the three weights of u in ΔG's right-hand side.
+def noise_stencils(study: Study, modes: np.ndarray) -> np.ndarray:
+    """For each node and mode, one number and then the three weights of u in ΔG's right-hand side.
 
+    That number is Ξ / 2Δx if the noise advects, and otherwise the part of that side without u.
     `modes` holds Ξ, Ξ_x and Ξ_xx at the nodes, shaped (derivative, mode, node).
     """
-    xi, xi_x, xi_xx = modes
-    dx = length / xi.shape[-1]
-
-    def towards(side: int) -> tuple[np.ndarray, np.ndarray]:
-        stretching = dx * (xi_x + np.roll(xi_x, -side, axis=-1))
-        bending = side * alpha**2 * (2 * xi_xx + np.roll(xi_xx, -side, axis=-1))
-        return stretching + bending, stretching - bending + 2 * dx * xi_x
-
-    (left, own_left), (right, own_right) = towards(-1), towards(1)
-    weights = np.array([left, own_left + own_right, right]) / (6 * step)
-    return np.ascontiguousarray(np.concatenate([[xi / (2 * dx)], weights]).T)
+    kind, alpha, dx = (
+        KINDS[study.noise.kind],
+        study.domain.alpha,
+        study.domain.length / modes.shape[-1],
+    )
+    stencils = np.zeros((4, *modes.shape[1:]))
+    for side in -1, 1:  # the two cells beside each node
+        rises = np.roll(modes, -side, axis=-1) - modes
+        for s, weight in zip(*gauss_rule(2), strict=True):
+            f, f1, f2 = modes + s * rises
+            noise = Noise(f, side * rises[0] / dx, f1, f2)
+            hat, other_hat = (1 - s, -side / dx), (s, side / dx)
+            constant, of_own, of_other = (
+                weight * dx / study.time.step * kind.forcing(hat[0], hat[1], u, u_x, noise, alpha)
+                for u, u_x in ((0, 0), hat, other_hat)
+            )
+            stencils[0] += constant
+            stencils[2] += of_own - constant
+            stencils[2 + side] += of_other - constant
+    if kind.advects:
+        stencils[0] = modes[0] / (2 * dx)
+    return np.ascontiguousarray(stencils.T)
