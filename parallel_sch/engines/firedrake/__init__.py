@@ -4,9 +4,12 @@ import os
 import sys
 import warnings
 
+from parallel_sch.engines.firedrake import cache
 from parallel_sch.errors import InputError
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+if "firedrake" not in sys.modules:
+    cache.prepare()
 # PETSc reads sys.argv. It would take our flags for its own, and abort on SIGTERM.
 _arguments, sys.argv = sys.argv, [*sys.argv[:1], "-no_signal_handler"]
 try:

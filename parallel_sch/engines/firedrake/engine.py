@@ -24,10 +24,12 @@ class FiredrakeEngine(MeshEngine):
         super().__init__(study, cells, comm)
         self._comm = comm or MPI.COMM_SELF
         self._system = MixedSystem(study, cells, self._comm)
-        self._own_modes = self.modes[:, :, self._system.own_nodes].transpose(1, 2, 0).copy()
-        defaults = default_options(
-            self._system.scheme.sweep, self._residual_scale(), self._comm.size
+        self._own_modes = (
+            self.modes[:, :, self._system.own_nodes]
+            .transpose(1, 2, 0)
+            .reshape(len(study.basis), -1)
         )
+        defaults = default_options(self._system, self._residual_scale(), self._comm.size)
         options = defaults | study.solver.petsc
         self.solver = Solver(self._system, options)
 
@@ -59,15 +61,13 @@ class FiredrakeEngine(MeshEngine):
 
     def _advance_one(self, state: np.ndarray, kicks: np.ndarray) -> tuple[Outcome, int] | None:
         system = self._system
-        unknowns = system.unknowns.dat
-        unknowns.data_wo[:, 0] = state[system.own_nodes]
+        u = state[system.own_nodes]
         for step, kick in enumerate(kicks):
-            system.u_old.dat.data_wo[:] = unknowns.data_ro[:, 0]
-            system.noise.dat.data_wo[:] = np.tensordot(kick, self._own_modes, 1)
-            unknowns.data[:, 1:] = 0  # so that a step depends on u alone
+            system.begin_step(u, (kick @ self._own_modes).reshape(-1, 3))
             if outcome := self.solver.solve():
                 return outcome, step
+            u = system.unknown_values[:, 0].copy()
         state[:] = 0
-        state[system.own_nodes] = unknowns.data_ro[:, 0]
+        state[system.own_nodes] = u
         self._comm.Allreduce(MPI.IN_PLACE, state)
         return None

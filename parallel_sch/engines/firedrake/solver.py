@@ -9,11 +9,11 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
-from firedrake.assemble import get_assembler
 from petsc4py import PETSc
 from petsctools import OptionsManager
 
 from parallel_sch.engines.base import FROZEN_ITERATIONS, MAX_ITERATIONS, TOLERANCE
+from parallel_sch.engines.firedrake.assembly import Assembly
 from parallel_sch.engines.firedrake.system import MixedSystem
 from parallel_sch.model.outcome import Outcome
 
@@ -22,7 +22,7 @@ _PREFIX = "sch_"
 _NOT_FINITE = -4  # DIVERGED_FNORM_NAN, which PETSc 3.25 renames DIVERGED_FUNCTION_NANORINF
 
 
-def default_options(splits: Iterable[str], residual_scale: float, ranks: int) -> dict[str, Any]:
+def default_options(system: MixedSystem, residual_scale: float, ranks: int) -> dict[str, Any]:
     options = {
         "snes_type": "newtonls",
         "snes_linesearch_type": "basic",
@@ -36,7 +36,10 @@ def default_options(splits: Iterable[str], residual_scale: float, ranks: int) ->
         "pc_type": "fieldsplit",
         "pc_fieldsplit_type": "multiplicative",
     }
-    for split in splits:
+    changing = next(iter(system.blocks))
+    for split in system.scheme.sweep:
+        # Assembling the nest marks every block as changed.
+        options[f"fieldsplit_{split}_ksp_reuse_preconditioner"] = changing != f"{split} {split}"
         options[f"fieldsplit_{split}_ksp_type"] = "preonly"
         # PETSc's own LU is serial, so on several ranks each one factors the whole block.
         options[f"fieldsplit_{split}_pc_type"] = "lu" if ranks == 1 else "redundant"
@@ -59,17 +62,17 @@ class Solver:
     """
 
     def __init__(self, system: MixedSystem, options: Mapping[str, Any]) -> None:
-        self._unknowns, self._has_factored = system.unknowns, False
+        self._system, self._has_factored = system, False
         mixed = system.unknowns.function_space()
-        self._residual = fd.Cofunction(mixed.dual())
-        self._residual_assembler = get_assembler(system.residual)
+        self._residual = Assembly(system.residual)
         self._nested = options["pc_type"] == "fieldsplit" and options["mat_type"] == "nest"
 
         names, nodes = system.scheme.fields, len(system.own_nodes)
         self._fields = len(names)
         self._solution = PETSc.Vec().createMPI((len(names) * nodes, None), comm=mixed.comm)
         rows = self._by_node(np.arange(*self._solution.getOwnershipRange(), dtype=PETSc.IntType))
-        fields = [PETSc.IS().createGeneral(field, comm=mixed.comm) for field in rows.T.copy()]
+        stride = 1 if self._nested else len(names)
+        fields = [PETSc.IS().createStride(nodes, first, stride, mixed.comm) for first in rows[0]]
 
         changing, *fixed = system.blocks
         form = (
@@ -77,11 +80,10 @@ class Solver:
             if self._nested
             else fd.derivative(system.residual, system.unknowns)
         )
-        self._matrix_assembler = get_assembler(form, mat_type="aij")
-        self._matrix = self._matrix_assembler.assemble()
-        self._jacobian = self._matrix.petscmat
+        self._matrix = Assembly(form)
+        self._jacobian = self._matrix.tensor.petscmat
         if self._nested:
-            matrices = {changing: self._matrix.petscmat} | {
+            matrices = {changing: self._jacobian} | {
                 place: fd.assemble(system.blocks[place], mat_type="aij").petscmat for place in fixed
             }
             blocks = [[matrices.get(f"{row} {column}") for column in names] for row in names]
@@ -109,7 +111,7 @@ class Solver:
 
     def solve(self) -> Outcome:
         """Solve from the present unknowns, with the options inserted."""
-        self._by_node(self._solution.array_w)[:] = self._unknowns.dat.data_ro
+        self._by_node(self._solution.array_w)[:] = self._system.unknown_values
         self.snes.solve(None, self._solution)
         self._set_unknowns(self._solution)
         reason = self.snes.getConvergedReason()
@@ -133,15 +135,15 @@ class Solver:
         )
 
     def _set_unknowns(self, values: PETSc.Vec) -> None:
-        self._unknowns.dat.data_wo[:] = self._by_node(values.array_r)
+        self._system.set_unknowns(self._by_node(values.array_r))
 
     def _assemble_residual(self, _: PETSc.SNES, values: PETSc.Vec, residual: PETSc.Vec) -> None:
         self._set_unknowns(values)
-        self._residual_assembler.assemble(tensor=self._residual)
-        self._by_node(residual.array_w)[:] = self._residual.dat.data_ro
+        self._residual()
+        self._by_node(residual.array_w)[:] = self._residual.values
 
     def _assemble_jacobian(self, _: PETSc.SNES, values: PETSc.Vec, *__: PETSc.Mat) -> None:
         self._set_unknowns(values)
-        self._matrix_assembler.assemble(tensor=self._matrix)
+        self._matrix()
         self._jacobian.assemble()
         self._has_factored = True

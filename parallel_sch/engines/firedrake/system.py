@@ -44,3 +44,17 @@ class MixedSystem:
         # Firedrake numbers nodes in its own order, and each rank holds only some of them.
         x = fd.Function(space).interpolate(fd.SpatialCoordinate(mesh)[0]).dat.data_ro
         self.own_nodes = np.rint(x * cells / length).astype(int) % cells
+        self.unknown_values = self.unknowns.dat.data
+        """This rank's own, shaped (node, field). Change them only through the methods below."""
+        self._is_shared = comm.size > 1
+
+    def begin_step(self, u: np.ndarray, noise: np.ndarray) -> None:
+        """The other unknowns start from zero, so that a step depends on u alone."""
+        self.u_old.dat.data_wo[:], self.noise.dat.data_wo[:] = u, noise
+        guess = np.zeros_like(self.unknown_values)
+        guess[:, 0] = u
+        self.set_unknowns(guess)
+
+    def set_unknowns(self, values: np.ndarray) -> None:
+        # Asking Firedrake for the array tells it that the halo is stale, but is slow.
+        (self.unknowns.dat.data_wo if self._is_shared else self.unknown_values)[:] = values
