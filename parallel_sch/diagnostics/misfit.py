@@ -8,6 +8,8 @@ from parallel_sch.diagnostics.declaration import Declaration, Derived, Sampled, 
 from parallel_sch.model.fields import Fields
 from parallel_sch.study import Study
 
+_TINY = np.finfo(float).tiny
+
 
 def declare(study: Study) -> Iterator[Declaration]:
     yield Sampled({"peakon_misfit": "distance of the highest peak from a peakon's shape"}, _misfit)
@@ -30,6 +32,5 @@ def declare(study: Study) -> Iterator[Declaration]:
 def _misfit(fields: Fields) -> list[np.ndarray]:
     """∫(u + α sign(x − X) u_x)² / ∫(u² + α²u_x²) within α of the peak X. Still water has 1."""
     energy, left, right = fields.crest()
-    cross_terms = fields.alpha * (left**2 + right**2 - 2 * fields.at_peak(fields.u) ** 2)
-    ratio = np.divide(cross_terms, 2 * energy, out=np.zeros_like(energy), where=energy != 0)
-    return [np.maximum(1 + ratio, 0)]
+    cross_terms = fields.alpha * (left**2 + right**2 - 2 * fields.height**2)
+    return [np.maximum(1 + cross_terms / (2 * energy + _TINY), 0)]

@@ -13,7 +13,7 @@ from parallel_sch.study import Study
 def declare(study: Study) -> Iterator[Declaration]:
     yield Sampled(
         {"peak_height": "maximum of u", "peak_position": "position of the maximum of u"},
-        lambda fields: (fields.at_peak(fields.u), fields.at_peak(fields.positions) % fields.length),
+        lambda fields: (fields.height, fields.peak_position()),
     )
     yield Sampled(
         {
@@ -42,31 +42,37 @@ def declare(study: Study) -> Iterator[Declaration]:
 
 def _measure(fields: Fields) -> Sequence[np.ndarray]:
     slopes, positions, after_peak = fields.slopes()
-    members = np.arange(len(slopes))
-
-    def fall_and_distance(start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rightwards = positions[members, end] - positions[members, start]
-        rightwards += fields.length * (end < start)
-        return slopes[members, start] - slopes[members, end], np.maximum(rightwards, 0)
-
-    highest, lowest = slopes.argmax(axis=1), slopes.argmin(axis=1)
-    fall, distance = fall_and_distance(highest, lowest)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        nu = np.where(fall > 0, fall / distance, 0.0)
-    beside_peak = fall_and_distance(*compiled(_inflections)(slopes, after_peak))
-    return nu, slopes[members, lowest], slopes[members, highest], *beside_peak
+    extremes = slopes.argmax(axis=1), slopes.argmin(axis=1)
+    return compiled(_shape)(slopes, positions, after_peak, *extremes, fields.length)
 
 
-def _inflections(slopes: np.ndarray, after_peak: np.ndarray) -> np.ndarray:
-    """Where the slope stops steepening, going left and going right from the peak."""
+def _shape(
+    slopes: np.ndarray,
+    positions: np.ndarray,
+    after_peak: np.ndarray,
+    highest: np.ndarray,
+    lowest: np.ndarray,
+    length: float,
+) -> np.ndarray:
     members, count = slopes.shape
-    found = np.empty((2, members), np.int64)
-    for member in range(members):
+    result = np.empty((5, members))
+
+    def rightwards(x: np.ndarray, start: int, end: int) -> float:
+        return max(x[end] - x[start] + (length if end < start else 0.0), 0.0)
+
+    for m in range(members):
+        row, x = slopes[m], positions[m % len(positions)]
+        high, low = row[highest[m]], row[lowest[m]]
+        result[0, m] = (high - low) / rightwards(x, highest[m], lowest[m]) if high > low else 0.0
+        result[1, m], result[2, m] = low, high
+
+        # The inflection points are where the slope stops steepening, going away from the peak.
         # Negative indices go round the back, so the walks need no modulo.
-        row, left, right = slopes[member], after_peak[member] - 1, after_peak[member] - count
+        left, right = after_peak[m] - 1, after_peak[m] - count
         while left > -count and row[left - 1] > row[left]:
             left -= 1
         while right < count - 1 and row[right + 1] < row[right]:
             right += 1
-        found[0, member], found[1, member] = left % count, right % count
-    return found
+        result[3, m] = row[left] - row[right]
+        result[4, m] = rightwards(x, left % count, right % count)
+    return result

@@ -30,7 +30,10 @@ class Fates(NamedTuple):
 
     @classmethod
     def none(cls, members: int) -> Fates:
-        return cls(np.zeros(members, "i1"), np.full(members, np.nan), np.full(members, np.nan))
+        return cls(np.zeros(members, "i1"), *np.full((2, members), np.nan))
+
+    def any(self) -> bool:
+        return bool(self.reason.any() or not np.isnan(self.broke).all())
 
 
 class Engine(ABC):

@@ -161,11 +161,10 @@ def _compute(
 def _finish(path: Path, start: Start) -> Start:
     """The results as they now stand, and the members that are still to do."""
     results, to_do = start.results, start.results.lacking(start.members)
-    if to_do:
-        return Start(results, to_do, [])
-    if results.path != path:
+    if not to_do and results.path != path:
         with writing(path):
-            results.path.replace(path)
-    if start.members or start.earlier:
+            results.path = results.path.replace(path)
+    if not to_do and (start.members or start.earlier):
         Checkpoints(path, results.study).clear(keep_longer_runs=True)
-    return Start(Results(path, results.study, results.attributes, results.status), [], [])
+    results.take_in_own_writing()
+    return Start(results, to_do, [])

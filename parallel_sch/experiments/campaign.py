@@ -30,16 +30,18 @@ class Campaign:
     figure_format: str
 
     def run(self, name: str, study: Study) -> Results:
-        study, runs = read_study(study, {"solver.engine": self.engine}), self.folder / "runs"
-        with aborting(self.comm), together(self.comm), writing(runs):
-            if study.on_particles:
+        """On the campaign's engine, unless the study is one for particles."""
+        with aborting(self.comm), together(self.comm), writing(runs := self.folder / "runs"):
+            on_mesh = read_study(study, {"solver.engine": self.engine})
+            if on_mesh.on_particles:
                 raise InputError(f"the paper's experiments need meshes; {self.engine} has none")
             runs.mkdir(parents=True, exist_ok=True)
+        study = study if study.on_particles else on_mesh
         return run(
             study,
-            runs / f"{name}_{self.engine}{'_quick' if self.quick else ''}.h5",
+            runs / f"{name}_{study.solver.engine}{'_quick' if self.quick else ''}.h5",
             comm=self.comm,
-            group_size=self.group_size,
+            group_size=1 if study.on_particles else self.group_size,
             max_time=self.deadline.remaining(),
             progress=True,
         )

@@ -1,4 +1,4 @@
-"""Every experiment of Bendall, Cotter and Holm, and its seven figures."""
+"""Every experiment of Bendall, Cotter and Holm, its seven figures, and the true answer beside them."""
 
 from pathlib import Path
 from typing import Any
@@ -16,12 +16,19 @@ _QUICK_ENSEMBLE = {
     "time.step": 2e-3,
     "noise.realisations": 16,
 }
+_ON_PARTICLES = {
+    "domain.cells": 500,
+    "time.step": 0.02,
+    "time.sample_every": 0.1,
+    "time.snapshot_points": 2000,
+    "solver": {"engine": "particles", "breaking": "conserve", "spacing": "graded"},
+}
 
 
 def paper(campaign: Campaign) -> tuple[list[Path], list[Results]]:
     """Returns the files that were drawn or written, and the results behind them."""
     paths = convergence(campaign)
-    profiles, ensembles = {}, {}
+    profiles, ensembles, truths = {}, {}, {}
     for name, snapshots in _SNAPSHOTS.items():
         overrides: dict[str, Any] = {
             "domain.cells": 4000 if campaign.quick else 20_000,
@@ -34,23 +41,30 @@ def paper(campaign: Campaign) -> tuple[list[Path], list[Results]]:
         profiles[name] = campaign.run(f"{name}_profile", read_study(source, overrides))
         study = read_study(source, _QUICK_ENSEMBLE if campaign.quick else {})
         ensembles[name] = campaign.run(name, study)
-    paths += campaign.on_root(lambda: _draw(campaign, profiles, ensembles))
-    return paths, [*profiles.values(), *ensembles.values()]
+        same_paths = _ON_PARTICLES | {"noise.step": study.noise.step}
+        truths[name] = campaign.run(name, read_study(study, same_paths))
+    paths += campaign.on_root(lambda: _draw(campaign, profiles, ensembles, truths))
+    return paths, [*profiles.values(), *ensembles.values(), *truths.values()]
 
 
 def _draw(
-    campaign: Campaign, profiles: dict[str, Results], ensembles: dict[str, Results]
+    campaign: Campaign,
+    profiles: dict[str, Results],
+    ensembles: dict[str, Results],
+    truths: dict[str, Results],
 ) -> list[Path]:
     # Only the root needs Matplotlib.
     from parallel_sch.analysis.figures import note_gaps
     from parallel_sch.analysis.plots import fields, series
     from parallel_sch.analysis.plots.ensembles import histograms
+    from parallel_sch.analysis.plots.truth import true_answer
 
     noiseless = Member(0, 0)
     cases = {f"{name} profile": (results, noiseless) for name, results in ensembles.items()}
     figures = {
         "nu": series.nu(ensembles["shallow"], noiseless),
         "min_slope": series.min_slope(cases),
+        "true_answer": true_answer({name: (ensembles[name], truths[name]) for name in truths}),
     }
     for name, results in ensembles.items():
         figures[f"{name}_profile"] = fields.profiles(profiles[name], noiseless, _HALF_WIDTHS[name])

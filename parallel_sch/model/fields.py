@@ -11,7 +11,7 @@ import numpy as np
 
 class Slopes(NamedTuple):
     values: np.ndarray  # (member, point), in order round the domain
-    positions: np.ndarray  # the same shape
+    positions: np.ndarray  # the same shape, or one row for all
     after_peak: np.ndarray  # for each member, the first point to the right of the highest peak
 
 
@@ -39,18 +39,18 @@ class Fields(ABC):
     length: float
     alpha: float
 
-    @property
-    @abstractmethod
-    def positions(self) -> np.ndarray:
-        """Of the same points. They rise through less than one period."""
-
     @cached_property
     def peak(self) -> np.ndarray:
         """The index of each member's highest point."""
         return self.u.argmax(axis=1)
 
-    def at_peak(self, values: np.ndarray) -> np.ndarray:
-        return values[np.arange(len(values)), self.peak]
+    @cached_property
+    def height(self) -> np.ndarray:
+        return self.u[np.arange(len(self.u)), self.peak]
+
+    @abstractmethod
+    def peak_position(self) -> np.ndarray:
+        """In [0, L)."""
 
     @abstractmethod
     def at(self, x: np.ndarray) -> np.ndarray:

@@ -16,9 +16,8 @@ class MeshFields(Fields):
     def _dx(self) -> float:
         return self.length / self.u.shape[1]
 
-    @property
-    def positions(self) -> np.ndarray:
-        return np.broadcast_to(np.arange(self.u.shape[1]) * self._dx, self.u.shape)
+    def peak_position(self) -> np.ndarray:
+        return self.peak * self._dx
 
     def at(self, x: np.ndarray) -> np.ndarray:
         cells = self.u.shape[1]
@@ -30,12 +29,8 @@ class MeshFields(Fields):
         return self.u if points == self.u.shape[1] else self.at(nodes(points, self.length))
 
     def slopes(self) -> Slopes:
-        values = np.empty_like(self.u)
-        np.subtract(self.u[:, 1:], self.u[:, :-1], out=values[:, :-1])
-        values[:, -1] = self.u[:, 0] - self.u[:, -1]
-        values *= 1 / self._dx
-        centres = (np.arange(values.shape[1]) + 0.5) * self._dx
-        return Slopes(values, np.broadcast_to(centres, values.shape), self.peak)
+        values, centres = compiled(_slopes)(self.u, self._dx)
+        return Slopes(values, centres, self.peak)
 
     def mass_and_energy(self) -> tuple[np.ndarray, np.ndarray]:
         return compiled(_mass_and_energy)(self.u, self._dx, self.alpha)
@@ -45,10 +40,22 @@ class MeshFields(Fields):
 
     def quadratures(self) -> Iterator[Quadrature]:
         places, weights = gauss_rule(_GAUSS_POINTS)
-        x = self.positions[0] + places[:, None] * self._dx
+        x = nodes(self.u.shape[1], self.length) + places[:, None] * self._dx
         for u, u_x in zip(self.u, self.slopes().values, strict=True):
             inside = u + u_x * (places[:, None] * self._dx)
             yield Quadrature(x, weights[:, None] * self._dx, inside, u_x)
+
+
+def _slopes(u: np.ndarray, dx: float) -> tuple[np.ndarray, np.ndarray]:
+    members, cells = u.shape
+    slopes, centres = np.empty((members, cells)), np.empty((1, cells))
+    for member in range(members):
+        for i in range(cells - 1):
+            slopes[member, i] = (u[member, i + 1] - u[member, i]) * (1 / dx)
+        slopes[member, -1] = (u[member, 0] - u[member, -1]) * (1 / dx)
+    for i in range(cells):
+        centres[0, i] = (i + 0.5) * dx
+    return slopes, centres
 
 
 def _mass_and_energy(u: np.ndarray, dx: float, alpha: float) -> tuple[np.ndarray, np.ndarray]:

@@ -22,15 +22,17 @@ _PIECES_PER_ALPHA = 4
 
 @dataclass(frozen=True)
 class PeakonFields(Fields):
-    q: np.ndarray
-    r: np.ndarray
-    b: np.ndarray
+    unknowns: np.ndarray
+    """Each row begins with q, u, r and b. The q rise through less than one period."""
     tracked: tuple[np.ndarray, np.ndarray] | None = None
     """If the peakons are the solution itself: the index of each, and what to add to its q."""
 
     @property
-    def positions(self) -> np.ndarray:
-        return self.q
+    def q(self) -> np.ndarray:
+        return self._unknown(0)
+
+    def peak_position(self) -> np.ndarray:
+        return self.unknowns[np.arange(len(self.u)), self.peak] % self.length
 
     def at(self, x: np.ndarray) -> np.ndarray:
         # Particles that have met may differ in the last digits, either way.
@@ -56,12 +58,12 @@ class PeakonFields(Fields):
         return self._gaps[2].sum(axis=1), self._gaps[3].sum(axis=1)
 
     def crest(self) -> Crest:
-        arrays = np.ascontiguousarray(self.q), np.ascontiguousarray(self.u), self._gaps[3]
-        return Crest(*compiled(_crest)(*arrays, self.peak, self.length, self.alpha))
+        sizes = self.length, self.alpha
+        return Crest(*compiled(_crest)(self.unknowns, self._gaps[3], self.peak, *sizes))
 
     def quadratures(self) -> Iterator[Quadrature]:
         places, weights = gauss_rule(_GAUSS_POINTS)
-        for q, u, r, b in zip(self.q, self.u, self.r, self.b, strict=True):
+        for q, u, r, b in zip(*map(self._unknown, range(4)), strict=True):
             apart = np.diff(q, append=q[0] + self.length) / self.alpha
             widths = np.where(r * r < 1, 2 * np.arcsinh(r * r), apart)
             pieces = np.ceil(widths * _PIECES_PER_ALPHA).astype(int)
@@ -83,46 +85,47 @@ class PeakonFields(Fields):
     @cached_property
     def _gaps(self) -> np.ndarray:
         """The slope at the middle of each gap, that middle, and the gap's mass and energy."""
-        arrays = map(np.ascontiguousarray, (self.q, self.u, self.r, self.b))
-        return compiled(_gaps)(*arrays, self.length, self.alpha)
+        return compiled(_gaps)(self.unknowns, self.u.shape[1], self.length, self.alpha)
+
+    def _unknown(self, number: int) -> np.ndarray:
+        count = self.u.shape[1]
+        return self.unknowns[:, number * count : (number + 1) * count]
 
     def _slopes_beside_peakons(self) -> tuple[np.ndarray, np.ndarray]:
-        tilt = self._gaps[0] * np.hypot(1, self.r**2)
+        tilt = self._gaps[0] * np.hypot(1, self._unknown(2) ** 2)
         bow = self._gaps[2] / (2 * self.alpha**2)
         return np.roll(tilt + bow, 1, axis=1), tilt - bow
 
 
-def _gaps(
-    q: np.ndarray, u: np.ndarray, r: np.ndarray, b: np.ndarray, length: float, alpha: float
-) -> np.ndarray:
-    members, count = q.shape
-    result = np.empty((4, members, count))
-    for m in range(members):
+def _gaps(unknowns: np.ndarray, count: int, length: float, alpha: float) -> np.ndarray:
+    result = np.empty((4, len(unknowns), count))
+    for m, row in enumerate(unknowns):
+        q, u, r, b = row[:count], row[count:], row[2 * count :], row[3 * count :]
         slope, middle, mass, energy = result[0, m], result[1, m], result[2, m], result[3, m]
         for k in range(count - 1):
-            middle[k], mass[k] = (q[m, k] + q[m, k + 1]) / 2, (u[m, k] + u[m, k + 1]) / 2
-        middle[-1], mass[-1] = (q[m, -1] + q[m, 0] + length) / 2, (u[m, -1] + u[m, 0]) / 2
+            middle[k], mass[k] = (q[k] + q[k + 1]) / 2, (u[k] + u[k + 1]) / 2
+        middle[-1], mass[-1] = (q[-1] + q[0] + length) / 2, (u[count - 1] + u[0]) / 2
         for k in range(count):
-            mean, sinh = mass[k], r[m, k] ** 2
+            mean, sinh = mass[k], r[k] * r[k]
             cosh = math.sqrt(1 + sinh * sinh)
             tanh = sinh / cosh
             mass[k] = 2 * alpha * mean * tanh
-            energy[k] = alpha * (mean * mean * tanh + cosh * b[m, k] ** 2)
+            energy[k] = alpha * (mean * mean * tanh + cosh * b[k] * b[k])
         for k in range(count):
-            ratio = b[m, k] / (alpha * r[m, k])
-            slope[k] = ratio if r[m, k] != 0 else 0.0
+            ratio = b[k] / (alpha * r[k])
+            slope[k] = ratio if r[k] != 0 else 0.0
     return result
 
 
 def _crest(
-    q: np.ndarray,
-    u: np.ndarray,
+    unknowns: np.ndarray,
     energies: np.ndarray,
     peaks: np.ndarray,
     length: float,
     alpha: float,
 ) -> np.ndarray:
-    members, count = q.shape
+    members, count = energies.shape
+    q, u = unknowns[:, :count], unknowns[:, count:]
     crest = np.zeros((3, members))
     for m in range(members):
         for side in range(2):

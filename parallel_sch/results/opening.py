@@ -105,19 +105,22 @@ def read_contents(file: h5py.File, study: Study, attributes: dict[str, Any]) -> 
     events = format1.events(study) if is_first else {}
     axes: dict[str, Axis] = {}
 
-    def axis(scale: h5py.Dataset) -> Axis:
-        if (name := scale.name) not in axes:
-            axes[name] = Axis(name.rpartition("/")[2], scale[...], _plain(scale.attrs["long_name"]))
-        return axes[name]
+    def axis(group: str, scale: h5py.h5d.DatasetID) -> Axis:
+        name = h5py.h5ds.get_scale_name(scale).decode()  # Its path would take a search of the file.
+        if (key := f"{group}/{name}") not in axes:
+            dataset = h5py.Dataset(scale)
+            axes[key] = Axis(name, dataset[...], _plain(dataset.attrs["long_name"]))
+        return axes[key]
 
     variables = {}
     for name in names:
         dataset = file[name]
-        own = list(dataset.dims)[2 if rows.listed is None else 1 :]
+        own = range(2 if rows.listed is None else 1, dataset.ndim)
         long_name, event, watches = (
             _plain(dataset.attrs.get(key, "")) for key in ("long_name", "event", "watches")
         )
-        own_axes = tuple(axis(dimension[0]) for dimension in own)
+        scales = (h5py.h5ds.iterate(dataset.id, n, lambda scale: scale) for n in own)
+        own_axes = tuple(axis(name.rpartition("/")[0], scale) for scale in scales)
         event = events.get(name, event)
         variables[name] = Variable(own_axes, long_name, dataset.dtype.str, event, watches)
     return Contents(variables, rows, file["checksum"][...])

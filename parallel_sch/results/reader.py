@@ -47,6 +47,11 @@ class Results:
                 file, study, attributes
             )
 
+    def take_in_own_writing(self) -> None:
+        """For the job that holds the claim, and has kept `status` and `path` up to date."""
+        with opening.opened(self.path) as (file, self._stamp):
+            self._checksums = file["checksum"][...]
+
     def __repr__(self) -> str:
         counts = (f"{np.sum(self.status == s)} {s.name.lower()}" for s in Status)
         return f"<Results {self.path}: {', '.join(counts)}>"

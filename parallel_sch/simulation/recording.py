@@ -7,9 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from parallel_sch.diagnostics import Final, Sampled, declared
-from parallel_sch.engines import Engine
+from parallel_sch.engines import Engine, Fates
 from parallel_sch.engines.catalogue import ENGINES
-from parallel_sch.model.fields import Fields
 from parallel_sch.simulation.simulation import Simulation
 from parallel_sch.study import Member, Study
 
@@ -98,21 +97,25 @@ class Recording:
         )
         stops = np.union1d(clock.sample_steps, clock.snapshot_steps)
         self._measure(simulation, rows)
-        for stop in stops[stops > simulation.step]:
-            for taken in simulation.blocks(int(stop) - simulation.step):
-                self._note(simulation, rows)
+        noted = simulation.fates
+        for stop in stops[stops > simulation.step].tolist():
+            for taken in simulation.blocks(stop - simulation.step):
+                self.steps[rows] = simulation.step
                 if states is not self.states:
                     self.states[rows] = states
-                self._measure(simulation, rows)
+                if simulation.fates is not noted:
+                    noted = simulation.fates
+                    self._note(noted, rows)
+                if simulation.step == stop:
+                    self._measure(simulation, rows)
                 yield taken
             if not len(simulation.live):
                 return
 
-    def _note(self, simulation: Simulation, rows: np.ndarray) -> None:
-        self.steps[rows], fates = simulation.step, simulation.fates
-        self.breaking_time[rows] = np.fmin(self.breaking_time[rows], simulation.breaking_time)
-        self.failure_time[rows] = fates.failed * self.engine.study.time.step
-        self.failure_reason[rows] = fates.reason
+    def _note(self, fates: Fates, rows: np.ndarray) -> None:
+        dt = self.engine.study.time.step
+        self.breaking_time[rows] = np.fmin(self.breaking_time[rows], fates.broke * dt)
+        self.failure_time[rows], self.failure_reason[rows] = fates.failed * dt, fates.reason
 
     def _measure(self, simulation: Simulation, rows: np.ndarray) -> None:
         clock, live = self.engine.study.clock, rows[simulation.live]
@@ -120,12 +123,13 @@ class Recording:
         snapshot = _index(clock.snapshot_steps, simulation.step)
         if not len(live) or (sample is None and snapshot is None):
             return
-        fields: Fields = simulation.fields()
+        fields = simulation.fields()
+        where = slice(None) if len(live) == len(self.members) else live  # A slice is quicker.
         for sampled in self._sampled if sample is not None else ():
             for name, values in zip(sampled.descriptions, sampled.measure(fields), strict=True):
-                self.series[name][live, sample] = values
+                self.series[name][where, sample] = values
         if snapshot is not None:
-            self.snapshots[live, snapshot] = fields.on_grid(self.snapshots.shape[2])
+            self.snapshots[where, snapshot] = fields.on_grid(self.snapshots.shape[2])
 
 
 def _index(steps: np.ndarray, step: int) -> int | None:

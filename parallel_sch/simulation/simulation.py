@@ -73,7 +73,7 @@ class Simulation:
         self._engine, self._states, self._strengths = engine, states, strengths
         self._increments = Increments(self.study, realisations)
         self._fates = Fates.none(len(states))
-        self._block = 1
+        self._block, self._live = 1, _not_ended(states)
         self._lent: tuple[np.ndarray, np.ndarray] | None = None  # u as handed out, and a copy
 
     def __repr__(self) -> str:
@@ -107,10 +107,12 @@ class Simulation:
     @property
     def live(self) -> np.ndarray:
         """The indices of the members that have not ended."""
-        return np.flatnonzero(~np.isnan(self._states[:, 0]))
+        self._take_edits()
+        return self._live
 
     @property
     def fates(self) -> Fates:
+        """A new object whenever a step has changed it."""
         return self._fates
 
     @property
@@ -167,7 +169,7 @@ class Simulation:
                 dw = self._increments.take(self.step, most)
             else:
                 dw = increments[:, self.step - first :][:, :most]
-            self._advance_block(live, self._strengths[live, None, None] * dw[live])
+            self._advance_block(self._strengths[:, None, None] * dw)
 
             seconds = max(time.perf_counter() - began, 1e-9)
             if comm is not None and comm.size > 1:
@@ -194,7 +196,6 @@ class Simulation:
 
     def fields(self) -> Fields:
         """Of the members that are `live`. If none is, the initial state stands in."""
-        self._take_edits()
         live = self.live
         if len(live) == len(self):
             return self._engine.fields(self._states)
@@ -212,6 +213,7 @@ class Simulation:
             self._increments = Increments(self.study, range(len(chosen)))
         self._states, self._strengths = self._states[chosen], self._strengths[chosen]
         self._fates, self._lent = Fates(*(values[chosen] for values in self._fates)), None
+        self._live = _not_ended(self._states)
 
     def copy(self) -> Simulation:
         """An independent simulation in the same state, on the same paths."""
@@ -228,15 +230,19 @@ class Simulation:
         self._take_edits()
         return vars(self) | {"_lent": None}
 
-    def _advance_block(self, live: np.ndarray, kicks: np.ndarray) -> None:
-        states = self._states if len(live) == len(self) else self._states[live]
-        reason, failed, broke = self._engine.advance(states, kicks, self.step)
-        self._fates.reason[live], self._fates.failed[live] = reason, failed
-        self._fates.broke[live] = np.fmin(self._fates.broke[live], broke)
-        stopped = np.isfinite(broke) & (self.study.solver.breaking == "stop")
-        states[stopped | (reason != 0)] = np.nan
-        if states is not self._states:
+    def _advance_block(self, kicks: np.ndarray) -> None:
+        live, is_everyone = self._live, len(self._live) == len(self)
+        states = self._states if is_everyone else self._states[live]
+        fates = self._engine.advance(states, kicks if is_everyone else kicks[live], self.step)
+        if not is_everyone:
             self._states[live] = states
+        if fates.any():
+            reason, failed, broke = (values.copy() for values in self._fates)
+            reason[live], failed[live] = fates.reason, fates.failed
+            broke[live] = np.fmin(broke[live], fates.broke)
+            stopped = np.isfinite(fates.broke) & (self.study.solver.breaking == "stop")
+            self._states[live[stopped | (fates.reason != 0)]] = np.nan
+            self._fates, self._live = Fates(reason, failed, broke), _not_ended(self._states)
         self.step, self._lent = self.step + kicks.shape[1], None
 
     def _on_live(self, values: np.ndarray) -> np.ndarray:
@@ -263,6 +269,7 @@ class Simulation:
         self._states[edited], before[edited] = states, u[edited]
         for values, fresh in zip(self._fates, Fates.none(1), strict=True):
             values[edited] = fresh
+        self._live = _not_ended(self._states)
 
 
 def narrowed(study: Study, strength: float | None, cells: int | None, **more: Any) -> Study:
@@ -271,6 +278,10 @@ def narrowed(study: Study, strength: float | None, cells: int | None, **more: An
         strength = next(filter(None, study.noise.strengths), 0.0)
     cells = max(study.domain.cells) if cells is None else cells
     return read_study(study, {"noise.strengths": [strength], "domain.cells": [cells]} | more)
+
+
+def _not_ended(states: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(~np.isnan(states[:, 0]))
 
 
 def _real(name: str, values: ArrayLike) -> np.ndarray:

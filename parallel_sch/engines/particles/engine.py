@@ -20,7 +20,6 @@ from parallel_sch.engines.particles.noise_table import noise_table
 from parallel_sch.engines.particles.shared import (
     NEARS_COLLISION,
     PLAIN,
-    REGULAR,
     Setting,
     Work,
     work_arrays,
@@ -94,47 +93,43 @@ class ParticleEngine(Engine):
 
     def advance(self, states: np.ndarray, kicks: np.ndarray, first_step: int = 0) -> Fates:
         members, setting = len(states), self._setting_for(states)
+        step, verdict = np.zeros((2, members), np.int64)
         progress = kernel.Progress(
-            step=np.zeros(members, np.int64),
-            left=np.full(members, setting.dt),
-            verdict=np.zeros(members, np.int64),
-            broke=np.full(members, np.nan),
+            step, np.full(members, setting.dt), verdict, np.full(members, np.nan)
         )
         kicks = np.ascontiguousarray(kicks)
 
-        def advance_in(form: ModuleType, chosen: np.ndarray) -> None:
-            if len(rows := np.flatnonzero(chosen)):
+        def advance_in(form: ModuleType, rows: np.ndarray) -> None:
+            if len(rows):
                 width = _width(len(rows))
                 variant = f"{form.__name__.rpartition('.')[2]}_{width}"
                 work = self._work(form, setting.particles, width)
                 advance = compiled(kernel.advance, variant, form=form)
                 advance(setting, work, states, rows, kicks, first_step, progress)
 
-        advance_in(plain, self._is_plain(states))
-        if (nearing := progress.verdict == NEARS_COLLISION).any():
-            p = states[nearing, : setting.particles]
-            # A particle with no momentum, if it lies between, is swept up in the collision.
-            marks = (p >= 0) & (np.roll(p, -1, axis=1) <= 0) & (p != np.roll(p, -1, axis=1))
-            form = np.full((len(p), 1), REGULAR)
-            states[nearing] = np.hstack([self._regularised(states[nearing]), marks, form])
-        advance_in(regular, ~self._is_plain(states))
+        advance_in(plain, np.arange(members) if setting.stops else self._plain_rows(states))
+        if not setting.stops:
+            if len(nearing := np.flatnonzero(verdict == NEARS_COLLISION)):
+                states[nearing] = self._ready_to_collide(states[nearing])
+            advance_in(regular, np.flatnonzero(states[:, -1] != PLAIN))
 
-        now = first_step + progress.step + 1 - progress.left / setting.dt
-        reason = np.maximum(progress.verdict, 0).astype("i1")
-        return Fates(reason, np.where(reason, now, np.nan), progress.broke)
+        reason = np.maximum(verdict, 0).astype("i1")
+        failed = np.full(members, np.nan)
+        if reason.any():
+            failed[reason > 0] = (first_step + step + 1 - progress.left / setting.dt)[reason > 0]
+        return Fates(reason, failed, progress.broke)
 
     def fields(self, states: np.ndarray) -> Fields:
-        setting, is_plain = self._setting_for(states), self._is_plain(states)
-        unknowns = (
-            self._regularised(states) if is_plain.all() else states[:, : 4 * setting.particles]
-        )
-        if is_plain.any() and not is_plain.all():
-            unknowns = unknowns.copy()
-            unknowns[is_plain] = self._regularised(states[is_plain])
-        q, u, r, b = np.split(unknowns, 4, axis=1)
-        is_tracked = setting.particles == len(self.study.initial.peakons or ())
-        tracked = self._tracked if is_tracked else None
-        return PeakonFields(u, setting.length, setting.alpha, q, r, b, tracked)
+        setting = self._setting_for(states)
+        count, unknowns = setting.particles, states
+        if setting.stops:
+            unknowns = self._regularised(states)
+        elif len(rows := self._plain_rows(states)):
+            unknowns = states[:, : regular.rows(count)].copy()
+            unknowns[rows] = self._regularised(states[rows])
+        tracked = self._tracked if count == len(self.study.initial.peakons or ()) else None
+        u = unknowns[:, count : 2 * count]
+        return PeakonFields(u, setting.length, setting.alpha, unknowns, tracked)
 
     def _states(self, p: np.ndarray, q: np.ndarray) -> np.ndarray:
         count = len(q)
@@ -146,12 +141,20 @@ class ParticleEngine(Engine):
 
     def _setting_for(self, states: np.ndarray) -> Setting:
         """Assigning u can change the number of particles."""
-        return self._setting._replace(
-            particles=states.shape[1] // (2 if self._setting.stops else 5)
-        )
+        count = states.shape[1] // (2 if self._setting.stops else 5)
+        is_same = count == self._setting.particles
+        return self._setting if is_same else self._setting._replace(particles=count)
 
-    def _is_plain(self, states: np.ndarray) -> np.ndarray:
-        return (states[:, -1] == PLAIN) | self._setting.stops
+    @staticmethod
+    def _plain_rows(states: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(states[:, -1] == PLAIN)
+
+    def _ready_to_collide(self, states: np.ndarray) -> np.ndarray:
+        p = states[:, : self._setting_for(states).particles]
+        following = np.roll(p, -1, axis=1)
+        # A particle with no momentum, if it lies between, is swept up in the collision.
+        marks = (p >= 0) & (following <= 0) & (p != following)
+        return np.hstack([self._regularised(states), marks, np.full((len(p), 1), REGULAR)])
 
     def _regularised(self, states: np.ndarray) -> np.ndarray:
         setting, width = self._setting_for(states), _width(len(states))

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from parallel_sch.engines.base import Fates, MeshEngine
+from parallel_sch.engines.lanes import allocate
 from parallel_sch.engines.simd import kernel, operators
+from parallel_sch.engines.simd.noise import noise_stencils
 from parallel_sch.jit import compiled, vector_bits
 
 if TYPE_CHECKING:
@@ -21,7 +23,8 @@ class SimdEngine(MeshEngine):
     def __init__(self, study: Study, cells: int, comm: MPI.Intracomm | None = None) -> None:
         super().__init__(study, cells, comm)
         self._scheme = operators.scheme(study, cells)
-        self._stencils = operators.noise_stencils(study, self.modes)
+        self._stencils = noise_stencils(study, self.modes)
+        self._shifts = (self.modes[0, :, 0] * cells / (2 * study.domain.length)).tolist()
         # Kept from block to block: fresh memory would cost a page fault every few cells.
         self._arrays = functools.lru_cache(maxsize=1)(self._allocate)
 
@@ -32,22 +35,29 @@ class SimdEngine(MeshEngine):
 
     def advance(self, states: np.ndarray, kicks: np.ndarray, first_step: int = 0) -> Fates:
         members = len(states)
-        width = min(self.batch_size(), 1 << (members - 1).bit_length())
+        # Widths in between would save little time, and each must be compiled.
+        full = self.batch_size()
+        width = 1 if members == 1 else full // 2 if members <= full // 2 else full
         work, noise = self._arrays(width)
         stencils = None if noise is None else self._stencils
         if noise is None:
             # Summed mode by mode: a matrix product may round differently for different shapes.
-            terms = (kicks[..., [j]] * shift for j, shift in enumerate(self._stencils[0, :, 0]))
+            terms = (kicks[..., j : j + 1] * shift for j, shift in enumerate(self._shifts))
             kicks = functools.reduce(np.add, terms)
 
         endings = np.zeros((members, 2))
-        advance = compiled(kernel.advance, f"{width}_{'constant' if noise is None else 'varying'}")
+        kind = "constant" if noise is None else "transport" if self._scheme.advects else "forcing"
+        advance = compiled(
+            kernel.advance, f"{width}_{kind}{'_viscous' * len(self._scheme.is_viscous)}"
+        )
         advance(self._scheme, work, stencils, noise, states, np.ascontiguousarray(kicks), endings)
-        reason, step = endings.T
-        failed = np.where(reason, first_step + step, np.nan)
-        return Fates(reason.astype("i1"), failed, np.full(members, np.nan))
+        fates = Fates.none(members)
+        if endings.any():
+            reason, step = endings.T
+            fates.reason[:], fates.failed[:] = reason, np.where(reason, first_step + step, np.nan)
+        return fates
 
     def _allocate(self, width: int) -> tuple[operators.Work, np.ndarray | None]:
         constant = self.study.has_constant_noise
-        noise = None if constant else operators.allocate(4 * self.cells, width, np.float64)
+        noise = None if constant else allocate(4 * self.cells, width, np.float64)
         return operators.work_arrays(self.cells, self.modes.shape[1], width), noise

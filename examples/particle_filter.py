@@ -1,0 +1,147 @@
+"""Particle filters on the viscous stochastic Camassa-Holm equation: a twin experiment.
+
+The settings follow Cotter, Crisan and Singh, arXiv 2402.06927. One solution plays the truth, and is
+observed with error. Three ensembles try to follow it: one left free, a bootstrap filter, and a
+filter with tempering and jitter.
+
+    python examples/particle_filter.py [WINDOWS]
+
+All 1000 windows take about a minute on one core, and draw particle_filter.png.
+"""
+
+import sys
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import parallel_sch as sch
+
+PARTICLES, STEPS, OBSERVED_POINTS, ERROR = 150, 5, 81, 0.5
+EFFECTIVE_SHARE, MOVES, DELTA = 0.8, 5, 0.15
+
+STUDY = sch.build_study(
+    domain={"length": 40, "cells": 100},
+    equation={"viscosity": 0.01},
+    initial={"u": 0},  # Each member gets a wave of its own below.
+    noise={"matern": {"length": 1, "smoothness": 5.5}, "strengths": np.sqrt(63 / 512)},
+    time={"end": 125, "step": 0.025},
+)
+
+LogLikelihood = Callable[[sch.Simulation], np.ndarray]
+Random = np.random.Generator
+
+
+def from_prior(members: int, random: Random) -> sch.Simulation:
+    """Two humps, of uncertain heights and places."""
+    simulation = sch.Simulation(STUDY, members)
+    heights = random.normal([0.5, 0.2], [0.1, 0.05], (members, 1, 2))
+    places = random.normal([203 / 15, 403 / 15], 1, (members, 1, 2))
+    simulation.u = (heights / np.cosh(simulation.x[:, None] - places)).sum(axis=-1)
+    return simulation
+
+
+def draw_noise(ensemble: sch.Simulation, random: Random) -> np.ndarray:
+    """ΔW for one window."""
+    study = ensemble.study
+    return random.normal(0, np.sqrt(study.time.step), (len(ensemble), STEPS, len(study.basis)))
+
+
+def advanced(start: sch.Simulation, noise: np.ndarray) -> sch.Simulation:
+    ensemble = start.copy()
+    ensemble.advance(increments=noise)
+    return ensemble
+
+
+def normalised(log_weights: np.ndarray) -> np.ndarray:
+    weights = np.exp(log_weights - log_weights.max())
+    return weights / weights.sum()
+
+
+def resample(log_weights: np.ndarray, random: Random) -> np.ndarray:
+    """Systematically: one random number places all the picks."""
+    picks = (random.random() + np.arange(len(log_weights))) / len(log_weights)
+    return np.cumsum(normalised(log_weights))[:-1].searchsorted(picks, side="right")
+
+
+def free(start: sch.Simulation, _: LogLikelihood, random: Random) -> sch.Simulation:
+    return advanced(start, draw_noise(start, random))
+
+
+def bootstrap(start: sch.Simulation, fit: LogLikelihood, random: Random) -> sch.Simulation:
+    ensemble = advanced(start, draw_noise(start, random))
+    ensemble.select(resample(fit(ensemble), random))
+    return ensemble
+
+
+def tempered(start: sch.Simulation, fit: LogLikelihood, random: Random) -> sch.Simulation:
+    """Take in the observation by stages, and after each move the window's noise by Metropolis."""
+    start, noise = start.copy(), draw_noise(start, random)
+    fits, left = fit(advanced(start, noise)), 1.0
+    while left > 0:
+        stage = left
+        while 1 / np.sum(normalised(stage * fits) ** 2) < EFFECTIVE_SHARE * len(start):
+            stage *= 0.8
+        left -= stage
+        chosen = resample(stage * fits, random)
+        start.select(chosen)
+        noise, fits = noise[chosen], fits[chosen]
+        for _ in range(MOVES):
+            # This proposal keeps the noise's own distribution, so only the likelihood decides.
+            fresh = np.sqrt(8 * DELTA) * draw_noise(start, random)
+            proposal = ((2 - DELTA) * noise + fresh) / (2 + DELTA)
+            proposed_fits = fit(advanced(start, proposal))
+            accepted = np.log(random.random(len(start))) < (1 - left) * (proposed_fits - fits)
+            noise[accepted], fits[accepted] = proposal[accepted], proposed_fits[accepted]
+    return advanced(start, noise)
+
+
+def likelihood(points: np.ndarray, observed: np.ndarray, error: float) -> LogLikelihood:
+    def fit(ensemble: sch.Simulation) -> np.ndarray:
+        misfit = np.sum((ensemble.at(points) - observed) ** 2, axis=1) / (2 * error**2)
+        return -np.nan_to_num(misfit, nan=1e300)  # A member that has failed explains nothing.
+
+    return fit
+
+
+def main(windows: int = 1000) -> None:
+    random = np.random.default_rng(0)
+    points = np.arange(OBSERVED_POINTS) * STUDY.domain.length / OBSERVED_POINTS
+    truth, prior = from_prior(1, random), from_prior(PARTICLES, random)
+    ensembles = dict.fromkeys((free, bootstrap, tempered), prior)
+    history = {method: np.empty((windows, 3)) for method in ensembles}
+    for window in range(windows):
+        truth.advance(STEPS)
+        fit = likelihood(points, random.normal(truth.at(points)[0], ERROR), ERROR)
+        for method, ensemble in ensembles.items():
+            ensembles[method] = method(ensemble, fit, random)
+            u = ensembles[method].u
+            error, spread = u.mean(axis=0) - truth.u[0], u.std(axis=0, ddof=1)
+            covered = np.mean(np.abs(error) < 2 * spread)
+            history[method][window] = (
+                np.sqrt(np.mean(error**2)),
+                np.sqrt(np.mean(spread**2)),
+                covered,
+            )
+
+    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    times = (1 + np.arange(windows)) * STEPS * STUDY.time.step
+    for method, colour in zip(history, ("0.5", "#D55E00", "#0072B2"), strict=True):
+        left.plot(times, history[method][:, 0], color=colour, linewidth=1, label=method.__name__)
+        left.plot(times, history[method][:, 1], ":", color=colour, linewidth=1)
+        means = "error {:.3f}, spread {:.3f}, truth within two spreads at {:.0%} of points"
+        print(f"{method.__name__}:", means.format(*history[method].mean(axis=0)))
+    left.set(xlabel="t", ylabel="RMS error (solid) and spread (dotted)")
+    left.legend(frameon=False)
+    mean, spread = ensembles[tempered].u.mean(axis=0), ensembles[tempered].u.std(axis=0, ddof=1)
+    band = mean - 2 * spread, mean + 2 * spread
+    right.fill_between(truth.x, *band, color="#0072B2", alpha=0.3, label="tempered, ± 2 spreads")
+    right.plot(truth.x, truth.u[0], color="black", linewidth=1, label="truth")
+    right.set(xlabel="x", ylabel=f"u at t = {truth.t:g}")
+    right.legend(frameon=False)
+    figure.savefig("particle_filter.png", dpi=150)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

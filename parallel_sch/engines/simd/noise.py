@@ -1,0 +1,99 @@
+"""The noise's terms at each node, summed over the modes once a step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_sch.engines.lanes import filled, fma, load, store
+from parallel_sch.engines.simd.operators import Work
+from parallel_sch.jit import inner
+from parallel_sch.model.noise_kinds import KINDS, Noise
+from parallel_sch.model.projection import gauss_rule
+from parallel_sch.study import Study
+
+_BLOCK = 32  # nodes
+_ACCURACY = 1e-11
+
+
+class Stencils(NamedTuple):
+    """Over a few nodes, any number of smooth modes are combinations of the same few shapes."""
+
+    shapes: np.ndarray  # (node, shape, term)
+    mixing: np.ndarray  # (block, shape, mode); empty if the shapes are the modes themselves
+
+
+def noise_stencils(study: Study, modes: np.ndarray) -> Stencils:
+    """`modes` holds Ξ, Ξ_x and Ξ_xx at the nodes, shaped (derivative, mode, node)."""
+    exact = _stencils(study, modes)
+    nodes, count, terms = exact.shape
+    if count > terms:
+        scales = np.abs(exact).max(axis=(0, 1)) + np.finfo(float).tiny
+        padded = np.concatenate([exact / scales, np.zeros((-nodes % _BLOCK, count, terms))])
+        blocks = padded.transpose(0, 2, 1).reshape(-1, _BLOCK * terms, count)
+        shapes, sizes, mixing = np.linalg.svd(blocks, full_matrices=False)
+        rank = max(1, (sizes > _ACCURACY * sizes[:, :1]).sum(axis=1).max())
+        if rank * (terms + count / _BLOCK) < 0.9 * terms * count:  # Rough modes gain nothing.
+            shapes = (shapes * sizes[:, None])[..., :rank].reshape(-1, terms, rank)[:nodes]
+            shapes = np.ascontiguousarray(shapes.transpose(0, 2, 1) * scales)
+            return Stencils(shapes, np.ascontiguousarray(mixing[:, :rank]))
+    return Stencils(exact, np.empty((0, 0, 0)))
+
+
+@inner
+def sum_modes(stencils: Stencils, work: Work, noise: np.ndarray) -> None:
+    shapes, mixing = stencils
+    nodes, count, _ = shapes.shape
+    weights = work.mixed if len(mixing) else work.kick
+    zero = filled(load(weights, 0), 0.0)
+    for i in range(nodes):
+        if len(mixing) and i % _BLOCK == 0:
+            for shape in range(count):
+                store(weights, shape, zero)
+            for mode in range(mixing.shape[2]):
+                kick = load(work.kick, mode)
+                for shape in range(count):
+                    store(
+                        weights,
+                        shape,
+                        fma(kick, mixing[i // _BLOCK, shape, mode], load(weights, shape)),
+                    )
+        shift = left = own = right = zero
+        for shape in range(count):
+            weight = load(weights, shape)
+            shift = fma(weight, shapes[i, shape, 0], shift)
+            left = fma(weight, shapes[i, shape, 1], left)
+            own = fma(weight, shapes[i, shape, 2], own)
+            right = fma(weight, shapes[i, shape, 3], right)
+        store(noise, 4 * i, shift)
+        store(noise, 4 * i + 1, left)
+        store(noise, 4 * i + 2, own)
+        store(noise, 4 * i + 3, right)
+
+
+def _stencils(study: Study, modes: np.ndarray) -> np.ndarray:
+    """For each node and mode, one number and then the three weights of u in ΔG's right-hand side.
+
+    That number is Ξ / 2Δx if the noise advects, and otherwise the part of that side without u.
+    """
+    kind, alpha, dx = (
+        KINDS[study.noise.kind],
+        study.domain.alpha,
+        study.domain.length / modes.shape[-1],
+    )
+    stencils = np.zeros((4, *modes.shape[1:]))
+    for side in -1, 1:  # the two cells beside each node
+        rises = np.roll(modes, -side, axis=-1) - modes
+        for s, weight in zip(*gauss_rule(2), strict=True):
+            f, f1, f2 = modes + s * rises
+            noise = Noise(f, side * rises[0] / dx, f1, f2)
+            hat, other_hat = (1 - s, -side / dx), (s, side / dx)
+            constant, of_own, of_other = (
+                weight * dx / study.time.step * kind.forcing(hat[0], hat[1], u, u_x, noise, alpha)
+                for u, u_x in ((0, 0), hat, other_hat)
+            )
+            stencils[0] += constant
+            stencils[2] += of_own - constant
+            stencils[2 + side] += of_other - constant
+    if kind.advects:
+        stencils[0] = modes[0] / (2 * dx)
+    return np.ascontiguousarray(stencils.T)
