@@ -26,27 +26,34 @@ cache=${TMPDIR:-/tmp}/parallel-sch-$UID # a folder that is local to each node
 # ------------------------------------- END OF SITE SETTINGS ------------------------------------
 
 set -euo pipefail
-study=${1:?give a study} output=${2:?give a results file}
-if [[ " $* " == *" --overwrite "* ]]; then
-    echo "--overwrite would start afresh at every requeue: remove the old file instead" >&2
-    exit 2
+# The two jobs get their part and these settings as arguments, since a site may export nothing.
+role=submit
+if [[ ${1:-} == --as ]]; then
+    role=$2 shards=$3 environment=$4 mpi=$5
+    shift 5
 fi
-export PATH=$environment/bin:$PATH OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
-export NUMBA_CACHE_DIR=$cache/numba
+study=${1:?give a study} output=${2:?give a results file}
 stem=${output%.h5}
+export PATH=$environment/bin:$PATH
+functions=$(parallel-sch slurm-functions)
+eval "$functions"
+use_cache "$cache"
 
-if [[ -n ${SLURM_ARRAY_TASK_ID:-} ]]; then
-    # With a trap, the shell waits for the ranks to save their work, and a cancelled job stays so.
-    trap 'exit 143' TERM
-    status=0
-    srun --mpi="$mpi" parallel-sch run "$study" -o "$stem.$SLURM_ARRAY_TASK_ID-of-$shards.h5" \
-        --shard "$SLURM_ARRAY_TASK_ID/$shards" "${@:3}" || status=$?
-    if ((status == 75)); then
-        # The last task has the array's own job id, which would requeue all of them.
-        scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"
-    fi
-    exit "$status"
-elif [[ -n ${SCH_MERGE:-} ]]; then
+case $role in
+submit)
+    refuse_overwrite "$@"
+    read -ra options <<<"$sbatch_options"
+    array=$(sbatch --parsable "${options[@]}" --array="0-$((shards - 1))" \
+        "$0" --as shard "$shards" "$environment" "$mpi" "$@")
+    # afterany, since a shard with failed members exits with 1 and must still be merged.
+    sbatch "${options[@]}" --dependency="afterany:${array%%;*}" --job-name=sch-merge \
+        --nodes=1 --ntasks-per-node=1 "$0" --as merge "$shards" "$environment" "$mpi" "$@"
+    ;;
+shard)
+    run_or_requeue "$mpi" "$study" "$stem.$SLURM_ARRAY_TASK_ID-of-$shards.h5" \
+        --shard "$SLURM_ARRAY_TASK_ID/$shards" "${@:3}"
+    ;;
+merge)
     # An earlier merge is one of the inputs, so replacing it loses nothing.
     inputs=("$stem".*-of-"$shards".h5)
     [[ ! -e $output ]] || inputs+=("$output")
@@ -54,10 +61,5 @@ elif [[ -n ${SCH_MERGE:-} ]]; then
     parallel-sch merge "${inputs[@]}" -o "$output" --overwrite || status=$?
     ((status == 2)) || parallel-sch report "$output" | tee "$stem.txt"
     exit "$status"
-else
-    read -ra options <<<"$sbatch_options"
-    array=$(sbatch --parsable "${options[@]}" --array="0-$((shards - 1))" "$0" "$@")
-    # afterany, since a shard with failed members exits with 1 and must still be merged.
-    SCH_MERGE=1 sbatch "${options[@]}" --dependency="afterany:${array%%;*}" \
-        --job-name=sch-merge --ntasks-per-node=1 "$0" "$@"
-fi
+    ;;
+esac

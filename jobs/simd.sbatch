@@ -23,19 +23,8 @@ cache=${TMPDIR:-/tmp}/parallel-sch-$UID # a folder that is local to each node
 # ------------------------------------- END OF SITE SETTINGS ------------------------------------
 
 set -euo pipefail
-study=${1:?give a study} output=${2:?give a results file}
-if [[ " $* " == *" --overwrite "* ]]; then
-    echo "--overwrite would start afresh at every requeue: remove the old file instead" >&2
-    exit 2
-fi
-export PATH=$environment/bin:$PATH OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
-export NUMBA_CACHE_DIR=$cache/numba
-
-# With a trap, the shell waits for the ranks to save their work, and a cancelled job stays so.
-trap 'exit 143' TERM
-status=0
-srun --mpi="$mpi" parallel-sch run "$study" -o "$output" "${@:3}" || status=$?
-if ((status == 75)); then
-    scontrol requeue "$SLURM_JOB_ID"
-fi
-exit "$status"
+export PATH=$environment/bin:$PATH
+functions=$(parallel-sch slurm-functions)
+eval "$functions"
+use_cache "$cache"
+run_or_requeue "$mpi" "${1:?give a study}" "${2:?give a results file}" "${@:3}"

@@ -4,13 +4,14 @@ A rank says so on stdout. From then on it is in the middle of a member for minut
 machine is, so a test that interrupts it is in no race.
 """
 
+import os
 import sys
 import time
 
 from parallel_sch.cli import main
 from parallel_sch.simulation.recording import Recording
 
-SECONDS_PER_STEP = 0.01
+SECONDS_PER_STEP = float(os.environ.get("SECONDS_PER_STEP", 0.01))
 
 
 def crawl_after(allowance):

@@ -1,6 +1,8 @@
 """Small studies, real processes, and comparisons of results files."""
 
+import itertools
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -12,6 +14,7 @@ import numpy as np
 import psutil
 
 import parallel_sch as sch
+from parallel_sch.simulation.recording import Recording
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -56,6 +59,24 @@ def study_file(folder, overrides=None, base=SMALL):
     path = folder / "study.toml"
     path.write_text(study(overrides, base).to_toml())
     return path
+
+
+def crawling(steps):
+    """The command line, with ranks that all but stand still after that many steps."""
+    return ROOT / "tests/crawling.py", steps
+
+
+def stop_after(monkeypatch, blocks):
+    """Have each run in this process signal itself after that many blocks of steps."""
+    advance, taken = Recording.advance, itertools.count(1)
+
+    def signalling(recording):
+        for steps in advance(recording):
+            if next(taken) % blocks == 0:
+                signal.raise_signal(signal.SIGUSR1)
+            yield steps
+
+    monkeypatch.setattr(Recording, "advance", signalling)
 
 
 def reference(name):
@@ -107,10 +128,10 @@ def kill_all(process):
         for member in reversed(family):
             with suppress(psutil.NoSuchProcess):
                 member.kill()
-        wait_until(lambda: not any(map(_is_alive, family)))
+        wait_until(lambda: not any(map(is_alive, family)))
 
 
-def _is_alive(process):
+def is_alive(process):
     with suppress(psutil.NoSuchProcess):
         return process.status() != psutil.STATUS_ZOMBIE
     return False

@@ -1,3 +1,6 @@
+import resource
+import struct
+
 import helpers
 
 KERNEL = """
@@ -20,3 +23,33 @@ def test_cached_code_follows_a_constant_from_another_folder(tmp_path):
         (tmp_path / "settings.py").write_text(f"TOLERANCE = {value}")
         assert float(helpers.cli(program=("-c", PROGRAM), cwd=tmp_path, env=env).stdout) == value
     assert list(tmp_path.glob("cache/*/*.nbc"))
+
+
+def cut_short(data):
+    return data[: len(data) // 2]
+
+
+def with_another_number(data):
+    assert struct.pack("d", 0.123) in data
+    return data.replace(struct.pack("d", 0.123), struct.pack("d", 0.456))
+
+
+def test_a_cache_that_is_damaged_or_full_only_costs_a_compilation(tmp_path):
+    (tmp_path / "engine").mkdir()
+    (tmp_path / "engine/kernel.py").write_text(KERNEL)
+    (tmp_path / "settings.py").write_text("TOLERANCE = 0.123")
+
+    def run(**options):
+        env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        return helpers.cli(program=("-c", PROGRAM), cwd=tmp_path, env=env, **options).stdout
+
+    assert (
+        run(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (200, 200))) == "0.123\n"
+    )
+    assert not list(tmp_path.glob("cache/*/*.nbc"))
+    run()
+    for suffix, damage in ("nbc", cut_short), ("nbi", cut_short), ("nbc", with_another_number):
+        (path,) = tmp_path.glob(f"cache/*/*.{suffix}")
+        path.write_bytes(damaged := damage(path.read_bytes()))
+        assert run() == "0.123\n"
+        assert path.read_bytes() != damaged

@@ -189,4 +189,19 @@ def merge(paths: tuple[Path, ...], output: Path, overwrite: bool) -> int:
     return FAILED if (results.status == Status.FAILED).any() else FINISHED
 
 
-COMMANDS = [report, plot, check, studies, merge]
+@click.command()
+@click.argument("path", metavar="FILE.h5", type=options.PATH)
+def progress(path: Path) -> None:
+    """Print how many steps of all members are saved so far, checkpoints included."""
+    from parallel_sch.ensemble.work_done import steps_saved
+
+    deliver(str(steps_saved(path.resolve())))
+
+
+@click.command("slurm-functions")
+def slurm_functions() -> None:
+    """Print the shell functions that the SLURM templates use."""
+    deliver((Path(sch.__file__).parent / "runtime" / "slurm.sh").read_text("utf-8"))
+
+
+COMMANDS = [report, plot, check, studies, merge, progress, slurm_functions]

@@ -1,4 +1,4 @@
-"""Every experiment of Bendall, Cotter and Holm, its seven figures, and the true answer beside them."""
+"""The experiments of Bendall, Cotter and Holm, their seven figures, and the true answer."""
 
 from pathlib import Path
 from typing import Any

@@ -8,6 +8,7 @@ import parallel_sch as sch
 from parallel_sch.analysis.cautions import noise_courant
 from parallel_sch.analysis.events import EventTimes, summarise_event, wilson
 from parallel_sch.analysis.rates import fit_convergence
+from parallel_sch.results import reader
 
 
 @pytest.mark.parametrize(("k", "n"), [(0, 10), (3, 10), (200, 200), (1, 1)])
@@ -54,3 +55,12 @@ def test_the_summary(small):
 def test_varying_noise_has_no_exact_answer(tmp_path):
     results = sch.run(helpers.study({"noise.basis": helpers.SINES}), tmp_path / "r.h5")
     assert sch.summarise(results).exact is None
+
+
+def test_means_and_spreads_are_numpys_but_read_in_blocks(fragile, monkeypatch):
+    monkeypatch.setattr(reader, "_BLOCK_BYTES", 3000)
+    assert len(list(fragile.blocks(["cells_120/u"], 1))) > 2
+    for name in "cells_120/u", "Pi":
+        mean, spread = sch.mean_and_spread(fragile, name)
+        np.testing.assert_allclose(mean, np.nanmean(fragile[name], axis=1), atol=1e-14)
+        np.testing.assert_allclose(spread, np.nanstd(fragile[name], axis=1, ddof=1), atol=1e-14)

@@ -9,6 +9,7 @@ import pytest
 from helpers import assert_one_message, cli
 
 import parallel_sch as sch
+from parallel_sch.cli import reports
 from parallel_sch.cli.options import _seconds
 
 WATCHED = """
@@ -80,6 +81,8 @@ def test_a_dry_run_writes_nothing_and_knows_the_size(tmp_path):
         ("run steep -o r.h5 --shard 4/4", "0 <= I < N"),
         ("run steep -o .", "not a regular file"),
         ("run steep", "--output"),
+        ("run steep -o d --sweep domain.alpha=1", "needs a list"),
+        ("run steep -o d --sweep domain.alpha=[1,-1]", "domain.alpha must be"),
         ("report nothing.h5", "cannot read nothing.h5"),
         ("paper -o p --engine particles", "need meshes"),
     ],
@@ -108,3 +111,45 @@ def test_a_missing_mpi_library_is_named(tmp_path):
     env = {"MPI4PY_LIBMPI": str(tmp_path / "libmpi.so")}
     result = cli("run", "steep", "-o", tmp_path / "r.h5", env=env, expect=2)
     assert_one_message(result, "pip install mpich")
+
+
+def test_no_exit_is_silent(small):
+    program = "import parallel_sch as s, parallel_sch.cli as c\ns.open_results = lambda _: input()"
+    result = cli("report", small.path, program=("-c", f"{program}\nc.main()"), expect=1)
+    assert "EOFError" in result.stderr
+
+
+def test_plot_works_from_a_notebook_and_says_what_it_skipped(tmp_path):
+    overrides = {"noise.strengths": np.linspace(0, 0.3, 4), "time.snapshots": []}
+    path = sch.run(helpers.study(overrides), tmp_path / "r.h5").path
+    env = {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+    result = cli("plot", path, "-o", tmp_path, "--strength", 0.1, "--format", "pdf", env=env)
+    assert "Skipped space_time: set time.snapshots or time.snapshot_every" in result.stderr
+    assert "Skipped probes: set diagnostics.probes" in result.stderr
+    assert_one_message(cli("plot", path, "-o", tmp_path, "--movie", expect=2), "snapshot_every")
+
+
+def test_small_values_keep_their_digits(tmp_path):
+    results = sch.run(helpers.study({"initial.u": "1e-4 * sin(2*pi*x/L)"}), tmp_path / "r.h5")
+    text = reports.report(sch.summarise(results))
+    assert f"{np.median(results['Pi'][1]):.4g}" in text
+    assert "-0.00 " not in text
+
+
+def test_a_sweep_keeps_the_paths_resumes_and_is_reported_side_by_side(tmp_path):
+    sweep = "--sweep", "time.step=[0.01, 0.025]", "--sweep", "domain.alpha=[0.5, 1]"
+    study = tmp_path / "s.toml"
+    study.write_text("[domain]\ncells=40\n[initial]\nu=1\n[noise]\n[time]\nend=0.1\nstep=0.1")
+    cli("run", study, *sweep, "-o", tmp_path / "out")
+    paths = sorted(tmp_path.glob("out/*"))
+    assert paths[0].name == "time.step=0.01,domain.alpha=0.5.h5"
+    assert np.ptp([sch.open_results(path)["W"][0, -1, 0] for path in paths]) < 1e-15
+    before = [path.stat().st_mtime_ns for path in paths]
+    cli("run", study, *sweep, "-o", tmp_path / "out")
+    assert [path.stat().st_mtime_ns for path in paths] == before
+
+    labels = [entry["label"] for entry in json.loads(cli("report", *paths, "--json").stdout)]
+    assert labels[3] == "domain.alpha = 1, time.step = 0.025"
+    table = pd.read_csv(io.StringIO(cli("report", tmp_path / "out", "--csv").stdout))
+    assert table["domain.alpha"].tolist() == [0.5, 1, 0.5, 1]
+    np.testing.assert_allclose(table.energy, 20)

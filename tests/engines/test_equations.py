@@ -8,8 +8,6 @@ import pytest
 import parallel_sch as sch
 from parallel_sch.model.projection import relative_distance
 
-pytestmark = pytest.mark.filterwarnings("ignore::parallel_sch.AccuracyWarning")
-
 KINDS = ["transport", "energy", "additive", "multiplicative"]
 FIREDRAKE = {"solver.engine": "firedrake"}
 MOMENTUM = FIREDRAKE | {"solver.scheme": "momentum"}
@@ -74,11 +72,11 @@ def test_the_momentum_scheme_conserves_energy_under_energy_noise():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_multiplicative_noise_rescales_u_and_time(method):
-    overrides = SMOOTH | {"noise.kind": "multiplicative", "noise.basis": 1, "time.step": 1e-3}
-    study = helpers.study(overrides | method | {"time.sample_every": 1e-3})
-    noisy = sch.solve(study, strength=1, cells=100)
-    beta = np.exp(noisy.W[:, 0])
-    clock = np.sum(beta[1:] + beta[:-1]) / 2 * 1e-3
+    overrides = SMOOTH | {"noise.kind": "multiplicative", "noise.basis": 1, "time.step": 2.5e-4}
+    study = helpers.study(overrides | method | {"time.sample_every": 2.5e-4})
+    noisy = sch.solve(study, strength=0.8, cells=100)
+    beta = np.exp(0.8 * noisy.W[:, 0])
+    clock = np.sum(beta[1:] + beta[:-1]) / 2 * 2.5e-4
     stretched = {"time.end": clock, "time.step": clock / 50, "time.sample_every": clock}
     still = sch.solve(sch.load_study(study, stretched), strength=0, cells=100)
     assert abs(beta[-1] - 1) > 0.05

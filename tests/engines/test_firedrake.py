@@ -53,15 +53,31 @@ def test_a_misspelt_option_gets_a_warning():
         sch.solve(helpers.study(FIREDRAKE | {"solver.petsc": options}))
 
 
-def test_a_chain_of_short_jobs_finishes_a_member(tmp_path):
-    one = {"noise.strengths": 0.1, "noise.realisations": 1, "time.end": 30, "domain.cells": 60}
-    study = helpers.study(FIREDRAKE | one)
+def test_a_chain_of_short_jobs_finishes_a_member(tmp_path, monkeypatch):
+    study = helpers.study(FIREDRAKE | {"noise.strengths": 0.1, "noise.realisations": 1})
+    sch.run(study, tmp_path / "whole.h5")
+    helpers.stop_after(monkeypatch, 5)
     for jobs in range(1, 200):  # noqa: B007
         try:
-            sch.run(study, tmp_path / "chain.h5", max_time=0)
+            sch.run(study, tmp_path / "chain.h5")
             break
         except sch.StoppedEarly:
             assert list(tmp_path.glob("chain.h5.checkpoints/*.npz"))
-    assert jobs > 1
-    sch.run(study, tmp_path / "whole.h5")
+    assert jobs > 4
     helpers.assert_same_bits(tmp_path / "chain.h5", tmp_path / "whole.h5")
+
+
+def test_a_damaged_or_unwritable_cache_only_costs_a_compilation(tmp_path):
+    one = {"noise.strengths": 0.1, "noise.realisations": 1, "domain.cells": 20}
+    run = "run", helpers.study_file(tmp_path, FIREDRAKE | one), "--overwrite", "-o"
+    env = {"PYOP2_CACHE_DIR": str(tmp_path / "cache")}
+    helpers.cli(*run, tmp_path / "cold.h5", env=env)
+    (processor,) = (tmp_path / "cache").iterdir()
+    assert processor.name.startswith("cpu-")
+    files = list(processor.glob("??/*"))
+    assert {".so", ".pickle"} <= {path.suffix for path in files}
+    for path in files:
+        path.write_bytes(path.read_bytes()[: path.stat().st_size // 2 - 1] + b"?")
+    env["FIREDRAKE_TSFC_KERNEL_CACHE_DIR"] = "/dev/null/cache"
+    helpers.cli(*run, tmp_path / "damaged.h5", env=env)
+    helpers.assert_same_bits(tmp_path / "damaged.h5", tmp_path / "cold.h5")

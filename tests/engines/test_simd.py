@@ -7,8 +7,10 @@ import pytest
 import parallel_sch as sch
 from parallel_sch.engines import engine_class
 
+FORTY = [f"{f}({2 * n}*pi*x/L) / 3" for n in range(1, 21) for f in ("sin", "cos")]
 
-@pytest.mark.parametrize("basis", [["1"], helpers.SINES])
+
+@pytest.mark.parametrize("basis", [["1"], helpers.SINES, FORTY])
 def test_a_members_bits_depend_on_neither_company_nor_blocks(basis):
     study = helpers.study({"noise.basis": basis, "initial.u": "0.5*sech(3*wrap(x))"})
     engine = engine_class("simd")(study, 301)
@@ -52,6 +54,19 @@ def test_a_step_solves_the_equations_assembled_by_quadrature(cells, alpha, step)
     g = np.linalg.solve(helmholtz, hats.T @ (2 * u * xi_x + alpha**2 * u_x * xi_xx))
     residual = hats.T @ (hats @ (new - old + g) + u_x * (u * step + xi)) - slopes.T @ hats @ f
     assert np.abs(residual).max() < 1e-9
+
+
+@pytest.mark.parametrize(("cells", "is_compressed"), [(1000, True), (50, False)])
+def test_many_modes_are_summed_as_a_few_local_shapes_unless_they_are_rough(cells, is_compressed):
+    many = sch.Simulation(helpers.study({"noise.basis": FORTY}), cells=cells)
+    assert bool(len(many._engine._stencils.mixing)) == is_compressed
+    weights = np.random.default_rng(0).normal(size=40).round(3)
+    formula = " + ".join(f"{w} * {mode}" for w, mode in zip(weights, FORTY, strict=True))
+    one = sch.Simulation(helpers.study({"noise.basis": formula}), cells=cells)
+    increments = np.random.default_rng(1).normal(0, 0.05, (1, 20, 1))
+    many.advance(increments=increments * weights)
+    one.advance(increments=increments)
+    np.testing.assert_allclose(many.u, one.u, atol=1e-10, rtol=0)
 
 
 def test_still_water_stays_still():

@@ -16,8 +16,8 @@ import parallel_sch as sch
 pytestmark = pytest.mark.launcher
 
 # A batch of LONG is 12000 steps at each of two resolutions. Both of these fall inside a member.
-CRAWL_IN_FIRST_BATCH = helpers.ROOT / "tests/crawling.py", 500
-CRAWL_AFTER_A_BATCH = helpers.ROOT / "tests/crawling.py", 25000
+CRAWL_IN_FIRST_BATCH = helpers.crawling(500)
+CRAWL_AFTER_A_BATCH = helpers.crawling(25000)
 
 
 @pytest.fixture
@@ -223,3 +223,57 @@ def test_sigterm_checkpoints_firedrake_on_a_shared_mesh(tmp_path, output):
     cli(*arguments)
     expected = sch.solve(helpers.study(one)).diagnostics["energy"]
     np.testing.assert_allclose(sch.open_results(output)["energy"][0, 0, 0], expected, atol=1e-7)
+
+
+def test_a_run_carries_on_without_its_display(short_run, output, small):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open("/dev/full", "w") as full:
+        for stream in writer, full:
+            cli(*short_run, "--overwrite", stdout=stream, stderr=stream)
+            assert_same_bits(output, small.path)
+        assert_one_message(cli("report", output, stdout=full, expect=2), "No space left")
+    os.close(writer)
+
+
+SLOW_PREPARATION = """
+import time
+from parallel_sch.cli import main
+from parallel_sch.model.profiles import VelocityProfile
+def forever(*_):
+    print("preparing", flush=True)
+    while True:
+        time.sleep(0.01)
+VelocityProfile.projected = forever
+main()
+"""
+
+
+@pytest.mark.parametrize("options", [[], ["--dry-run"]])
+def test_long_preparation_can_be_interrupted(short_run, options):
+    with started(*short_run, *options, program=("-c", SLOW_PREPARATION)) as job:
+        assert "preparing" in job.stdout.readline()
+        job.terminate()
+        result = finish(job)
+    assert result.returncode == 75
+    assert "stopped by SIGTERM" in result.stderr
+
+
+LAUNCHER = """
+import subprocess, sys, parallel_sch as sch
+sch.run(sch.load_study(sys.argv[1]), "alone.h5")
+launch = ["mpiexec", "-n", "2", sys.executable, "-m", "parallel_sch"]
+sys.exit(subprocess.call([*launch, "run", "alone.h5", "-o", "r.h5"]))
+"""
+
+
+def test_a_script_that_has_run_alone_can_still_launch_mpiexec(tmp_path, output, small):
+    cli(helpers.study_file(tmp_path), program=("-c", LAUNCHER), cwd=tmp_path)
+    assert_same_bits(output, small.path)
+
+
+def test_a_task_farm_does_its_work_and_mpiexec_does_it_once(output, small):
+    farm = {"SLURM_PROCID": "1", "SLURM_STEP_NUM_TASKS": "4"}
+    cli("merge", small.path, "-o", output, env=farm)
+    assert "9 members done" in cli("report", output, env=farm).stdout
+    assert cli("report", output, ranks=2).stdout.count("9 members done") == 1

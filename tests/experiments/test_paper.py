@@ -2,13 +2,14 @@ import json
 
 import helpers
 
-FIGURES = {"convergence", "nu", "min_slope"}
+FIGURES = {"convergence", "nu", "min_slope", "true_answer"}
 FIGURES |= {f"{name}_{kind}" for name in ("steep", "shallow") for kind in ("profile", "histograms")}
 
 
-def test_the_quick_paper_resumes_and_labels_all_seven_figures(tmp_path):
+def test_the_quick_paper_resumes_and_labels_all_its_figures(tmp_path):
     command = "paper", "-o", tmp_path, "--quick", "--format", "svg"
-    helpers.cli(*command, "--max-time", 1, ranks=2, expect=75)
+    helpers.cli(*command, "--max-time", 0, ranks=2, program=helpers.crawling(500), expect=75)
+    assert list(tmp_path.glob("runs/*.checkpoints/*.npz"))
     helpers.cli(*command, ranks=2)
     figures = list(tmp_path.glob("*.svg"))
     assert {path.stem for path in figures} == FIGURES

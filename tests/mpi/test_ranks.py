@@ -1,5 +1,6 @@
 """Run under mpiexec on 2 and on 4 ranks."""
 
+import itertools
 import shutil
 import tempfile
 from pathlib import Path
@@ -12,6 +13,7 @@ import pytest
 import parallel_sch as sch
 from parallel_sch.ensemble.groups import split
 from parallel_sch.ensemble.schedule import make_teams
+from parallel_sch.results import visibility
 from parallel_sch.results.writer import Writer
 from parallel_sch.runtime.mpi import aborting, world
 
@@ -106,3 +108,51 @@ def test_a_firedrake_ensemble_with_teams_of_two_sizes_matches_simd(comm, output)
     simd = sch.run(helpers.study(overrides), output.with_name("simd.h5"), comm=comm)
     for name in "cells_120/u", "cells_85/u", "energy", "omega":
         np.testing.assert_allclose(firedrake[name], simd[name], atol=1e-7)
+
+
+@pytest.mark.firedrake
+def test_an_overflow_on_a_shared_mesh_fails_only_its_own_member(comm, output):
+    increments = np.full((3, 10, 1), 0.1)
+    increments[0, 2] = 1e150
+    overrides = {"noise.increments": increments, "noise.strengths": 1, "domain.cells": 40}
+    overrides |= {"time.end": 0.1, "time.snapshots": [], "solver.engine": "firedrake"}
+    results = sch.run(helpers.study(overrides), output, comm=comm, group_size=comm.size)
+    assert results.status.tolist() == [[2, 1, 1]]
+
+
+@pytest.mark.firedrake
+@pytest.mark.parametrize("kind", ["transport", "energy"])
+def test_the_momentum_scheme_on_a_shared_mesh_matches_one_rank(comm, output, kind):
+    overrides = {"noise.kind": kind, "equation.viscosity": 0.05, "noise.basis": helpers.SINES}
+    overrides |= {"noise.strengths": 0.3, "noise.realisations": 1, "domain.cells": 61}
+    study = helpers.study(overrides | {"solver": {"engine": "firedrake", "scheme": "momentum"}})
+    results = sch.run(study, output, comm=comm, group_size=comm.size)
+    np.testing.assert_allclose(results["cells_61/u"][0, 0], sch.solve(study).u, atol=1e-9)
+
+
+def test_a_longer_run_and_a_shard_on_groups_of_two(comm, output):
+    longer = helpers.study({"time.end": 0.6})
+    sch.run(helpers.study(), output, comm=comm, group_size=2, shard=(1, 2))
+    assert sch.run(longer, output, comm=comm, group_size=2).finished
+    with aborting(comm):
+        if comm.rank == 0:
+            helpers.assert_same_bits(output, sch.run(longer, output.with_name("alone.h5")).path)
+
+
+def test_a_colon_in_the_path_is_no_obstacle(comm, output):
+    assert sch.run(helpers.study(), output.with_name("12:30.h5"), comm=comm, group_size=2).finished
+
+
+@pytest.mark.firedrake
+def test_ranks_wait_for_a_file_that_one_cannot_see_yet_or_all_fail(comm, output, monkeypatch):
+    look, looks = visibility.appearance, itertools.count()
+    if comm.rank == 1:
+        monkeypatch.setattr(
+            visibility, "appearance", lambda p: look(p) if next(looks) > 2 else None
+        )
+    assert sch.run(helpers.study(), output, comm=comm).finished
+    if comm.rank == 1:
+        monkeypatch.setattr(visibility, "appearance", lambda _: None)
+        monkeypatch.setattr(visibility, "PATIENCE", 0)
+    with pytest.raises(sch.InputError, match="all the nodes share"):
+        sch.run(helpers.study(), output, comm=comm, overwrite=True)

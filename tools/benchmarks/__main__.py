@@ -2,11 +2,12 @@ import sys
 import tempfile
 from pathlib import Path
 
+from benchmarks.precision import precision
 from benchmarks.processes import resources, scaling
 from benchmarks.projection import projection
 from benchmarks.speed import speed
 
-parts = {part.__name__: part for part in (speed, resources, scaling, projection)}
+parts = {part.__name__: part for part in (speed, precision, resources, scaling, projection)}
 chosen = sys.argv[1:] or list(parts)
 if not set(chosen) <= set(parts):
     sys.exit(f"usage: tools/benchmark [{' | '.join(parts)}]...")

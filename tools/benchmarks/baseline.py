@@ -11,7 +11,7 @@ from parallel_sch.model.noise_kinds import Noise
 
 
 class Baseline:
-    """The steep profile under constant noise, on one mesh."""
+    """A study's profile under constant noise, on one mesh."""
 
     def __init__(self, study: Study, cells: int) -> None:
         mesh = fd.PeriodicIntervalMesh(cells, study.domain.length)
@@ -30,7 +30,12 @@ class Baseline:
             fd.NonlinearVariationalProblem(residual, self._unknowns),
             solver_parameters=options | {"pc_factor_mat_solver_type": "petsc"},
         )
+        self._x, self._length, start = x.copy(), study.domain.length, self._old.copy(deepcopy=True)
         self.seconds(np.zeros(1))  # compiles
+        self._old.assign(start)
+
+    def at(self, x: np.ndarray) -> np.ndarray:
+        return np.interp(x, self._x, self._old.dat.data_ro, period=self._length)
 
     def seconds(self, kicks: np.ndarray) -> float:
         """The time for stepping alone, without diagnostics or output."""

@@ -8,10 +8,15 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+from benchmarks import cases
+
 
 class Usage(NamedTuple):
     seconds: float
     megabytes: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.megabytes:.0f} MB"
 
 
 # The peak memory of a process starts from that of its parent, so a small one stands between.
@@ -22,37 +27,41 @@ _METER = (
 )
 
 
-def _run_steep(folder: Path, ranks: int, *settings: str) -> Usage:
-    command = ["mpiexec", "-n", str(ranks), "parallel-sch", "run", "steep", "--overwrite"]
-    command += ["-o", str(folder / "process.h5"), *(f"--set={setting}" for setting in settings)]
+def _measure(*command: object) -> Usage:
     began = time.perf_counter()
-    kilobytes = subprocess.check_output([sys.executable, "-c", _METER, *command], env=os.environ)
+    metered = [sys.executable, "-c", _METER, *map(str, command)]
+    kilobytes = subprocess.check_output(metered, env=os.environ)
     return Usage(time.perf_counter() - began, int(kilobytes) / 1000)
 
 
-def resources(folder: Path) -> None:
-    one_batch = "noise.strengths=0.05", "noise.realisations=16"
-    starts = [_run_steep(folder, 2, *one_batch, "time.end=5e-4").seconds for _ in range(4)]
-    print(
-        f"A whole run of one step on two ranks, warm cache: {statistics.median(starts[1:]):.2f} s"
+def _run(path: Path, ranks: int, name: str, overrides: cases.Overrides) -> Usage:
+    settings = (f"--set={key}={value}" for key, value in overrides.items())
+    return _measure(
+        "mpiexec", "-n", ranks, "parallel-sch", "run", name, "--overwrite", "-o", path, *settings
     )
-    for label, settings in {
-        "16 members, 2000 steps": ["time.end=1", "time.sample_every=1e-3"],
-        "160 members, 2000 steps": [
-            "time.end=1",
-            "time.sample_every=1e-3",
-            "noise.realisations=160",
-        ],
-        "16 members, 40000 steps": [],
-    }.items():
-        print(
-            f"Peak memory, {label}: {_run_steep(folder, 1, *one_batch, *settings).megabytes:.0f} MB"
+
+
+def resources(folder: Path) -> None:
+    path = folder / "process.h5"
+    _run(path, 1, "steep", cases.SMALL_MEMBERS)  # compiles
+    print("| Small members | run | open_results | report |\n|--:|--:|--:|--:|")
+    for members in 1000, 10_000, 100_000:
+        run = _run(path, 1, "steep", cases.SMALL_MEMBERS | {"noise.realisations": members})
+        opening = _measure(
+            sys.executable, "-c", f"import parallel_sch as s; s.open_results('{path}')"
         )
+        print(f"| {members} | {run} | {opening} | {_measure('parallel-sch', 'report', path)} |")
 
 
 def scaling(folder: Path) -> None:
-    for ranks in 1, 2:  # Compile the widths that each will use.
-        _run_steep(folder, ranks, "noise.realisations=60", "time.end=5e-4")
-    two, one = (_run_steep(folder, ranks, "noise.realisations=60").seconds for ranks in (2, 1))
-    print(f"301 members of mixed strengths: {one:.1f} s on one rank, {two:.1f} s on two")
-    print(f"Efficiency: {one / two / 2:.0%}")
+    def seconds(ranks: int, members: int) -> float:
+        overrides = cases.TRUE_ANSWER | {"noise.realisations": members}
+        return _run(folder / "process.h5", ranks, "steep-conserve", overrides).seconds
+
+    seconds(2, 32)  # compiles
+    efficiencies, members = [], 8192
+    for _ in range(3):
+        start, one, two = seconds(2, 32), seconds(1, members), seconds(2, members)
+        efficiencies.append((one - start) / (two - start) / 2)
+        print(f"{members} members: {one:.1f} s on one rank, {two:.1f} on two, {start:.1f} to start")
+    print(f"Efficiency without start-up: {statistics.median(efficiencies):.0%}")

@@ -3,56 +3,65 @@
 import heapq
 import pickle
 import time
-from collections.abc import Callable
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import parallel_sch as sch
+from benchmarks import cases
 from parallel_sch.engines import engine_class
 from parallel_sch.ensemble.estimate import run_seconds
 from parallel_sch.ensemble.schedule import make_batches
 from parallel_sch.results.records import Records
 from parallel_sch.results.writer import open_writer
 from parallel_sch.runtime.mpi import world
+from parallel_sch.study import Member
 
 _RANKS = 128, 1024, 8192
 
 
 def projection(folder: Path) -> None:
-    study, engine_type = sch.load_study("steep"), engine_class("simd")
-    full = engine_type.batch_size()
-    engines = [engine_type(study, cells) for cells in study.domain.cells]
-    costs = {
-        width: sum(run_seconds(engine, study.members[1 : 1 + width]) for engine in engines)
-        for width in (1 << power for power in range(full.bit_length()))
+    steep, full = sch.load_study("steep"), engine_class("simd").batch_size()
+    studies = {
+        "simd": (steep, full, (1, full // 2, full)),
+        "firedrake": (sch.load_study(steep, {"solver.engine": "firedrake"}), 1, (1,)),
+        "particles": (sch.load_study("steep-conserve", cases.TRUE_ANSWER), full, (1, 8, 32, 128)),
     }
-    firedrake = sum(
-        run_seconds(engine_class("firedrake")(study, cells), study.members[1:2])
-        for cells in study.domain.cells
-    )
-    serve = _collection_cost(folder, full)
-    print("Seconds for a batch:", ", ".join(f"{s:.1f} at width {w}" for w, s in costs.items()))
-    print(f"Seconds for a Firedrake member: {firedrake:.0f}")
-    print(f"Root's time to collect and write: {serve(1) * 1e3:.1f} ms for one member, ", end="")
-    print(f"{serve(full) * 1e3:.1f} ms for {full}\n")
-
-    print("| Engine | Members |", *(f"{ranks} ranks |" for ranks in _RANKS))
-    print("|---|--:|" + "--:|" * len(_RANKS))
-    for name, by_width in ("simd", costs), ("firedrake", {1: firedrake}):
-        for realisations in 100, 10_000:
-            large = sch.load_study(study, {"noise.realisations": realisations})
-            alone, *times = (_simulate(large, ranks, by_width, serve) for ranks in (1, *_RANKS))
-            cells = (
-                f"{t:.0f} s, {alone / t / r:.0%} |" for t, r in zip(times, _RANKS, strict=True)
-            )
-            print(f"| {name} | {len(large.members)} |", *cells)
-
-
-def _collection_cost(folder: Path, full: int) -> Callable[[int], float]:
-    """Seconds to unpack and commit a batch of the paper's members, as a line through two sizes."""
     same_size = {"time.end": 0.5, "time.sample_every": 5e-4, "noise.strengths": 0.05}
-    study = sch.load_study("steep", same_size | {"noise.realisations": full})
+    rows = []
+    for name, (study, width, sizes) in studies.items():
+        engines = [engine_class(name)(study, cells) for cells in study.domain.cells]
+        batches = [[Member(len(study.noise.strengths) - 1, j) for j in range(n)] for n in sizes]
+        costs = [sum(run_seconds(engine, batch) for engine in engines) for batch in batches]
+        stand_in = study if study.on_particles else sch.load_study(steep, same_size)
+        serve = _collection_cost(folder, stand_in, max(full, *sizes))
+        print(f"{name}, batches of {sizes}: {np.round(costs, 3)} s to compute", end="")
+        print(f", {np.round([1e3 * serve(size) for size in sizes], 1)} ms for the root")
+        for members in (10**4, 10**6) if study.on_particles else (500, 50_000):
+            noisy = sum(map(bool, study.noise.strengths))
+            large = sch.load_study(study, {"noise.realisations": members // noisy})
+            cost = partial(_batch_cost, sizes, costs, is_linear=study.on_particles)
+            alone, *times = (_simulate(large, ranks, width, cost, serve) for ranks in (1, *_RANKS))
+            cells = (f"{t:.3g} s, {alone / t / r:.0%}" for t, r in zip(times, _RANKS, strict=True))
+            rows.append(f"| {name} | {len(large.members)} | {' | '.join(cells)} |")
+    print("\n| Engine | Members |", *(f"{ranks} ranks |" for ranks in _RANKS))
+    print("|---|--:|" + "--:|" * len(_RANKS), *rows, sep="\n")
+
+
+def _batch_cost(sizes: Sequence[int], costs: Sequence[float], size: int, is_linear: bool) -> float:
+    """A vector costs the same however few of its lanes are in use."""
+    return float(np.interp(size, sizes, costs)) if is_linear else costs[bisect_left(sizes, size)]
+
+
+def _collection_cost(folder: Path, study: sch.Study, most: int) -> Callable[[int], float]:
+    """Seconds to unpack and commit a batch of such members, as a line through two sizes."""
+    study = sch.load_study(study, {"noise.realisations": most})
     results = sch.run(study, folder / "collected.h5", overwrite=True)
-    (records,) = results.records(study.members)
+    records = next(results.records(study.members))
+    most = len(records.members)
 
     def seconds(size: int, repeats: int = 20) -> float:
         assert writer is not None
@@ -66,21 +75,25 @@ def _collection_cost(folder: Path, full: int) -> Callable[[int], float]:
         return (time.perf_counter() - began) / repeats
 
     with open_writer(results, world(), parallel=True) as writer:
-        one, many = seconds(1), seconds(full)
-    return lambda size: one + (many - one) * (size - 1) / (full - 1)
+        one, many = seconds(1), seconds(most)
+    return lambda size: one + (many - one) * (size - 1) / (most - 1)
 
 
 def _simulate(
-    study: sch.Study, ranks: int, costs: dict[int, float], serve: Callable[[int], float]
+    study: sch.Study,
+    ranks: int,
+    width: int,
+    cost: Callable[[int], float],
+    serve: Callable[[int], float],
 ) -> float:
     """The root takes finished batches one at a time, and its own batch waits while it does."""
-    sizes = [len(b) for b in make_batches(study, study.members, ranks, max(costs))]
+    sizes = [len(b) for b in make_batches(study, study.members, ranks, width)]
     queue = iter(sizes)
     running: list[tuple[float, int, int]] = []  # when it ends, rank, size
 
     def begin(now: float, rank: int) -> None:
         if size := next(queue, 0):
-            heapq.heappush(running, (now + costs[1 << (size - 1).bit_length()], rank, size))
+            heapq.heappush(running, (now + cost(size), rank, size))
 
     for rank in range(ranks):
         begin(0.0, rank)

@@ -48,10 +48,12 @@ def series_mean(files: Files, names: Sequence[str]) -> Figure:
     curves = [(n, part) for n in names for part in np.ndindex(first.variables[n].shape[2:])]
     strengths = _strengths(files)
     groups = [strengths] if len(files) == 1 else [[strength] for strength in strengths]
-    places = [(*curve, group) for curve in curves for group in groups][:MOST_PANELS]
-    figure, axes = style.wrapped_panels(len(places), sharex=True)
+    places = [(*curve, group) for curve in curves for group in groups]
+    figure, axes = style.wrapped_panels(min(len(places), MOST_PANELS), sharex=True)
+    if len(places) > MOST_PANELS:
+        style.add_note(figure, f"The first {MOST_PANELS} of {len(places)} panels")
     colours = style.strength_colours(strengths)
-    for panel, (name, part, group) in zip(axes, places, strict=True):
+    for panel, (name, part, group) in zip(axes, places, strict=False):
         for strength in group:
             for label, results, index, colour in _cases(files, strength):
                 finest = np.argmax(results.study.domain.cells)

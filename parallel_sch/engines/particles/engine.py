@@ -20,6 +20,7 @@ from parallel_sch.engines.particles.noise_table import noise_table
 from parallel_sch.engines.particles.shared import (
     NEARS_COLLISION,
     PLAIN,
+    REGULAR,
     Setting,
     Work,
     work_arrays,

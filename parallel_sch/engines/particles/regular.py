@@ -40,7 +40,8 @@ from parallel_sch.engines.particles.shared import (
 from parallel_sch.jit import inner
 from parallel_sch.model.outcome import Outcome
 
-_SMALL_GAP = 1e-3  # S, and S in pieces of the noise table. Below it, differences of Ξ cancel.
+_SMALL_GAP = 1e-5  # In pieces of the noise table. Below it, differences of Ξ cancel.
+_NARROW = 0.1  # Below this S, the series for gap / S is exact enough.
 _ARRIVED = 1e-6  # A collision this near, against the time scale of the wave, has come.
 _WIDE = 60.0  # In units of α. A wider gap takes r and b from q and u, before they can overflow.
 _WIDE_R = math.sqrt(math.sinh(_WIDE / 2))
@@ -120,10 +121,11 @@ def take_stage(setting: Setting, work: Work, stage: int) -> None:
     count, alpha, scratch = setting.particles, setting.alpha, work.scratch
     source = work.trial if stage else work.unknowns
     weights = stage_weights(work, stage, 1 / alpha)
-    small_gap = _SMALL_GAP * min(1.0, setting.length / alpha / setting.pieces)
+    small_gap = _SMALL_GAP * setting.length / setting.pieces
 
-    u = load(source, _U * count)
-    first_noise = v, slope, bend = noise_at(setting, work, load(source, _Q * count))
+    q, u = load(source, _Q * count), load(source, _U * count)
+    round_the_back = q + setting.length
+    first_noise = v, slope, bend = noise_at(setting, work, q)
     rho = from_right = filled(u, 0.0)
     reach = rho + 1.0  # how much of what enters at the first particle is left
     for k in range(count):
@@ -133,21 +135,27 @@ def take_stage(setting: Setting, work: Work, stage: int) -> None:
         S = r * r
         C2 = fma(S, S, 1.0)
         C = sqrt(C2)
-        is_small = small_gap > S
-        safe_S = where(is_small, 1.0, S)
-        inverse = 1.0 / (C * (C + S) * safe_S)  # One division serves for three.
-        e, w = inverse * (C * safe_S), (u + next_u) * 0.5 * (inverse * ((C + S) * safe_S))
+        next_q = load(source, _Q * count + following) if following else round_the_back
+        # Inside a stage, q and r agree only roughly. So across a narrow gap the noise's differences
+        # are divided by that of q, and then multiplied by gap / S. Otherwise RK4 loses its order.
+        is_narrow, is_small = _NARROW > S, small_gap > magnitude(next_q - q)
+        divisor = filled(S, 1.0)
+        if setting.varies:
+            divisor = where(is_small, 1.0, where(is_narrow, next_q - q, S))
+        inverse = 1.0 / (C * (C + S) * divisor)  # One division serves for three.
+        e, w = inverse * (C * divisor), (u + next_u) * 0.5 * (inverse * ((C + S) * divisor))
 
         delta, wS, level = r * b, w * S, w * w * (C2 + 1.0)
         even, odd = fma(level, S, b * b * C2), wS * S * (delta + delta)
         pressure, r_rate, b_rate = level - b * b * C, C * b * 0.5, filled(u, 0.0)
         next_v = v
         if setting.varies:
-            next_q = load(source, _Q * count + following)
             next_v, next_slope, next_bend = (
                 noise_at(setting, work, next_q) if following else first_noise
             )
-            over_S, slopes = inverse * (C * (C + S)), (slope + next_slope) * alpha
+            S2, slopes = S * S, (slope + next_slope) * alpha
+            half_ratio = fma(fma(fma(S2, -15 / 336, 3 / 40), S2, -1 / 6), S2, 1.0)
+            over_S = inverse * (C * (C + S)) * where(is_narrow, half_ratio * (2 * alpha), 1.0)
             V1 = where(is_small, slopes, (next_v - v) * over_S)
             V2 = where(is_small, (bend + next_bend) * alpha, (next_slope - slope) * over_S) * alpha
             X, Y = fma(slopes, C, V1), slopes * C - V1
@@ -169,7 +177,7 @@ def take_stage(setting: Setting, work: Work, stage: int) -> None:
         add_rate(work, stage, weights, _Q * count + k, (u + v) * alpha)
         add_rate(work, stage, weights, _R * count + k, r_rate)
         rho, from_right = fma(rho, decay, e * (even + odd)), fma(leftwards, reach, from_right)
-        reach, u, v = reach * decay, next_u, next_v
+        reach, q, u, v = reach * decay, next_q, next_u, next_v
 
     laps = -1 / math.expm1(-setting.length / alpha)
     from_left, lam = rho * laps, from_right * laps

@@ -1,0 +1,46 @@
+"""When the templates requeue, with stand-ins for srun and scontrol that log their arguments."""
+
+import os
+
+import helpers
+import pytest
+
+
+@pytest.fixture
+def attempt(tmp_path):
+    """A function that runs the job once more, with ranks that end as it is told."""
+    for name in "srun", "scontrol":
+        ending = '[ "$4" = true ] || exit "$ENDING"' if name == "srun" else ""
+        (tmp_path / name).write_text(f'#!/bin/sh\necho {name} "$@" >>log\n{ending}\n')
+        (tmp_path / name).chmod(0o755)
+    restarts = iter(range(99))
+
+    def run(ending):
+        env = {"PATH": f"{tmp_path}:{os.environ['PATH']}", "ENDING": str(ending)}
+        env |= {"SLURM_JOB_ID": "7", "SLURM_RESTART_COUNT": str(next(restarts))}
+        (tmp_path / "log").write_text("")
+        template = helpers.ROOT / "jobs/simd.sbatch"
+        result = helpers.cli(
+            "steep", "r.h5", python="bash", program=[template], cwd=tmp_path, env=env, expect=None
+        )
+        return result, (tmp_path / "log").read_text()
+
+    return run
+
+
+def test_two_stops_with_no_progress_end_the_job(attempt, tmp_path):
+    assert "scontrol requeue 7" in attempt(75)[1]
+    result, log = attempt(137)
+    assert result.returncode == 1
+    assert "stopped twice with no progress" in result.stderr
+    assert "requeue" not in log
+    assert log.count("srun") == 2  # One to move the step's number on.
+    assert not list(tmp_path.glob("r.h5*"))
+
+
+def test_progress_earns_another_attempt_and_bad_input_does_not(attempt, tmp_path, small):
+    attempt(75)
+    (tmp_path / "r.h5").write_bytes(small.path.read_bytes())
+    assert "scontrol requeue 7" in attempt(75)[1]
+    result, log = attempt(2)
+    assert (result.returncode, "requeue" in log) == (2, False)

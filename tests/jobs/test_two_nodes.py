@@ -1,0 +1,169 @@
+"""The templates in jobs/, on a real SLURM whose two nodes talk over TCP.
+
+A job's first attempt crawls once it has some work to lose, so that no interruption is in a race.
+"""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import helpers
+import numpy as np
+import pytest
+from cluster import ADDRESSES, NODES, Cluster
+from helpers import wait_until
+
+import parallel_sch as sch
+
+pytestmark = pytest.mark.slurm
+
+TWO_NODES = ["--nodes=2", "--ntasks-per-node=1", "--mem-per-cpu=100M"]
+AFTER_A_BATCH = 25_000  # steps of helpers.LONG
+PATIENCE = 400
+
+PROGRAM = """#!/bin/sh
+export NUMBA_CACHE_DIR={caches}/numba PYOP2_CACHE_DIR={caches}/pyop2
+if [ "$1" = run ] && [ -z "$SLURM_RESTART_COUNT" ]; then
+    exec {python} {crawling} {steps} "$@"
+fi
+exec {python} -m parallel_sch "$@"
+"""
+
+
+@pytest.fixture(scope="module")
+def slurm():
+    shared = Path(tempfile.mkdtemp(dir="/var/tmp"))  # Each host has a /tmp of its own.
+    shared.chmod(0o755)
+    with Cluster(shared) as cluster:
+        cluster.boot()
+        yield cluster
+    shutil.rmtree(shared)
+
+
+@pytest.fixture
+def folder(slurm):
+    yield Path(tempfile.mkdtemp(dir=slurm.folder))
+    slurm("scancel", "--user=root")
+    wait_until(lambda: not slurm("squeue", "-h"))
+
+
+def install(folder, steps, environment=".venv"):
+    """Where the templates look by default, so that nothing need be exported."""
+    program = folder / environment / "bin" / "parallel-sch"
+    program.parent.mkdir(parents=True)
+    python, crawling = helpers.ROOT / environment / "bin/python", helpers.crawling(steps)[0]
+    program.write_text(
+        PROGRAM.format(caches=folder.parent, python=python, crawling=crawling, steps=steps)
+    )
+    program.chmod(0o755)
+
+
+def logs(folder):
+    return "".join(path.read_text() for path in folder.glob("slurm-*.out"))
+
+
+def wait_for_crawl(folder, ranks=2):
+    wait_until(lambda: logs(folder).count("crawling") >= ranks, PATIENCE)
+
+
+def submit(slurm, folder, template, study, *options):
+    arguments = helpers.ROOT / "jobs" / template, study, "r.h5"
+    return slurm("sbatch", "--parsable", *TWO_NODES, *options, *arguments, cwd=folder, SCH_WAIT="5")
+
+
+def long_job(slurm, folder, *options):
+    install(folder, AFTER_A_BATCH)
+    study = helpers.study_file(folder, base=helpers.LONG)
+    job = submit(slurm, folder, "simd.sbatch", study, *options)
+    wait_for_crawl(folder)
+    wait_until(lambda: helpers.noisy_members_done(folder / "r.h5") == 31)  # and strength 0
+    return job
+
+
+def assert_ranks_talk_over_tcp(slurm):
+    connections = slurm("ss", "-Htnp", "dst", ADDRESSES["node2"], host="node1")
+    assert "python" in connections
+
+
+def assert_requeued_and_completed(slurm, folder, job):
+    wait_until(lambda: not slurm("squeue", "-h"), PATIENCE)
+    record = slurm("scontrol", "show", "job", job)
+    assert "JobState=COMPLETED" in record, logs(folder)
+    assert "Restarts=0" not in record
+    assert not list(folder.glob("*.h5.*"))
+
+
+def assert_nothing_was_lost(slurm, folder, job, unbroken):
+    assert_requeued_and_completed(slurm, folder, job)
+    assert "65/65 members" in logs(folder)  # of 97, of which the first attempt finished 32
+    helpers.assert_same_bits(folder / "r.h5", unbroken.path)
+
+
+def test_a_signal_with_nothing_exported(slurm, folder, unbroken):
+    job = long_job(slurm, folder, "--export=NONE")
+    assert_ranks_talk_over_tcp(slurm)
+    slurm("scancel", "--signal=USR1", job)
+    assert_nothing_was_lost(slurm, folder, job, unbroken)
+    assert "stopped by SIGUSR1" in logs(folder)
+
+
+def test_a_killed_rank(slurm, folder, unbroken):
+    job = long_job(slurm, folder)
+    (rank,) = slurm.ranks_on("node2")
+    rank.kill()
+    assert_nothing_was_lost(slurm, folder, job, unbroken)
+
+
+@pytest.mark.parametrize("node", NODES)
+def test_a_node_that_dies_and_comes_back(slurm, folder, unbroken, node):
+    job = long_job(slurm, folder)
+    slurm.kill_node(node)
+    wait_until(lambda: "Restarts=1" in slurm("scontrol", "show", "job", job), PATIENCE)
+    slurm.start_node(node)
+    assert_nothing_was_lost(slurm, folder, job, unbroken)
+
+
+def test_firedrake_on_a_mesh_across_both_nodes_warned_by_the_wall_time(slurm, folder):
+    overrides = {"noise.strengths": 0.1, "noise.realisations": 1, "domain.cells": 100}
+    overrides |= {"time.end": 2, "time.step": 2e-3, "time.snapshots": [0.1, 2]}
+    install(folder, 100, ".venv-firedrake")
+    program = folder / ".venv-firedrake/bin/parallel-sch"
+    program.write_text(
+        program.read_text().replace("#!/bin/sh", "#!/bin/sh\nexport SECONDS_PER_STEP=1")
+    )
+    job = submit(
+        slurm, folder, "firedrake.sbatch", helpers.study_file(folder, overrides), "--time=60"
+    )
+    wait_for_crawl(folder)
+    assert_ranks_talk_over_tcp(slurm)
+    # The template asks for its signal five minutes ahead, which is then at once.
+    slurm("scontrol", "update", f"job={job}", "TimeLimit=5")
+    wait_until(lambda: "stopped by SIGUSR1" in logs(folder), PATIENCE)
+    slurm("scontrol", "update", f"job={job}", "TimeLimit=60")
+    assert_requeued_and_completed(slurm, folder, job)
+    results, expected = sch.open_results(folder / "r.h5"), sch.solve(helpers.study(overrides))
+    assert results.attributes["hdf5_driver"] == "mpio"
+    np.testing.assert_allclose(results["cells_100/u"][0, 0], expected.u, atol=1e-7)
+
+
+def test_an_array_with_nothing_exported_is_merged_and_reported(slurm, folder, unbroken):
+    install(folder, 500)
+    study = helpers.study_file(folder, base=helpers.LONG)
+    options = "--export=NONE --nodes=1 --ntasks-per-node=1 --mem-per-cpu=100M"
+    settings = {"SCH_SHARDS": "2", "SCH_SBATCH_OPTIONS": options}
+    slurm("bash", helpers.ROOT / "jobs/array.sbatch", study, "r.h5", cwd=folder, **settings)
+    wait_for_crawl(folder)
+    tasks = slurm("squeue", "-h", "--states=RUNNING", "-o", "%i").split()
+    slurm("scancel", "--signal=USR1", *tasks)
+    assert_requeued_and_completed(slurm, folder, tasks[0])
+    assert len(list(folder.glob("slurm-*.out"))) == 3
+    helpers.assert_same_bits(folder / "r.h5", unbroken.path)
+    assert "144 members done, 0 failed" in (folder / "r.txt").read_text()
+
+
+def test_a_cancelled_job_saves_its_work_and_stays_cancelled(slurm, folder):
+    job = long_job(slurm, folder)
+    slurm("scancel", job)
+    wait_until(lambda: not slurm("squeue", "-h"))
+    assert "JobState=CANCELLED" in slurm("scontrol", "show", "job", job)
+    assert list(folder.glob("r.h5.checkpoints/*.npz"))

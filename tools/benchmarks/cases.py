@@ -1,0 +1,90 @@
+"""Timed runs. They use only what the first release had too, so that it can be timed beside us."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import parallel_sch as sch
+from parallel_sch.results.writer import Writer
+
+FIRST_RELEASE = "a9a00e8"
+ROOT = Path(__file__).parents[2]
+
+Overrides = Mapping[str, Any]
+
+# A steep member to t = 20 at ξ = 2, right to 0.1%, on the study steep-conserve.
+TRUE_ANSWER = {
+    "domain.cells": 250,
+    "noise.strengths": 2,
+    "noise.step": 0.05,
+    "time.sample_every": 0.2,
+}
+SMALL_MEMBERS = {
+    "domain.cells": 16,
+    "noise.strengths": 0.1,
+    "time.end": 0.1,
+    "time.step": 0.01,
+    "time.sample_every": 0.05,
+}
+
+
+def run_cost(folder: str, name: str, overrides: Overrides) -> float:
+    """Nanoseconds per cell-step per member of a whole run, with all but the compiling."""
+    warnings.simplefilter("ignore")
+    study, path = sch.load_study(name, overrides), Path(folder, "timed.h5")
+    brief = {"domain.cells": 50, "time.end": min(study.time.end, 100 * study.time.step)}
+    brief["noise.realisations"] = min(study.noise.realisations, 16)
+    if getattr(study.solver, "breaking", "stop") != "stop":
+        brief["time.end"] = 2
+    sch.run(sch.load_study(study, brief), path, overwrite=True)
+    began = time.perf_counter()
+    results = sch.run(study, path, overwrite=True)
+    seconds = time.perf_counter() - began
+    assert (results.status == 1).all()
+    return seconds * 1e9 / (len(study.members) * sum(study.domain.cells) * study.clock.steps)
+
+
+def commit_cost(folder: str, name: str, overrides: Overrides) -> float:
+    """Microseconds that the root spends on writing and syncing each member."""
+    commit, seconds = Writer.commit, 0.0
+
+    def timed(*arguments: Any) -> None:
+        nonlocal seconds
+        began = time.perf_counter()
+        commit(*arguments)
+        seconds += time.perf_counter() - began
+
+    study = sch.load_study(name, overrides)
+    with mock.patch.object(Writer, "commit", timed):
+        sch.run(study, Path(folder, "timed.h5"), overwrite=True)
+    return seconds * 1e6 / len(study.members)
+
+
+def first_release(folder: Path) -> dict[str, str]:
+    """The environment in which a process imports that release."""
+    source = folder / "release"
+    if not source.exists():
+        source.mkdir()
+        archive = subprocess.check_output(
+            ["git", "archive", FIRST_RELEASE, "parallel_sch"], cwd=ROOT
+        )
+        subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
+    return {"PYTHONPATH": str(source)}
+
+
+def elsewhere(env: Mapping[str, str], function: str, *arguments: Any) -> float:
+    """One of the functions above, in a new process."""
+    command = [sys.executable, "-m", __name__, json.dumps([function, *arguments])]
+    return float(subprocess.check_output(command, env={**os.environ, **env}))
+
+
+if __name__ == "__main__":
+    function, *arguments = json.loads(sys.argv[1])
+    print(globals()[function](*arguments))
