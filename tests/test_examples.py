@@ -9,10 +9,18 @@ import parallel_sch as sch
 EXAMPLES = helpers.ROOT / "examples"
 
 
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.stem)
-def test_an_example_runs_at_a_small_size(tmp_path, path):
-    assert helpers.cli(2, program=[path], cwd=tmp_path).stdout
-    assert (tmp_path / f"{path.stem}.png").exists()
+@pytest.mark.parametrize("name", ["particle_filter", "transport_or_energy"])
+def test_an_example_runs_at_a_small_size(tmp_path, name):
+    assert helpers.cli(2, program=[EXAMPLES / f"{name}.py"], cwd=tmp_path).stdout
+    assert (tmp_path / f"{name}.png").exists()
+
+
+def test_the_table_of_outcomes_after_breaking(tmp_path, capsys):
+    results = sch.run(
+        sch.load_study("steep-conserve", {"noise.realisations": 2}), tmp_path / "r.h5"
+    )
+    runpy.run_path(EXAMPLES / "after_breaking.py")["main"](results.path)
+    assert "| 9.8 | 0.651 | 1.00 ± 0.00 | 2.00 ± 0.00 | 1 |" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("method", ["bootstrap", "tempered"])

@@ -27,12 +27,16 @@ def _open_all(paths: Sequence[Path]) -> "dict[str, sch.Results]":
     return labelled([sch.open_results(path) for path in found])
 
 
-def _say_if_unfinished(files: "Mapping[str, sch.Results]") -> None:
+def _say_doubts(files: "Mapping[str, sch.Results]", with_cautions: bool = True) -> None:
+    """For output that has no place for them itself."""
+    from parallel_sch.analysis.cautions import cautions
     from parallel_sch.cli import text
 
     for results in files.values():
         if not results.finished:
             say(f"{results.path}: {text.counts(results.status)}", err=True)
+        for caution in cautions(results) if with_cautions else ():
+            say(f"warning: {results.path.name}: {caution}", err=True)
 
 
 @click.command()
@@ -49,7 +53,7 @@ def report(paths: tuple[Path, ...], as_json: bool, as_csv: bool) -> None:
         return
     files = _open_all(paths)
     if as_json or as_csv:
-        _say_if_unfinished(files)
+        _say_doubts(files, with_cautions=as_csv)
     if as_csv:
         return _print_csv(files)
 
@@ -112,7 +116,7 @@ def plot(
     if not is_root():
         return
     files = _open_all(paths)
-    _say_if_unfinished(files)
+    _say_doubts(files)
     cases = {
         label or figures.describe(results, member): (results, member)
         for label, results in files.items()

@@ -101,6 +101,13 @@ def _event(summary: Summary, name: str) -> str:
         lines.append(
             "A mesh's ripples and smearing shift these times; the particles engine has neither."
         )
+    went_on = summary.mesh_free and not summary.stopped_members
+    if (
+        name == "formation"
+        and went_on
+        and any(s.events["breaking"].seen for s in summary.strengths)
+    ):
+        lines.append("Collisions narrow a peak too, so after breaking go by peakon_time.")
     if name == "peakon" and not summary.mesh_free:
         lines.append(
             "A mesh keeps the misfit above a floor, which may hide a peakon; particles have none."

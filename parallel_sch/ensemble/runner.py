@@ -20,6 +20,7 @@ from parallel_sch.ensemble.worker import Worker
 from parallel_sch.errors import InputError, InputWarning, StoppedEarly, writing
 from parallel_sch.results import Results
 from parallel_sch.results.claim import claim
+from parallel_sch.results.opening import is_hdf5
 from parallel_sch.results.records import Records
 from parallel_sch.results.visibility import appearance, wait_until_visible
 from parallel_sch.results.writer import is_parallel, open_writer
@@ -68,7 +69,9 @@ def run(
         with together(comm):
             if comm.rank == 0:
                 _warn_of_idle_ranks(study, teams)
-                held.enter_context(claim(path, spare=study.inputs))
+                # The results file that a study came from may be added to, but not started afresh.
+                is_resumed = not overwrite and is_hdf5(path)
+                held.enter_context(claim(path, spare=study.inputs, may_replace=is_resumed))
                 with interruptible():
                     start = prepare(
                         path, study, members, overwrite, "mpio" if parallel else "serial"

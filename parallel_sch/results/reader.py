@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import os
 import warnings
@@ -258,5 +259,5 @@ def load_study(
     `overrides` maps keys such as "time.end" to the values that replace theirs.
     """
     if not isinstance(source, Study) and opening.is_hdf5(path := Path(source).expanduser()):
-        source = open_unverified(path).study
+        source = dataclasses.replace(open_unverified(path).study, inputs=(os.path.realpath(path),))
     return read_study(source, overrides)

@@ -84,6 +84,13 @@ def test_no_output_replaces_an_input(tmp_path, name, overwrite):
     assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before
 
 
+def test_the_results_that_a_study_came_from_are_not_started_afresh(tmp_path, small):
+    path = shutil.copy(small.path, tmp_path / "r.h5")
+    with pytest.raises(sch.InputError, match="would destroy the input"):
+        sch.run(sch.load_study(path, OTHER), path, overwrite=True)
+    assert path.read_bytes() == small.path.read_bytes()
+
+
 def test_shards_whose_paths_differ_in_the_last_bit_merge_whole(tmp_path, small, monkeypatch):
     first = sch.run(helpers.study(), tmp_path / "0.h5", shard=(0, 2))
     after = Path.after

@@ -160,6 +160,8 @@ def test_0_1_is_a_header_or_a_point_as_the_rest_decides(tmp_path):
         ({"initial.u": frame(WAVE, ["x", "m"])}, "is headed m, but is given as u"),
         ({"initial.file": np.column_stack([WAVE, WAVE[:, 1]])}, "2 columns beside x"),
         ({"initial.file": WAVE * [1, np.nan]}, "not finite"),
+        ({"initial.file": pd.DataFrame({"x": X})}, "only x and the numbers"),
+        ({"initial.u": pd.Series(np.ones(40))}, "no column headed x"),
         ({"initial.file": WAVE * 1j}, "real numbers"),
         ({"initial.file": {"x": X, "u": X[1:]}}, "vectors of one length"),
         ({"noise.file": [np.arange(40), np.arange(40) + 0.5, np.ones(40)]}, "could be x or the"),

@@ -28,7 +28,11 @@ def projection(folder: Path) -> None:
     studies = {
         "simd": (steep, full, (1, full // 2, full)),
         "firedrake": (sch.load_study(steep, {"solver.engine": "firedrake"}), 1, (1,)),
-        "particles": (sch.load_study("steep-conserve", cases.TRUE_ANSWER), full, (1, 8, 32, 128)),
+        "particles": (
+            sch.load_study("steep-conserve", cases.TRUE_ANSWER),
+            engine_class("particles").batch_size(),
+            (1, 8, 32, 128),
+        ),
     }
     same_size = {"time.end": 0.5, "time.sample_every": 5e-4, "noise.strengths": 0.05}
     rows = []

@@ -88,7 +88,7 @@ def _timers(folder: Path) -> dict[str, Callable[[], float]]:
         **both("simd, one member", "steep", size(1, 4)),
         "firedrake": here("steep", size(1, 0.2) | firedrake),
         "firedrake, six modes": here("steep", size(1, 0.2) | firedrake | _SIX),
-        **both("particles", "shallow-sines", size(32, 4)),
+        **both("particles", "shallow-sines", size(64, 2)),
         "particles, after breaking": here("steep-sines-conserve", size(16, 8) | after),
         **both("particles, one member", "shallow-sines", size(1, 20)),
         "ms for the true answer": here(

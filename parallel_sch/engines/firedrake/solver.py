@@ -19,7 +19,7 @@ from parallel_sch.model.outcome import Outcome
 
 _VIEWERS = "view", "monitor", "converged_reason"
 _PREFIX = "sch_"
-_NOT_FINITE = -4  # DIVERGED_FNORM_NAN, which PETSc 3.25 renames DIVERGED_FUNCTION_NANORINF
+_NOT_FINITE = -4  # DIVERGED_FUNCTION_NANORINF, which older versions of PETSc name otherwise
 
 
 def default_options(system: MixedSystem, residual_scale: float, ranks: int) -> dict[str, Any]:

@@ -59,13 +59,14 @@ class ParticleEngine(Engine):
         order = np.argsort(given % length)
         self._start = self._states(p[None, order], given[order] % length)[0]
         self._tracked = np.argsort(order), given - given % length
+        self._last_effort = np.empty(0, np.int64)
         # Kept from block to block: fresh memory would cost a page fault every few particles.
         self._work = functools.lru_cache(maxsize=4)(self._allocate)
 
     @classmethod
     def batch_size(cls) -> int:
-        """Two for each lane, so that members which need more sub-steps can be evened out."""
-        return 2 * vector_bits() // 64
+        """Several for each lane, so that members which need more sub-steps can be evened out."""
+        return 8 * vector_bits() // 64
 
     @classmethod
     def check(cls, study: Study) -> None:
@@ -94,14 +95,16 @@ class ParticleEngine(Engine):
 
     def advance(self, states: np.ndarray, kicks: np.ndarray, first_step: int = 0) -> Fates:
         members, setting = len(states), self._setting_for(states)
-        step, verdict = np.zeros((2, members), np.int64)
+        step, verdict, effort = np.zeros((3, members), np.int64)
         progress = kernel.Progress(
-            step, np.full(members, setting.dt), verdict, np.full(members, np.nan)
+            step, np.full(members, setting.dt), verdict, np.full(members, np.nan), effort
         )
         kicks = np.ascontiguousarray(kicks)
 
         def advance_in(form: ModuleType, rows: np.ndarray) -> None:
             if len(rows):
+                if len(self._last_effort) == members > 1:  # The slowest first, or they end alone.
+                    rows = rows[np.argsort(-self._last_effort[rows])]
                 width = _width(len(rows))
                 variant = f"{form.__name__.rpartition('.')[2]}_{width}"
                 work = self._work(form, setting.particles, width)
@@ -114,6 +117,7 @@ class ParticleEngine(Engine):
                 states[nearing] = self._ready_to_collide(states[nearing])
             advance_in(regular, np.flatnonzero(states[:, -1] != PLAIN))
 
+        self._last_effort = effort
         reason = np.maximum(verdict, 0).astype("i1")
         failed = np.full(members, np.nan)
         if reason.any():

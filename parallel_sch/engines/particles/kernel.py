@@ -37,6 +37,7 @@ class Progress(NamedTuple):
     left: np.ndarray  # the time to the end of that step
     verdict: np.ndarray  # from the form's `plan`
     broke: np.ndarray  # in steps from t = 0
+    effort: np.ndarray  # the sub-steps taken
 
 
 def advance(
@@ -93,6 +94,7 @@ def advance(
             if m >= 0:
                 progress.left[m] -= substep[lane]
                 substeps[lane] += 1
+                progress.effort[m] += 1
                 if progress.left[m] <= 0:
                     progress.step[m], progress.left[m], substeps[lane] = progress.step[m] + 1, dt, 0
                 if progress.step[m] == kicks.shape[1]:

@@ -73,8 +73,11 @@ def _samples(table: Table, length: float) -> Table:
     x = _x_column(table, length)
     others = [n for n in range(table.values.shape[1]) if n != x]
     # Whole numbers that only rise are no periodic function, but the labels of the rows.
-    if len(others) > 1:
-        others = [n for n in others if not _labels_rows(table.values[:, n])] or others
+    labels = [n for n in others if _labels_rows(table.values[:, n])]
+    if len(labels) < len(others):
+        others = [n for n in others if n not in labels]
+    elif all(map(table.is_headed_as_index, labels)):
+        raise InputError(f"{table.source} has only x and the numbers of the rows")
     if table.opens_with_column_numbers and _first_row_is_header(table, x):
         table = table.without_first_row()
     return table.columns([x, *others])
@@ -94,6 +97,8 @@ def _x_column(table: Table, length: float) -> int:
         return table.names.index("x")
     first, second, *rest = table.values.T
     if not (rest and _labels_rows(first) and (np.diff(second[1:]) > 0).all()):
+        if counts_rows(first) and table.is_headed_as_index(0):
+            raise InputError(f"{table.source} has the numbers of the rows, but no column headed x")
         return 0
     if _covers(first, length) and not (counts_rows(first) and table.is_headed_as_index(0)):
         raise InputError(
