@@ -26,7 +26,7 @@ def allocate(rows: int, width: int, dtype: type) -> np.ndarray:
     """A zeroed array of vectors. Its record dtype tells Numba the width and the precision."""
     record = np.dtype([("lanes", dtype, (width,))])
     size = rows * record.itemsize
-    memory = np.zeros(size + _ALIGNMENT, np.uint8)
+    memory = np.zeros(size + 2 * _ALIGNMENT, np.uint8)  # `load_flat` may reach past the end.
     start = -memory.ctypes.data % _ALIGNMENT
     return memory[start : start + size].view(record)
 
@@ -242,6 +242,37 @@ def put(_: Any, array: Any, row: Any, lane: Any, value: Any) -> Any:
     return types.none(array, types.intp, types.intp, _lanes_of(array).dtype), generate
 
 
+def _flat_address(context: Any, builder: Any, array: Any, values: Any, lanes: Lanes) -> Any:
+    data = context.make_array(array)(context, builder, values[0]).data
+    vector = context.get_value_type(lanes)
+    number = builder.gep(builder.bitcast(data, vector.element.as_pointer()), [values[1]])
+    return builder.bitcast(number, vector.as_pointer())
+
+
+@intrinsic
+def load_flat(_: Any, array: Any, first: Any, like: Any) -> Any:
+    """As many numbers as a row of `like` has, from the `first` on, whatever rows they are in.
+
+    Where rows do not depend on each other, that keeps the vectors full even for a lone member.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(
+            _flat_address(context, builder, array, values, _lanes_of(like)), align=4
+        )
+
+    return _lanes_of(like)(array, types.intp, like), generate
+
+
+@intrinsic
+def store_flat(_: Any, array: Any, first: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _flat_address(context, builder, array, values, vector), align=4)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, vector), generate
+
+
 @inner
 def fill_lane(array: np.ndarray, lane: int, values: np.ndarray) -> None:
     """Copy the start of `values` down one lane."""
@@ -256,26 +287,26 @@ def read_lane(array: np.ndarray, lane: int, values: np.ndarray) -> None:
 
 
 @intrinsic
-def look_up(_: Any, tables: Any, rows: Any, index: Any) -> Any:
+def look_up(_: Any, tables: Any, rows: Any, stride: Any, index: Any) -> Any:
     """For each lane, a row of its own table: one vector for each column.
 
-    The tables lie one after another, with `rows` rows each, which must be a power of two. `index`
+    The tables begin `stride` rows apart and have `rows` rows, which must be a power of two. `index`
     holds whole numbers, and wraps round. Loading rows and transposing them beats gathering.
     """
     columns, width, word = _lanes_of(tables).width, index.width, ir.IntType(64)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         # Adding this leaves a whole number in the low bits, and is defined even for NaN.
-        shift = ir.Constant(values[2].type, [1.5 * 2.0**52] * width)
-        bits = builder.bitcast(builder.fadd(values[2], shift), ir.VectorType(word, width))
+        shift = ir.Constant(values[3].type, [1.5 * 2.0**52] * width)
+        bits = builder.bitcast(builder.fadd(values[3], shift), ir.VectorType(word, width))
         vectors = []
         for lane in range(width):
             row = builder.and_(
                 builder.extract_element(bits, word(lane)), builder.sub(values[1], word(1))
             )
-            row = builder.add(row, builder.mul(values[1], word(lane)))
+            row = builder.add(row, builder.mul(values[2], word(lane)))
             address = _address(context, builder, signature, [values[0], row])
-            start = builder.bitcast(address, values[2].type.as_pointer())
+            start = builder.bitcast(address, values[3].type.as_pointer())
             parts = (builder.gep(start, [word(part)]) for part in range(columns // width))
             vectors += [builder.load(part, align=8) for part in parts]
         picks = [ir.VectorType(ir.IntType(32), width)(list(range(n, 2 * width, 2))) for n in (0, 1)]
@@ -284,4 +315,4 @@ def look_up(_: Any, tables: Any, rows: Any, index: Any) -> Any:
             vectors = [builder.shuffle_vector(*pair, pick) for pick in picks for pair in pairs]
         return context.make_tuple(builder, signature.return_type, vectors)
 
-    return UniTuple(index, columns)(tables, types.intp, index), generate
+    return UniTuple(index, columns)(tables, types.intp, types.intp, index), generate

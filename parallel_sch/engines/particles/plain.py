@@ -20,10 +20,13 @@ from parallel_sch.engines.lanes import (
     get,
     larger,
     load,
+    load_flat,
     magnitude,
     sqrt,
     store,
+    store_flat,
     where,
+    width_of,
 )
 from parallel_sch.engines.particles.shared import (
     GOES_ON,
@@ -35,7 +38,7 @@ from parallel_sch.engines.particles.shared import (
     Setting,
     Work,
     add_rate,
-    noise_at,
+    sample_noise,
     stage_weights,
 )
 from parallel_sch.jit import inner
@@ -113,9 +116,10 @@ def take_stage(setting: Setting, work: Work, stage: int) -> None:
     weights = stage_weights(work, stage, 1.0)
     small_gap = _SMALL_GAP * setting.length / setting.pieces
 
-    x = load(source, 2 * count)
-    first_v, first_slope, _ = noise_at(setting, work, x)
-    next_v, next_slope = first_v, first_slope
+    next_v = next_slope = load(work.drift, 0)
+    if setting.varies:
+        sample_noise(setting, work, work.v_xx, False)
+        next_v, next_slope = load(work.v, 0), load(work.v_x, 0)
     ahead = u = load(work.survey, _FROM_RIGHT)
     for k in range(count - 1, -1, -1):
         p, gap, loss = load(source, k), load(source, count + k), load(work.scratch, k)
@@ -124,14 +128,13 @@ def take_stage(setting: Setting, work: Work, stage: int) -> None:
         ahead = fma(p, 0.5, from_ahead)
         falling = (behind - ahead) * (1 / setting.alpha)
         if setting.varies:
-            x = x - gap
-            v, slope, _ = noise_at(setting, work, x) if k else (first_v, first_slope, x)
+            v, slope = load(work.v, k), load(work.v_x, k)
             trapezium = gap * (slope + next_slope) * 0.5
             widening = widening + where(gap > small_gap, next_v - v, trapezium)
             falling, next_v, next_slope = falling - slope, v, slope
         add_rate(work, stage, weights, k, p * falling)
         add_rate(work, stage, weights, count + k, widening)
-    add_rate(work, stage, weights, 2 * count, u + first_v)
+    add_rate(work, stage, weights, 2 * count, u + next_v)
     if stage == 3:
         _keep_normal(work.unknowns, 2 * count)
 
@@ -141,14 +144,11 @@ def regularise(setting: Setting, work: Work, result: np.ndarray) -> None:
     """Write the same waves as q, u, r and b: the unknowns of regular.py."""
     count, unknowns = setting.particles, work.unknowns
     _sweep_rightwards(setting, work, unknowns)
-    q = load(unknowns, 2 * count)
-    for k in range(count):
-        store(result, k, q)
-        q = q + load(unknowns, count + k)
     ahead = load(work.survey, _FROM_RIGHT)
     for k in range(count - 1, -1, -1):
         loss, decay = _loss_and_decay(load(unknowns, count + k) * (1 / setting.alpha))
         behind, r = _behind(setting, work, k), sqrt(loss / (sqrt(decay) * 2.0))
+        store(result, k, load(work.v_xx, k))
         store(result, count + k, fma(ahead, decay, behind))
         store(result, 2 * count + k, r)
         store(result, 3 * count + k, (ahead - behind) * loss / (r * 2.0))
@@ -159,13 +159,19 @@ def regularise(setting: Setting, work: Work, result: np.ndarray) -> None:
 def _sweep_rightwards(setting: Setting, work: Work, source: np.ndarray) -> None:
     """Begin from nothing, and then find what comes round the back from either side."""
     count = setting.particles
+    members = width_of(source)
+    for first in range(0, count * members, width_of(work.full)):
+        gaps = load_flat(source, count * members + first, work.full)
+        store_flat(work.scratch, first, _loss_and_decay(gaps * (1 / setting.alpha))[0])
+
+    x = load(source, 2 * count)
     from_left = from_right = filled(load(source, 0), 0.0)
     reach = from_left + 1.0  # how much of what enters at the first particle is left
     for k in range(count):
         half = load(source, k) * 0.5
-        loss, _ = _loss_and_decay(load(source, count + k) * (1 / setting.alpha))
-        behind, decay = from_left + half, 1.0 - loss
-        store(work.scratch, _LOSS * count + k, loss)
+        behind, decay = from_left + half, 1.0 - load(work.scratch, _LOSS * count + k)
+        store(work.v_xx, k, x)  # These equations have no use for v_xx, so the positions go there.
+        x = x + load(source, count + k)
         store(work.scratch, _BEHIND * count + k, behind)
         store(work.scratch, _REACH * count + k, reach)
         from_left, from_right = behind * decay, fma(half, reach, from_right)

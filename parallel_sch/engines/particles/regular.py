@@ -34,7 +34,7 @@ from parallel_sch.engines.particles.shared import (
     Setting,
     Work,
     add_rate,
-    noise_at,
+    sample_noise,
     stage_weights,
 )
 from parallel_sch.jit import inner
@@ -125,7 +125,10 @@ def take_stage(setting: Setting, work: Work, stage: int) -> None:
 
     q, u = load(source, _Q * count), load(source, _U * count)
     round_the_back = q + setting.length
-    first_noise = v, slope, bend = noise_at(setting, work, q)
+    v = slope = bend = load(work.drift, 0)
+    if setting.varies:
+        sample_noise(setting, work, source, True)
+        v, slope, bend = load(work.v, 0), load(work.v_x, 0), load(work.v_xx, 0)
     rho = from_right = filled(u, 0.0)
     reach = rho + 1.0  # how much of what enters at the first particle is left
     for k in range(count):
@@ -150,9 +153,8 @@ def take_stage(setting: Setting, work: Work, stage: int) -> None:
         pressure, r_rate, b_rate = level - b * b * C, C * b * 0.5, filled(u, 0.0)
         next_v = v
         if setting.varies:
-            next_v, next_slope, next_bend = (
-                noise_at(setting, work, next_q) if following else first_noise
-            )
+            next_v, next_slope = load(work.v, following), load(work.v_x, following)
+            next_bend = load(work.v_xx, following)
             S2, slopes = S * S, (slope + next_slope) * alpha
             half_ratio = fma(fma(fma(S2, -15 / 336, 3 / 40), S2, -1 / 6), S2, 1.0)
             over_S = inverse * (C * (C + S)) * where(is_narrow, half_ratio * (2 * alpha), 1.0)

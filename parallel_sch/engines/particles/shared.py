@@ -7,15 +7,20 @@ import numpy as np
 from parallel_sch.engines.lanes import (
     Vector,
     allocate,
+    any_lane,
     filled,
     floor,
     fma,
     load,
+    load_flat,
     look_up,
+    magnitude,
     store,
+    store_flat,
+    width_of,
 )
 from parallel_sch.engines.particles.noise_table import TERMS
-from parallel_sch.jit import inner
+from parallel_sch.jit import inner, vector_bits
 
 SUBSTEP = 0.1  # The most that a rate of stretching, times a sub-step, may be.
 MAX_HEIGHT = 10.0  # Past max|u| Δt / α of this size, the wave has outgrown the step.
@@ -53,27 +58,46 @@ class Work(NamedTuple):
     substep: np.ndarray  # 0 in idle lanes
     drift: np.ndarray  # the noise's velocity, if that is constant
     noise: np.ndarray  # otherwise its table: a row for each lane and piece
+    v: np.ndarray  # and its value and two derivatives at each particle
+    v_x: np.ndarray
+    v_xx: np.ndarray
+    full: np.ndarray  # Only its width matters: that of a vector register.
 
 
 def work_arrays(setting: Setting, rows: int, width: int) -> Work:
-    sizes = rows, rows, rows, _SCRATCH_ARRAYS * setting.particles, 8, 1, 1
-    unknowns, trial, total, scratch, survey, substep, drift = (
-        allocate(size, width, np.float64) for size in sizes
-    )
+    def vectors(*sizes: int) -> list[np.ndarray]:
+        return [allocate(size, width, np.float64) for size in sizes]
+
+    unknowns, trial, total = vectors(rows, rows, rows)
+    scratch, survey, substep, drift = vectors(_SCRATCH_ARRAYS * setting.particles, 8, 1, 1)
+    v, v_x, v_xx = vectors(*[setting.particles] * 3)
     noise = allocate(width * setting.pieces, TERMS, np.float64)
-    return Work(unknowns, trial, total, scratch, survey, substep, drift, noise)
+    full = allocate(1, vector_bits() // 64, np.float64)
+    return Work(unknowns, trial, total, scratch, survey, substep, drift, noise, v, v_x, v_xx, full)
 
 
 @inner
-def noise_at(setting: Setting, work: Work, x: Vector) -> tuple[Vector, Vector, Vector]:
-    """The noise's velocity in this step, and its first two derivatives."""
-    if not setting.varies:
-        return load(work.drift, 0), filled(x, 0.0), filled(x, 0.0)
-    scale = setting.pieces / setting.length
-    position = x * scale
-    piece = floor(position)
-    s = position - piece
-    c0, c1, c2, c3, c4, c5, c6, c7 = look_up(work.noise, setting.pieces, piece)
+def sample_noise(setting: Setting, work: Work, positions: np.ndarray, with_v_xx: bool) -> None:
+    """At the first rows of `positions`. In a loop of its own, many look-ups can be under way."""
+    members, scale = width_of(positions), setting.pieces / setting.length
+    stride = setting.pieces if members > 1 else 0
+    loaded = filled(load(work.full, 0), 0.0)
+    coefficients = look_up(work.noise, setting.pieces, stride, loaded)
+    for first in range(0, setting.particles * members, width_of(work.full)):
+        place = load_flat(positions, first, work.full) * scale
+        piece = floor(place)
+        if any_lane(magnitude(piece - loaded) > 0.0):  # Most particles share their neighbour's.
+            coefficients, loaded = look_up(work.noise, setting.pieces, stride, piece), piece
+        value, slope, half_bend = _polynomial(coefficients, place - piece)
+        store_flat(work.v, first, value)
+        store_flat(work.v_x, first, slope * scale)
+        if with_v_xx:
+            store_flat(work.v_xx, first, half_bend * (2 * scale * scale))
+
+
+@inner
+def _polynomial(coefficients: tuple[Vector, ...], s: Vector) -> tuple[Vector, Vector, Vector]:
+    c0, c1, c2, c3, c4, c5, c6, c7 = coefficients
     # Horner's rule, three times over.
     value = fma(c7, s, c6)
     slope = fma(c7, s, value)
@@ -83,7 +107,7 @@ def noise_at(setting: Setting, work: Work, x: Vector) -> tuple[Vector, Vector, V
     value, slope, half_bend = _horner(s, c3, value, slope, half_bend)
     value, slope, half_bend = _horner(s, c2, value, slope, half_bend)
     value = fma(value, s, c1)
-    return fma(value, s, c0), fma(slope, s, value) * scale, half_bend * (2 * scale * scale)
+    return fma(value, s, c0), fma(slope, s, value), half_bend
 
 
 @inner
