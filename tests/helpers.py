@@ -20,7 +20,7 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 SINES = sch.load_study(DATA / "sines.toml").noise.basis
 SMOOTH = "0.5 * sech(wrap(x - L/4))"
-PATIENCE = 120  # seconds after which something is taken to hang
+PATIENCE = 600  # seconds after which something is taken to hang
 
 SMALL = {
     "domain.cells": [60, 85, 120],

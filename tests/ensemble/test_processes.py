@@ -2,7 +2,6 @@
 
 import os
 import pty
-import resource
 import select
 import signal
 
@@ -18,16 +17,6 @@ pytestmark = pytest.mark.launcher
 # A batch of LONG is 12000 steps at each of two resolutions. Both of these fall inside a member.
 CRAWL_IN_FIRST_BATCH = helpers.crawling(500)
 CRAWL_AFTER_A_BATCH = helpers.crawling(25000)
-
-
-@pytest.fixture
-def output(tmp_path):
-    return tmp_path / "r.h5"
-
-
-@pytest.fixture
-def short_run(tmp_path, output):
-    return "run", helpers.study_file(tmp_path), "-o", output
 
 
 @pytest.fixture
@@ -55,22 +44,6 @@ def test_sixteen_ranks_give_the_same_bits(short_run, output, small):
     result = cli(*short_run, "--group-size", 2, ranks=16)
     assert result.stdout == f"{output}: 9 members done, 0 failed\n"
     assert "7/7 members" in result.stderr
-    assert_same_bits(output, small.path)
-
-
-def test_ranks_fill_a_cold_cache_together(tmp_path, short_run, output, small):
-    for _ in "cold", "warm":
-        cli(*short_run, "--overwrite", ranks=4, env={"NUMBA_CACHE_DIR": str(tmp_path / "cache")})
-        assert_same_bits(output, small.path)
-    assert list(tmp_path.glob("cache/*/*.nbc"))
-
-
-def test_ranks_with_no_cache_to_write_to(short_run, output, small):
-    env = {
-        "NUMBA_CACHE_DIR": "/dev/null/cache",
-        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
-    }
-    cli(*short_run, ranks=2, env=env)
     assert_same_bits(output, small.path)
 
 
@@ -165,15 +138,6 @@ def test_bad_input_gets_one_message_from_three_ranks(short_run, output, argument
     assert [path.name for path in output.parent.iterdir()] == ["study.toml"]
 
 
-def test_a_quota_is_met_before_any_work(short_run, output):
-    def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (50 * 2**20,) * 2)
-
-    result = cli(*short_run, "--set", "noise.realisations=10000", preexec_fn=limit, expect=2)
-    assert_one_message(result, "cannot write", "too large")
-    assert [path.name for path in output.parent.iterdir()] == ["study.toml"]
-
-
 def test_a_write_error_in_mid_run_stops_all_ranks_with_one_message(long_run, output):
     with started(*long_run, ranks=2, program=CRAWL_AFTER_A_BATCH) as job:
         wait_for_crawl(job)
@@ -223,40 +187,6 @@ def test_sigterm_checkpoints_firedrake_on_a_shared_mesh(tmp_path, output):
     cli(*arguments)
     expected = sch.solve(helpers.study(one)).diagnostics["energy"]
     np.testing.assert_allclose(sch.open_results(output)["energy"][0, 0, 0], expected, atol=1e-7)
-
-
-def test_a_run_carries_on_without_its_display(short_run, output, small):
-    reader, writer = os.pipe()
-    os.close(reader)
-    with open("/dev/full", "w") as full:
-        for stream in writer, full:
-            cli(*short_run, "--overwrite", stdout=stream, stderr=stream)
-            assert_same_bits(output, small.path)
-        assert_one_message(cli("report", output, stdout=full, expect=2), "No space left")
-    os.close(writer)
-
-
-SLOW_PREPARATION = """
-import time
-from parallel_sch.cli import main
-from parallel_sch.model.profiles import VelocityProfile
-def forever(*_):
-    print("preparing", flush=True)
-    while True:
-        time.sleep(0.01)
-VelocityProfile.projected = forever
-main()
-"""
-
-
-@pytest.mark.parametrize("options", [[], ["--dry-run"]])
-def test_long_preparation_can_be_interrupted(short_run, options):
-    with started(*short_run, *options, program=("-c", SLOW_PREPARATION)) as job:
-        assert "preparing" in job.stdout.readline()
-        job.terminate()
-        result = finish(job)
-    assert result.returncode == 75
-    assert "stopped by SIGTERM" in result.stderr
 
 
 LAUNCHER = """

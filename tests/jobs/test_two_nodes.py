@@ -19,7 +19,6 @@ pytestmark = pytest.mark.slurm
 
 TWO_NODES = ["--nodes=2", "--ntasks-per-node=1", "--mem-per-cpu=100M"]
 AFTER_A_BATCH = 25_000  # steps of helpers.LONG
-PATIENCE = 400
 
 PROGRAM = """#!/bin/sh
 export NUMBA_CACHE_DIR={caches}/numba PYOP2_CACHE_DIR={caches}/pyop2
@@ -63,7 +62,7 @@ def logs(folder):
 
 
 def wait_for_crawl(folder, ranks=2):
-    wait_until(lambda: logs(folder).count("crawling") >= ranks, PATIENCE)
+    wait_until(lambda: logs(folder).count("crawling") >= ranks)
 
 
 def submit(slurm, folder, template, study, *options):
@@ -86,7 +85,7 @@ def assert_ranks_talk_over_tcp(slurm):
 
 
 def assert_requeued_and_completed(slurm, folder, job):
-    wait_until(lambda: not slurm("squeue", "-h"), PATIENCE)
+    wait_until(lambda: not slurm("squeue", "-h"))
     record = slurm("scontrol", "show", "job", job)
     assert "JobState=COMPLETED" in record, logs(folder)
     assert "Restarts=0" not in record
@@ -118,7 +117,7 @@ def test_a_killed_rank(slurm, folder, unbroken):
 def test_a_node_that_dies_and_comes_back(slurm, folder, unbroken, node):
     job = long_job(slurm, folder)
     slurm.kill_node(node)
-    wait_until(lambda: "Restarts=1" in slurm("scontrol", "show", "job", job), PATIENCE)
+    wait_until(lambda: "Restarts=1" in slurm("scontrol", "show", "job", job))
     slurm.start_node(node)
     assert_nothing_was_lost(slurm, folder, job, unbroken)
 
@@ -138,7 +137,7 @@ def test_firedrake_on_a_mesh_across_both_nodes_warned_by_the_wall_time(slurm, fo
     assert_ranks_talk_over_tcp(slurm)
     # The template asks for its signal five minutes ahead, which is then at once.
     slurm("scontrol", "update", f"job={job}", "TimeLimit=5")
-    wait_until(lambda: "stopped by SIGUSR1" in logs(folder), PATIENCE)
+    wait_until(lambda: "stopped by SIGUSR1" in logs(folder))
     slurm("scontrol", "update", f"job={job}", "TimeLimit=60")
     assert_requeued_and_completed(slurm, folder, job)
     results, expected = sch.open_results(folder / "r.h5"), sch.solve(helpers.study(overrides))

@@ -17,13 +17,14 @@ Files = Mapping[str, Results]  # by label
 
 MOST_PANELS = 12
 _MEMBERS_DRAWN = 3
+_WIDE_RANGE = 20  # Over this, a linear axis would hide all but the largest values.
 _BAND = "mean ± standard deviation"
 
 
 def final_mean(files: Files) -> Figure:
     """u at the end, with a panel for each strength. One file also shows a few of its members."""
     strengths = _strengths(files)
-    figure, axes = style.wrapped_panels(len(strengths), sharex=True, sharey=True)
+    figure, axes = style.wrapped_panels(len(strengths), sharex=True)
     for panel, strength in zip(axes, strengths, strict=True):
         for label, results, index, colour in _cases(files, strength):
             cells = max(results.study.domain.cells)
@@ -64,6 +65,9 @@ def series_mean(files: Files, names: Sequence[str]) -> Figure:
         place = "".join(f" at x = {first.variables[name].axes[2].values[n]:g}" for n in part)
         panel.set(xlabel="t", ylabel=("u" if part else name) + place)
         panel.set_title(f"ξ = {group[0]:g}" if len(files) > 1 else "", fontsize="medium")
+        if name == "energy" and _spans_decades(panel):
+            panel.set_yscale("log", nonpositive="clip")
+            panel.set_ylim(bottom=min(np.nanmin(line.get_ydata()) for line in panel.lines) / 3)
         if name == "peakon_misfit":
             panel.axhline(first.study.diagnostics.misfit_threshold, color="0.5", linestyle=":")
             panel.set_yscale("log", nonpositive="clip")
@@ -84,11 +88,20 @@ def spectrum(results: Results) -> Figure:
         shown = waves.counted(heights)
         label = f"at the end, in up to {SPECTRUM_MEMBERS} members"
         panel.plot(index + offsets[shown], heights[shown], ".", color=style.BLUE, label=label)
+    if np.abs(panel.get_ylim()).max() > _WIDE_RANGE * abs(start[0]) > 0:
+        panel.set_yscale("symlog", linthresh=abs(start[0]))
     panel.axhline(0, color="0.7", linewidth=0.6)
     panel.set_xticks(range(len(strengths)), [f"{strength:g}" for strength in strengths])
     panel.set(xlabel="ξ", ylabel="peakon heights", xlim=(-0.5, len(strengths) - 0.5))
     style.legend_below(figure)
     return figure
+
+
+def _spans_decades(panel: Axes) -> bool:
+    curves = [np.asarray(line.get_ydata(), float) for line in panel.lines]
+    return any(np.fmax.reduce(curve) > _WIDE_RANGE * curve[0] > 0 for curve in curves) and all(
+        np.fmin.reduce(curve) > 0 for curve in curves
+    )
 
 
 def _strengths(files: Files) -> list[float]:
