@@ -14,6 +14,8 @@ from parallel_sch.study import Member, Study
 
 Arrays = dict[str, np.ndarray]
 
+_MEASURED_TOGETHER = 2**15  # numbers in states. With fewer, the calls cost more than the measuring.
+
 
 def state_name(study: Study) -> str:
     """Which of a resolution's fields a finished member can be continued from."""
@@ -37,6 +39,7 @@ class Recording:
             for sampled in self._sampled
             for name in sampled.descriptions
         }
+        self._unmeasured: list[tuple[np.ndarray, int, np.ndarray]] = []  # rows, sample, states
         self.steps = np.zeros(len(members), int)
         self.states = np.tile(engine.initial_state(), (len(members), 1))
         self.snapshots = blank(len(clock.snapshot_steps), len(study.grid(self.cells)))
@@ -46,6 +49,7 @@ class Recording:
     @property
     def progress(self) -> Arrays:
         """All that a member needs to go on from where it is."""
+        self._measure_samples()
         names = "steps", "states", "snapshots", "breaking_time", "failure_time", "failure_reason"
         return self.series | {name: getattr(self, name) for name in names}
 
@@ -69,6 +73,7 @@ class Recording:
         cohorts = [np.flatnonzero(is_live & (self.steps == n)) for n in np.unique(self.steps)]
         for rows in filter(len, cohorts):
             yield from self._advance_cohort(rows)
+        self._measure_samples()
 
     def final_fields(self) -> Arrays:
         """The snapshots and what is measured at the end, once the members are there."""
@@ -96,7 +101,7 @@ class Recording:
             int(self.steps[rows[0]]),
         )
         stops = np.union1d(clock.sample_steps, clock.snapshot_steps)
-        self._measure(simulation, rows)
+        self._record(rows[simulation.live], simulation.step)
         noted = simulation.fates
         for stop in stops[stops > simulation.step].tolist():
             for taken in simulation.blocks(stop - simulation.step):
@@ -107,7 +112,7 @@ class Recording:
                     noted = simulation.fates
                     self._note(noted, rows)
                 if simulation.step == stop:
-                    self._measure(simulation, rows)
+                    self._record(rows[simulation.live], stop)
                 yield taken
             if not len(simulation.live):
                 return
@@ -117,19 +122,31 @@ class Recording:
         self.breaking_time[rows] = np.fmin(self.breaking_time[rows], fates.broke * dt)
         self.failure_time[rows], self.failure_reason[rows] = fates.failed * dt, fates.reason
 
-    def _measure(self, simulation: Simulation, rows: np.ndarray) -> None:
-        clock, live = self.engine.study.clock, rows[simulation.live]
-        sample = _index(clock.sample_steps, simulation.step)
-        snapshot = _index(clock.snapshot_steps, simulation.step)
-        if not len(live) or (sample is None and snapshot is None):
+    def _record(self, live: np.ndarray, step: int) -> None:
+        if not len(live):
             return
-        fields = simulation.fields()
-        where = slice(None) if len(live) == len(self.members) else live  # A slice is quicker.
-        for sampled in self._sampled if sample is not None else ():
+        clock, is_everyone = self.engine.study.clock, len(live) == len(self.members)
+        states = self.states if is_everyone else self.states[live]
+        if (snapshot := _index(clock.snapshot_steps, step)) is not None:
+            fields = self.engine.fields(states)
+            self.snapshots[live, snapshot] = fields.on_grid(self.snapshots.shape[2])
+        if (sample := _index(clock.sample_steps, step)) is not None:
+            is_enough = (len(self._unmeasured) + 1) * states.size >= _MEASURED_TOGETHER
+            self._unmeasured.append((live, sample, states if is_enough else states.copy()))
+            if is_enough:
+                self._measure_samples()
+
+    def _measure_samples(self) -> None:
+        """Several samples of a few members make one batch."""
+        if not self._unmeasured:
+            return
+        rows, samples, states = zip(*self._unmeasured, strict=True)
+        self._unmeasured = []
+        where = np.concatenate(rows), np.repeat(samples, list(map(len, rows)))
+        fields = self.engine.fields(np.concatenate(states) if len(states) > 1 else states[0])
+        for sampled in self._sampled:
             for name, values in zip(sampled.descriptions, sampled.measure(fields), strict=True):
-                self.series[name][where, sample] = values
-        if snapshot is not None:
-            self.snapshots[where, snapshot] = fields.on_grid(self.snapshots.shape[2])
+                self.series[name][where] = values
 
 
 def _index(steps: np.ndarray, step: int) -> int | None:

@@ -90,7 +90,7 @@ class Simulation:
     def u(self) -> np.ndarray:
         """Shaped (member, x). It may be assigned, or changed in place until the next step."""
         if self._lent is None:
-            u = self._on_live(self.fields().on_grid(len(self.x)))
+            u = self._on_live(self._fields().on_grid(len(self.x)))
             self._lent = u, u.copy()
         return self._lent[0]
 
@@ -183,18 +183,18 @@ class Simulation:
         points = np.atleast_1d(_real("x", x))
         if points.ndim != 1 or not np.isfinite(points).all():
             raise InputError("x must be a list of finite positions")
-        return self._on_live(self.fields().at(points))
+        return self._on_live(self._fields().at(points))
 
     def diagnostics(self) -> dict[str, np.ndarray]:
         """What a run would record now, such as "energy", with a row for each member."""
-        fields = self.fields()
+        fields = self._fields()
         return {
             name: self._on_live(values)
             for sampled in declared(self.study, Sampled)
             for name, values in zip(sampled.descriptions, sampled.measure(fields), strict=True)
         }
 
-    def fields(self) -> Fields:
+    def _fields(self) -> Fields:
         """Of the members that are `live`. If none is, the initial state stands in."""
         live = self.live
         if len(live) == len(self):

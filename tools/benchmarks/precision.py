@@ -63,7 +63,7 @@ def _methods(
     yield "simd", _engine, {}, 16, meshes[: 6 if name == "shallow" else 5]
     yield "particles", _engine, _PARTICLES, 64, [(n, 0.05) for n in (31, 62, 125, 250, 500, 1000)]
     if name == "shallow":
-        sizes = [(64, 0.2), (128, 0.1), (256, 0.05), (512, 0.02), (1024, 0.01)]
+        sizes = [(64, 0.2), (128, 0.1), (256, 0.05), (512, 0.02)]
         yield "Fourier, in JAX and Diffrax", lambda *given: _peer(folder, *given), {}, 64, sizes
 
 

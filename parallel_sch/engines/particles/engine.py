@@ -74,6 +74,8 @@ class ParticleEngine(Engine):
         if study.initial.peakons or study.solver.breaking != "stop":
             return
         p, q = study.profile.particles(min(max(study.domain.cells), 4000))
+        if p.min() >= 0 or p.max() <= 0:
+            return
         u = np.abs(study.profile.velocity(q))
         trace = np.where(p * p.sum() < 0, np.abs(p), 0)
         share, is_long = trace.sum() / (abs(p.sum()) or 1), u.max() * study.time.end > q[-1] / 2
