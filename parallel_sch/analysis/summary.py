@@ -115,11 +115,8 @@ class Summary:
 def summarise(results: Results) -> Summary:
     """Counts, medians, spreads, event statistics and warnings for each strength."""
     study = results.study
-    values, events, final = (
-        {n: results[n] for n in INDICATORS},
-        event_times(results),
-        _final(results),
-    )
+    values = {name: results[name] for name in INDICATORS}
+    events, final = event_times(results), _final(results)
     courants = noise_courant(study) * (np.nan if results.mesh_free else 1)
     strengths = [
         StrengthSummary(

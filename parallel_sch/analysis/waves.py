@@ -66,9 +66,8 @@ def _final_waves(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Positions, and u there."""
     study, group = results.study, group_name(cells)
-    chosen = np.flatnonzero(results.status[strength])[
-        : 1 if strength == results.rows.quiet else most
-    ]
+    most = 1 if strength == results.rows.quiet else most
+    chosen = np.flatnonzero(results.status[strength])[:most]
     if f"{group}/particle_q" in results.variables:
         for _, values in results.blocks([f"{group}/particle_{c}" for c in "qu"], strength, chosen):
             yield from zip(*values.values(), strict=True)

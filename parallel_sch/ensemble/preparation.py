@@ -36,15 +36,11 @@ def prepare(path: Path, study: Study, members: list[Member], overwrite: bool, dr
         return Start(results, members, [])
 
     stored, study = resumable(path, study)
-    checkpoints, earlier, is_longer = (
-        Checkpoints(path, study),
-        [],
-        study.time.end > stored.study.time.end,
-    )
+    checkpoints, earlier = Checkpoints(path, study), []
     changes = study.differences(stored.study) or stored.lacking(members)
     if changes and not os.access(path, os.W_OK):
         raise InputError(f"cannot write {path}: it is read-only")
-    if is_longer:
+    if study.time.end > stored.study.time.end:
         members = sorted(set(members).union(renumbered(stored, study)))
         earlier = [*_begun_extensions(checkpoints, study), stored]
         if earlier[0].study.clock.steps < study.clock.steps:

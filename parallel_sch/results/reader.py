@@ -155,10 +155,8 @@ class Results:
     def damaged(self, file: h5py.File) -> np.ndarray:
         """Which members claim to be finished, but do not match their checksums."""
         damaged = (self.status != Status.PENDING) & (self.rows.numbers < 0)
-        dataset, is_first = (
-            functools.cache(file.__getitem__),
-            self.attributes["format_version"] == 1,
-        )
+        dataset = functools.cache(file.__getitem__)
+        is_first = self.attributes["format_version"] == 1
         for strength, row in enumerate(damaged):
             for records in self._records(dataset, strength, np.flatnonzero(~row)):
                 realisations, is_noisy = records.members[:, 1], strength != self.rows.quiet
@@ -212,10 +210,8 @@ class Results:
     def _opened(self) -> Iterator[h5py.File]:
         """The file, provided that it still holds what was verified."""
         with opening.opened(self.path) as (file, stamp):
-            attributes, over = (
-                opening.read_attributes(self.path, file),
-                self.status != Status.PENDING,
-            )
+            attributes = opening.read_attributes(self.path, file)
+            over = self.status != Status.PENDING
             is_same = (
                 all(attributes[key] == self.attributes[key] for key in ("study", "format_version"))
                 and stamp[1] == self._stamp[1]

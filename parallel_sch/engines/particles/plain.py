@@ -223,8 +223,5 @@ def _keep_normal(unknowns: np.ndarray, count: int) -> None:
         value = load(unknowns, row)
         is_tiny = (magnitude(value) <= _TINY) & (magnitude(value) > 0.0)
         if any_lane(is_tiny):
-            store(
-                unknowns,
-                row,
-                where(is_tiny, where(value > 0.0, filled(value, _TINY), -_TINY), value),
-            )
+            least = where(value > 0.0, filled(value, _TINY), -_TINY)
+            store(unknowns, row, where(is_tiny, least, value))

@@ -52,11 +52,8 @@ def sum_modes(stencils: Stencils, work: Work, noise: np.ndarray) -> None:
             for mode in range(mixing.shape[2]):
                 kick = load(work.kick, mode)
                 for shape in range(count):
-                    store(
-                        weights,
-                        shape,
-                        fma(kick, mixing[i // _BLOCK, shape, mode], load(weights, shape)),
-                    )
+                    share = mixing[i // _BLOCK, shape, mode]
+                    store(weights, shape, fma(kick, share, load(weights, shape)))
         shift = left = own = right = zero
         for shape in range(count):
             weight = load(weights, shape)
@@ -75,11 +72,8 @@ def _stencils(study: Study, modes: np.ndarray) -> np.ndarray:
 
     That number is Ξ / 2Δx if the noise advects, and otherwise the part of that side without u.
     """
-    kind, alpha, dx = (
-        KINDS[study.noise.kind],
-        study.domain.alpha,
-        study.domain.length / modes.shape[-1],
-    )
+    kind, alpha = KINDS[study.noise.kind], study.domain.alpha
+    dx = study.domain.length / modes.shape[-1]
     stencils = np.zeros((4, *modes.shape[1:]))
     for side in -1, 1:  # the two cells beside each node
         rises = np.roll(modes, -side, axis=-1) - modes

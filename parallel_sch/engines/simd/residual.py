@@ -102,16 +102,8 @@ def sweep(
                 store(work.correction, j - 2, load(work.residual, j - 2) + value)
             else:
                 store(work.residual, j - 2, value)
-        w2, w1, v2, v1, change2, change1, shift2, shift1 = (
-            w1,
-            w,
-            v1,
-            v,
-            change1,
-            change,
-            shift1,
-            shift,
-        )
+        w2, w1, v2, v1 = w1, w, v1, v
+        change2, change1, shift2, shift1 = change1, change, shift1, shift
         square1, local2 = square, local1
         i, before = i + 1 if i + 1 < cells else 0, i
     return double(helmholtz), size
