@@ -6,7 +6,7 @@ filter with tempering and jitter.
 
     python examples/particle_filter.py [WINDOWS]
 
-All 1000 windows take about a minute on one core, and draw particle_filter.png.
+All 1000 windows take under a minute on one core, and draw particle_filter.png.
 """
 
 import sys
@@ -104,6 +104,14 @@ def likelihood(points: np.ndarray, observed: np.ndarray, error: float) -> LogLik
     return fit
 
 
+def scores(u: np.ndarray, truth: np.ndarray) -> tuple[float, float, float]:
+    """The error, the spread, and the share of points where the truth is within two spreads."""
+    # Left free, a member can outgrow so coarse a mesh. `advance` then warns, and its u is NaN.
+    error, spread = np.nanmean(u, axis=0) - truth, np.nanstd(u, axis=0, ddof=1)
+    covered = np.mean(np.abs(error) < 2 * spread)
+    return np.sqrt(np.mean(error**2)), np.sqrt(np.mean(spread**2)), covered
+
+
 def main(windows: int = 1000) -> None:
     random = np.random.default_rng(0)
     points = np.arange(OBSERVED_POINTS) * STUDY.domain.length / OBSERVED_POINTS
@@ -115,14 +123,7 @@ def main(windows: int = 1000) -> None:
         fit = likelihood(points, random.normal(truth.at(points)[0], ERROR), ERROR)
         for method, ensemble in ensembles.items():
             ensembles[method] = method(ensemble, fit, random)
-            u = ensembles[method].u
-            error, spread = u.mean(axis=0) - truth.u[0], u.std(axis=0, ddof=1)
-            covered = np.mean(np.abs(error) < 2 * spread)
-            history[method][window] = (
-                np.sqrt(np.mean(error**2)),
-                np.sqrt(np.mean(spread**2)),
-                covered,
-            )
+            history[method][window] = scores(ensembles[method].u, truth.u[0])
 
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     left, right = figure.subplots(1, 2)
@@ -132,7 +133,7 @@ def main(windows: int = 1000) -> None:
         left.plot(times, history[method][:, 1], ":", color=colour, linewidth=1)
         means = "error {:.3f}, spread {:.3f}, truth within two spreads at {:.0%} of points"
         print(f"{method.__name__}:", means.format(*history[method].mean(axis=0)))
-    left.set(xlabel="t", ylabel="RMS error (solid) and spread (dotted)")
+    left.set(xlabel="t", ylabel="RMS error (solid) and spread (dotted)", yscale="log")
     left.legend(frameon=False)
     mean, spread = ensembles[tempered].u.mean(axis=0), ensembles[tempered].u.std(axis=0, ddof=1)
     band = mean - 2 * spread, mean + 2 * spread

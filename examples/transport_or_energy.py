@@ -29,7 +29,8 @@ def main(realisations: int = 64) -> None:
                 "strengths": 0.2,
                 "realisations": realisations,
             },
-            time={"end": 8, "step": 2e-3, "sample_every": 0.1},
+            # Energy noise can break this wave later on, and a mesh does not follow that.
+            time={"end": 4, "step": 2e-3, "sample_every": 0.05},
         )
         results = sch.run(study, f"{kind}.h5")
         curves = {

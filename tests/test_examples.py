@@ -15,6 +15,12 @@ def test_an_example_runs_at_a_small_size(tmp_path, name):
     assert (tmp_path / f"{name}.png").exists()
 
 
+def test_an_ensemble_is_scored_on_the_members_that_have_not_failed():
+    scores = runpy.run_path(EXAMPLES / "particle_filter.py")["scores"]
+    u = np.array([[1, 1], [np.nan, np.nan], [3, 3]])
+    np.testing.assert_allclose(scores(u, np.array([2, 6])), [8**0.5, 2**0.5, 0.5])
+
+
 def test_the_table_of_outcomes_after_breaking(tmp_path, capsys):
     results = sch.run(
         sch.load_study("steep-conserve", {"noise.realisations": 2}), tmp_path / "r.h5"

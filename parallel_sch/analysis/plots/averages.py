@@ -89,7 +89,9 @@ def spectrum(results: Results) -> Figure:
         label = f"at the end, in up to {SPECTRUM_MEMBERS} members"
         panel.plot(index + offsets[shown], heights[shown], ".", color=style.BLUE, label=label)
     if np.abs(panel.get_ylim()).max() > _WIDE_RANGE * abs(start[0]) > 0:
-        panel.set_yscale("symlog", linthresh=abs(start[0]))
+        # Linear up to a whole power of ten, so that no tick crowds that of zero.
+        panel.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(abs(start[0]))))
+        panel.autoscale(axis="y")
     panel.axhline(0, color="0.7", linewidth=0.6)
     panel.set_xticks(range(len(strengths)), [f"{strength:g}" for strength in strengths])
     panel.set(xlabel="ξ", ylabel="peakon heights", xlim=(-0.5, len(strengths) - 0.5))
