@@ -73,6 +73,11 @@ def check(found: Check) -> str:
         f"Engine {found.engine} at resolution {found.cells}: the largest relative errors in u, in "
         "L2, from halving the step and doubling the resolution on the same paths"
     )
+    if found.engine == "particles":
+        title += (
+            ". The distance from a mesh is taken before breaking. It holds the mesh's own error, "
+            "so the verdict leaves it out"
+        )
     verdict = f"Verdict: trusted. Every error is under {TOLERANCE:.0%}."
     if not found.trusted:
         verdict = f"{cautions(found.warnings)}\n\nVerdict: not trusted."

@@ -23,6 +23,7 @@ _COMPARISONS = 50  # in the course of the run
 _POINTS = 4096
 _CHUNK_VALUES = 2**16
 _OTHER_PARTICLES, _OTHER_CELLS = 1000, 4000
+_MOST_MESH_PARTS, _MOST_MESH_STEPS = 50, 20_000
 _FIREDRAKE_WORK = 3 * 10**7  # cell-steps, of which a call costs 2000: under a minute
 
 
@@ -126,7 +127,10 @@ def _second_engine(study: Study, members: int) -> tuple[int, dict[str, Any]] | N
     """The resolution and the changes to the study that give an independent method."""
     cells = max(study.domain.cells)
     if study.on_particles:
-        return max(cells, _OTHER_CELLS), {"solver.engine": "simd", "solver.breaking": "stop"}
+        # Particles take steps far too long for a mesh, so the mesh takes each in equal parts.
+        parts = np.clip(_MOST_MESH_STEPS // study.clock.steps, 1, _MOST_MESH_PARTS).item()
+        mesh = {"solver.engine": "simd", "solver.breaking": "stop"}
+        return max(cells, _OTHER_CELLS), mesh | {"time.step": study.time.step / parts}
     particles = {"engine": "particles", "breaking": "conserve", "spacing": "graded"}
     if "particles" in catalogue.able_engines(read_study(study, {"solver": particles})):
         return _OTHER_PARTICLES, {"solver": particles}
@@ -148,6 +152,8 @@ def _compare(
     bridges, measured = np.random.default_rng(study.noise.seed), []
     chunk = max(1, _CHUNK_VALUES // (len(study.basis) * study.clock.substeps))
     for stop in stops:
+        if np.isfinite(base.breaking_time).all():  # A mesh cannot judge particles after that.
+            others = {name: other for name, other in others.items() if name != "engine"}
         for start in range(base.step, stop, chunk):
             span = start, min(start + chunk, stop)
             paths = {
@@ -155,13 +161,14 @@ def _compare(
             }
             whole, halves = (np.array([paths[j][n] for j in realisations]) for n in (0, 1))
             for name, simulation in {"base": base, **others}.items():
-                increments = halves if name == "step" else whole
+                parts = round(study.time.step / simulation.study.time.step)
+                increments = halves if name == "step" else np.repeat(whole / parts, parts, axis=1)
                 for _ in simulation.blocks(increments.shape[1], increments):
                     pass
         u = base.at(x)
         for name, simulation in others.items():
             distance = relative_distance(u, simulation.at(x))
-            if name == "engine":  # A mesh cannot judge particles once the wave has broken.
+            if name == "engine":
                 distance[np.isfinite(base.breaking_time)] = np.nan
             distances[name] = np.fmax(distances[name], distance)
         measured.append(base.diagnostics())

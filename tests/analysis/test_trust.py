@@ -65,6 +65,14 @@ def test_check_estimates_the_true_errors_on_the_studys_own_path():
     assert row.mesh_error < row.step_error / 3
 
 
+def test_the_mesh_that_checks_particles_is_not_held_to_their_long_step():
+    overrides = {"time.end": 0.6, "noise.strengths": 2, "noise.realisations": 2}
+    study = sch.load_study("steep-conserve", overrides)
+    mesh = sch.load_study(study, {"solver": {"engine": "simd"}, "domain.cells": 4000})
+    (in_parts,), (in_whole_steps,) = sch.check(study).strengths, sch.check(mesh).strengths
+    assert in_parts.engine_distance < in_whole_steps.engine_distance / 20
+
+
 def test_check_names_what_to_change(tmp_path):
     path = helpers.study_file(tmp_path, {"noise.strengths": 3, "domain.cells": 80})
     data = json.loads(helpers.cli("check", path, "--json", "--set", "time.step=0.01").stdout)
