@@ -55,3 +55,11 @@ def test_installing_beside_firedrake_leaves_its_libraries_alone(source):
     assert [item["metadata"]["name"] for item in planned] == ["parallel-sch"]
     probe = "import h5py, mpi4py.MPI as MPI; print(h5py.get_config().mpi, MPI.get_vendor()[0])"
     assert helpers.cli(program=("-c", probe)).stdout == "True Open MPI\n"
+
+
+def test_the_tools_do_not_take_the_mpiexec_of_an_active_environment(tmp_path):
+    folders = [f"{tmp_path}/bin", f"{helpers.ROOT}/.venv/bin", "/usr/bin", "/bin"]
+    env = os.environ | {"VIRTUAL_ENV": str(tmp_path), "PATH": ":".join(folders)}
+    script = "set -euo pipefail; source tools/common.sh; inside .venv-firedrake printenv PATH"
+    found = call("bash", "-c", script, cwd=helpers.ROOT, env=env)
+    assert found.strip() == f"{helpers.ROOT}/.venv-firedrake/bin:/usr/bin:/bin"
