@@ -5,6 +5,8 @@ import statistics
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -54,14 +56,22 @@ def resources(folder: Path) -> None:
 
 
 def scaling(folder: Path) -> None:
-    def seconds(ranks: int, members: int) -> float:
+    def seconds(ranks: int, members: int, name: str = "process.h5") -> float:
         overrides = cases.TRUE_ANSWER | {"noise.realisations": members}
-        return _run(folder / "process.h5", ranks, "steep-conserve", overrides).seconds
+        return _run(folder / name, ranks, "steep-conserve", overrides).seconds
+
+    def apart(members: int) -> float:
+        """Two runs that share only the machine, which shows what the machine itself allows."""
+        with ThreadPoolExecutor(2) as pool:
+            return max(pool.map(partial(seconds, 1, members // 2), ("a.h5", "b.h5")))
 
     seconds(2, 32)  # compiles
-    efficiencies, members = [], 8192
+    rounds, members = [], 8192
+    print("| Start-up | One rank | Two ranks | Two halves apart |\n|--:|--:|--:|--:|")
     for _ in range(3):
-        start, one, two = seconds(2, 32), seconds(1, members), seconds(2, members)
-        efficiencies.append((one - start) / (two - start) / 2)
-        print(f"{members} members: {one:.1f} s on one rank, {two:.1f} on two, {start:.1f} to start")
-    print(f"Efficiency without start-up: {statistics.median(efficiencies):.0%}")
+        times = seconds(2, 32), seconds(1, members), seconds(2, members), apart(members)
+        print("|", " | ".join(f"{t:.1f} s" for t in times), "|")
+        one, two, halves = (t - times[0] for t in times[1:])
+        rounds.append((one / two / 2, one / halves / 2))
+    together, separate = map(statistics.median, zip(*rounds, strict=True))
+    print(f"Efficiency without start-up: {together:.0%} on two ranks, and {separate:.0%} apart")
