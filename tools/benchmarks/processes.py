@@ -38,9 +38,8 @@ def _measure(*command: object) -> Usage:
 
 def _run(path: Path, ranks: int, name: str, overrides: cases.Overrides) -> Usage:
     settings = (f"--set={key}={value}" for key, value in overrides.items())
-    return _measure(
-        "mpiexec", "-n", ranks, "parallel-sch", "run", name, "--overwrite", "-o", path, *settings
-    )
+    launcher = "mpiexec", "--bind-to", "none", "-n", ranks  # or two runs would share a core
+    return _measure(*launcher, "parallel-sch", "run", name, "--overwrite", "-o", path, *settings)
 
 
 def resources(folder: Path) -> None:

@@ -10,7 +10,7 @@ import parallel_sch as sch
 from benchmarks import cases
 from parallel_sch.engines import engine_class
 
-_ROUNDS = 3
+_ROUNDS = 5
 _BASELINE_STEPS = 30
 _SIX = {"noise.basis": sch.load_study("steep-sines").noise.basis}
 _FORTY = {"noise.basis": [f"{f}({2 * n}*pi*x/L)" for n in range(1, 21) for f in ("sin", "cos")]}
