@@ -4,20 +4,16 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+import xarray
+
 from parallel_sch.errors import InputError
 from parallel_sch.results.variables import common_axes, group_name, in_group
 
 if TYPE_CHECKING:
-    import xarray
-
     from parallel_sch.results.reader import Results
 
 
 def to_xarray(results: Results, cells: int) -> xarray.Dataset:
-    try:
-        import xarray
-    except ImportError:
-        raise InputError("to_xarray needs xarray: pip install xarray") from None
     if cells not in results.study.domain.cells:
         allowed = ", ".join(map(str, results.study.domain.cells))
         raise InputError(f"{results.path} has no resolution {cells}. Allowed: {allowed}")
