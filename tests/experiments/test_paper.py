@@ -8,7 +8,9 @@ FIGURES |= {f"{name}_{kind}" for name in ("steep", "shallow") for kind in ("prof
 
 def test_the_quick_paper_resumes_and_labels_all_its_figures(tmp_path):
     command = "paper", "-o", tmp_path, "--quick", "--format", "svg"
-    helpers.cli(*command, "--max-time", 0, ranks=2, program=helpers.crawling(500), expect=75)
+    # These members take thousands of steps in a block, so a gentler crawl still outlasts the limit.
+    slowly = {"program": helpers.crawling(500), "env": {"SECONDS_PER_STEP": "0.001"}}
+    helpers.cli(*command, "--max-time", 0, ranks=2, expect=75, **slowly)
     assert list(tmp_path.glob("runs/*.checkpoints/*.npz"))
     helpers.cli(*command, ranks=2)
     figures = list(tmp_path.glob("*.svg"))
