@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 
 class InputError(ValueError):
@@ -41,3 +42,16 @@ def writing(path: Path) -> Iterator[None]:
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)
         raise InputError(f"cannot write {path}: {cause}") from None
+
+
+def refuse_masked(name: str, data: Any) -> None:
+    """NumPy would drop the mask, and take whatever lies under it for data."""
+    import numpy as np
+
+    if isinstance(data, list | tuple):
+        for number, part in enumerate(data):
+            if not isinstance(part, int | float):
+                refuse_masked(f"{name}[{number}]", part)
+    elif np.ma.is_masked(data):
+        place = np.argwhere(np.ma.getmaskarray(data))[0].tolist()
+        raise InputError(f"{name} has a masked value{f' at {place}' * bool(place)}: fill it in")

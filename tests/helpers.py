@@ -55,6 +55,17 @@ def study(overrides=None, base=SMALL):
     return sch.load_study("steep", base | (overrides or {}))
 
 
+def hump(overrides):
+    """Ripples on a mesh make its peak seem to narrow, which on particles it never does."""
+    study = sch.build_study(
+        domain={"length": 30},
+        initial={"u": "0.8 * exp(-(x - 8)^2 / 4)"},
+        noise={"basis": ["cos(2*pi*x/L)", "0.5 * sin(4*pi*x/L)"], "strengths": 0.15},
+        time={"end": 5, "step": 0.005},
+    )
+    return sch.load_study(study, {"noise.realisations": 8} | overrides)
+
+
 def study_file(folder, overrides=None, base=SMALL):
     path = folder / "study.toml"
     path.write_text(study(overrides, base).to_toml())

@@ -1,6 +1,6 @@
 """Tells several results files apart, by the keys in which their studies differ."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from parallel_sch.results import Results
@@ -39,6 +39,24 @@ def labelled(files: Sequence[Results]) -> dict[str, Results]:
         if len(set(candidates)) == len(files):
             return dict(zip(candidates, files, strict=True))
     return {f"{n}: {results.path}": results for n, results in enumerate(files, 1)}
+
+
+def path_note(files: Mapping[str, Results]) -> str:
+    """Which of the labelled files share their Brownian paths, if not all do."""
+    families: dict[Any, list[str]] = {}
+    for label, results in files.items():
+        noise = results.study.noise
+        if any(noise.strengths):
+            families.setdefault((noise.seed, noise.step, noise.increments), []).append(label)
+    if len(families) < 2:
+        return ""
+    groups = (
+        f"{' and '.join(labels)} (noise.seed {seed}, noise.step {step:g})"
+        for (seed, step, _), labels in families.items()
+    )
+    return (
+        f"These follow different Brownian paths, so compare only statistics: {'; '.join(groups)}."
+    )
 
 
 def _short(value: Any) -> str:

@@ -1,32 +1,36 @@
 """Chooses the figures that results support."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from parallel_sch.analysis.events import stopped
+from parallel_sch.analysis.doubts import covering, doubts_of
+from parallel_sch.analysis.events import event_labels, stopped
 from parallel_sch.analysis.plots import averages, ensembles, fields, series
 from parallel_sch.analysis.plots.style import add_note
-from parallel_sch.diagnostics.indicators import has_indicators
+from parallel_sch.diagnostics.indicators import INDICATORS, has_indicators
 from parallel_sch.errors import InputError
 from parallel_sch.results import Results, Status
+from parallel_sch.results.studies import ResultsLike, as_results
 from parallel_sch.results.variables import group_name
 from parallel_sch.study import Member
+from parallel_sch.trust import Doubt, listed
 
 COMPARED = "events", "mean", "energy", "peakon_misfit", "probes", "integrals", "peak_height"
 """The figures that several files can share."""
 
 
 def figures(
-    results: Results, *, strength: float | None = None, realisation: int | None = None
+    results: ResultsLike, *, strength: float | None = None, realisation: int | None = None
 ) -> dict[str, Figure]:
     """Every figure that the results support, by name. There are none until a member is finished.
 
     Figures of one member show the given strength and realisation, or else the first that is done,
     with noise if there is any.
     """
+    results = as_results(results)
     member, lacking = choose_member(results, strength, realisation), skipped(results)
     if member is None:
         return {}
@@ -35,8 +39,10 @@ def figures(
         of_ensemble["histograms"] = ensembles.histograms(results)
     if "spectrum" not in lacking:
         of_ensemble["spectrum"] = averages.spectrum(results)
-    for figure in of_ensemble.values():
+    doubts = doubts_of(results)
+    for name, figure in of_ensemble.items():
         note_gaps(figure, results)
+        note_doubts(figure, doubts, _shown(name, results), results.study.noise.strengths)
 
     of_member = {
         "min_slope": series.min_slope({"": (results, member)}),
@@ -44,17 +50,21 @@ def figures(
     }
     drawers = {"nu": series.nu, "profiles": fields.profiles, "space_time": fields.space_time}
     of_member |= {n: draw(results, member) for n, draw in drawers.items() if n not in lacking}
-    for figure in of_member.values():
+    for name, figure in of_member.items():
         add_note(figure, describe(results, member))
+        own = [results.study.noise.strengths[member.strength]]
+        note_doubts(figure, doubts, _shown(name, results), own, paths=True)
     return of_ensemble | of_member
 
 
 def compared_figures(files: Mapping[str, Results]) -> dict[str, Figure]:
     """The figures of ensembles, with a curve for each of the labelled files."""
     drawn = _of_any_files(files) | {"peak_height": averages.series_mean(files, ["peak_height"])}
-    for figure in drawn.values():
-        for label, results in files.items():
+    for label, results in files.items():
+        doubts, strengths = doubts_of(results), results.study.noise.strengths
+        for name, figure in drawn.items():
             note_gaps(figure, results, f"{label}: ")
+            note_doubts(figure, doubts, _shown(name, results), strengths, prefix=f"{label}: ")
     return drawn
 
 
@@ -98,6 +108,37 @@ def note_gaps(figure: Figure, results: Results, prefix: str = "") -> None:
             add_note(figure, prefix + text.format(f"{count} of {results.status.size} members"))
     if stopped(results).any():
         add_note(figure, f"{prefix}Members end when they break")
+
+
+def note_doubts(
+    figure: Figure,
+    doubts: Sequence[Doubt],
+    quantities: Sequence[str],
+    strengths: Sequence[float],
+    paths: bool = False,
+    prefix: str = "",
+) -> None:
+    where: dict[str, list[float]] = {}
+    for strength in strengths:
+        for doubt in covering(doubts, quantities, strength, paths):
+            where.setdefault(doubt.sign, []).append(strength)
+    signs = (
+        sign if len(own) == len(strengths) else f"{sign} (ξ = {listed(own)})"
+        for sign, own in where.items()
+    )
+    if where:
+        add_note(figure, f"{prefix}In doubt: {'; '.join(signs)}")
+
+
+def _shown(figure: str, results: Results) -> list[str]:
+    """The quantities in a figure."""
+    return {
+        "events": [f"{name}_time" for name in event_labels(results)],
+        "histograms": list(INDICATORS),
+        "probes": ["probe_u"],
+        "integrals": _integrals(results),
+        "trajectories": ["peak_height", "peak_position"],
+    }.get(figure, [figure if figure in results.variables else "u"])
 
 
 def choose_member(

@@ -1,45 +1,99 @@
 """Means and spreads over an ensemble, from a few members at a time."""
 
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from parallel_sch.errors import InputError, nearest_hint
+from parallel_sch.analysis.doubts import covering, doubts_of
+from parallel_sch.diagnostics import Sampled, declared
+from parallel_sch.errors import AccuracyWarning
 from parallel_sch.results import Results
+from parallel_sch.results.studies import ResultsLike, as_results
 
 
-class Moments(NamedTuple):
+class _Pair(NamedTuple):
     mean: np.ndarray
     spread: np.ndarray
     """The sample standard deviation: NaN from a single member, but 0 at strength 0."""
 
 
-def mean_and_spread(results: Results, name: str) -> Moments:
+class Moments(_Pair):
+    """Unpacks as the mean and the spread."""
+
+    members: np.ndarray
+    """How many members each value is over."""
+    warnings: list[str]
+
+    def __repr__(self) -> str:
+        counts = f"{self.members.min():g} to {self.members.max():g}" if self.members.size else "no"
+        return f"<Mean and spread, each shaped {self.mean.shape}, over {counts} members>"
+
+
+def mean_and_spread(results: ResultsLike, name: str) -> Moments:
     """Of a variable over the realisations, with a row for each strength.
 
     The variable is never loaded whole. NaN is left out: members that are not finished, and those
-    that have ended by that time.
+    that have ended by that time. `members` counts those that are in. Positions are averaged round
+    the domain.
     """
+    results = as_results(results)
     rows = [moments(results, name, strength) for strength in range(len(results.status))]
-    return Moments(*map(np.array, zip(*rows, strict=True)))
+    mean, spread, members = map(np.array, zip(*rows, strict=True))
+    found, notes = Moments(mean, spread), []
+    doubts, quantity = doubts_of(results), "u" if "/" in name else name
+    for strength, status, counts in zip(
+        results.study.noise.strengths, results.status, members, strict=True
+    ):
+        notes += [doubt.text for doubt in covering(doubts, [quantity], strength)]
+        finished = np.count_nonzero(status)
+        if counts.size and (fewest := counts[counts > 0].min(initial=counts.max())) < finished:
+            notes.append(
+                f"At strength {strength:g} the mean of {name} is over as few as {fewest} of "
+                f"{finished} members, as the others have no value there. `.members` has the counts."
+            )
+    found.members, found.warnings = members, list(dict.fromkeys(notes))
+    for note in found.warnings:
+        warnings.warn(note, AccuracyWarning, stacklevel=2)
+    return found
 
 
-def moments(results: Results, name: str, strength: int) -> Moments:
+def moments(results: Results, name: str, strength: int) -> tuple[np.ndarray, ...]:
+    """The mean, the spread and the count of members."""
     if name not in results.variables:
-        hint = nearest_hint(name, results.variables)
-        raise InputError(f"{results.path} has no variable {name}; {hint}")
-    is_quiet = strength == results.rows.quiet
+        raise results.unknown(name)
+    is_quiet, length = strength == results.study.quiet, results.study.domain.length
+
+    def blocks() -> Iterator[np.ndarray]:
+        chosen = np.zeros(1, int) if is_quiet else None
+        return (values[name] for _, values in results.blocks([name], strength, chosen))
+
+    unwrap = unwrapping(blocks(), length) if is_position(results, name) else lambda block: block
     count, mean, squares = np.zeros((3, *results.variables[name].shape))
     with np.errstate(invalid="ignore", divide="ignore"):
-        for _, values in results.blocks([name], strength, np.zeros(1, int) if is_quiet else None):
+        for block in map(unwrap, blocks()):
             # Chan's update, which does not cancel when the spread is small.
-            block = values[name]
             added = (~np.isnan(block)).sum(axis=0)
             block_mean = np.nansum(block, axis=0) / np.maximum(added, 1)
             share, shift = added / np.maximum(count + added, 1), block_mean - mean
-            squares = (
-                squares + np.nansum((block - block_mean) ** 2, axis=0) + shift**2 * count * share
-            )
+            within = np.nansum((block - block_mean) ** 2, axis=0)
+            squares = squares + within + shift**2 * count * share
             count, mean = count + added, mean + shift * share
         spread = np.sqrt(squares / (count if is_quiet else count - 1))
-    return Moments(np.where(count, mean, np.nan), np.where(count, spread, np.nan))
+    mean = mean % length if is_position(results, name) else mean
+    members = count.astype(int) * (results.status.shape[1] if is_quiet else 1)
+    return np.where(count, mean, np.nan), np.where(count, spread, np.nan), members
+
+
+def is_position(results: Results, name: str) -> bool:
+    return any(name in sampled.positions for sampled in declared(results.study, Sampled))
+
+
+def unwrapping(blocks: Iterator[np.ndarray], length: float) -> Callable[[np.ndarray], np.ndarray]:
+    """Moves positions by whole periods, to lie round the circular mean of all the blocks' rows."""
+    total = sum(np.nansum(np.exp(2j * np.pi / length * block), axis=0) for block in blocks)
+    centre = np.angle(total) / (2 * np.pi) % 1 * length
+    return lambda x: x - length * np.round((x - centre) / length)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from parallel_sch.analysis import waves
-from parallel_sch.analysis.cautions import TRUSTED_COURANT, cautions, noise_courant
+from parallel_sch.analysis.doubts import doubts_of, unchecked
 from parallel_sch.analysis.events import (
     EventSummary,
     event_labels,
@@ -18,10 +18,14 @@ from parallel_sch.analysis.events import (
     stopped,
     summarise_event,
 )
+from parallel_sch.analysis.moments import is_position, unwrapping
 from parallel_sch.diagnostics.indicators import INDICATORS, has_indicators
 from parallel_sch.model.outcome import REASONS, Outcome
 from parallel_sch.results import Results, Status
+from parallel_sch.results.studies import ResultsLike, as_results
 from parallel_sch.results.variables import in_group
+from parallel_sch.trust import Doubt
+from parallel_sch.trust.signs.elements import TRUSTED_COURANT, noise_courant
 
 SPECTRUM_MEMBERS = 16  # of each strength: a spectrum can cost more than a member did
 
@@ -70,6 +74,14 @@ class StrengthSummary:
     """Every series at the end, and any other number that a member has, at the finest resolution."""
     spectrum: Spectrum | None = None
     """At the end."""
+    reached_end: int = 0
+    """The members that `final` is over: the others failed, or stopped when they broke."""
+    doubted: tuple[str, ...] = ()
+    """The quantities whose statistics some warning is about."""
+
+    def __repr__(self) -> str:
+        counts = f"{self.done} done, {self.failed} failed, {self.pending} pending"
+        return f"<Summary of strength {self.strength:g}: {counts}>"
 
 
 @dataclass(frozen=True)
@@ -106,18 +118,32 @@ class Summary:
     """Of the peakons and antipeakons that the profile holds."""
     stopped_members: int = 0
     """How many ended when they broke, as particles do by default."""
+    doubts: list[Doubt] = field(default_factory=list)
+    """What each warning is about. Those that concern only single paths are here alone."""
+    unchecked: list[str] = field(default_factory=list)
+    """Which signs of a wrong answer could not be looked for."""
+
+    def __repr__(self) -> str:
+        done = sum(row.done for row in self.strengths)
+        return (
+            f"<Summary of {done} members on {self.engine} to t = {self.end:g}, at "
+            f"{len(self.strengths)} strength(s), with {len(self.warnings)} warning(s)>"
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, with None in place of NaN."""
         return without_nan(dataclasses.asdict(self))
 
 
-def summarise(results: Results) -> Summary:
+def summarise(results: ResultsLike) -> Summary:
     """Counts, medians, spreads, event statistics and warnings for each strength."""
-    study = results.study
+    results = as_results(results)
+    study, doubts, ended = results.study, doubts_of(results), stopped(results)
     values = {name: results[name] for name in INDICATORS}
     events, final = event_times(results), _final(results)
-    courants = noise_courant(study) * (np.nan if results.mesh_free else 1)
+    courants = [
+        np.nan if results.mesh_free else noise_courant(study, xi) for xi in study.noise.strengths
+    ]
     strengths = [
         StrengthSummary(
             strength=strength,
@@ -130,13 +156,17 @@ def summarise(results: Results) -> Summary:
             Pi_published=spread_of(values["Pi_published"][i]),
             omega=spread_of(values["omega"][i]),
             events={name: summarise_event(times[i]) for name, times in events.items()},
-            final={name: spread_of(column[i]) for name, column in final.items()},
+            final={name: _spread(results, name, column[i]) for name, column in final.items()},
             spectrum=Spectrum.of(waves.final_heights(results, i, SPECTRUM_MEMBERS)),
+            reached_end=int(np.sum((results.status[i] == Status.DONE) & ~ended[i])),
+            doubted=tuple(
+                sorted({q for d in doubts if strength in d.biased for q in d.quantities})
+            ),
         )
         for i, strength in enumerate(study.noise.strengths)
     ]
     heights = waves.initial_heights(study)
-    warnings = list(cautions(results))
+    warnings = [doubt.text for doubt in doubts if doubt.biased]
     # With no noise there is nothing to compare them with, and in doubtful results they mislead.
     is_reference = study.has_constant_noise and (any(study.noise.strengths) or not warnings)
     return Summary(
@@ -152,7 +182,9 @@ def summarise(results: Results) -> Summary:
         warnings=warnings,
         event_labels=event_labels(results),
         initial_heights=heights[waves.counted(heights)].tolist(),
-        stopped_members=int(np.sum(stopped(results))),
+        stopped_members=int(np.sum(ended)),
+        doubts=doubts,
+        unchecked=unchecked(results),
     )
 
 
@@ -218,6 +250,13 @@ def _failures(results: Results) -> dict[tuple[int, ...], Failure]:
         )
         for i, j in np.argwhere(results.status == Status.FAILED).tolist()
     }
+
+
+def _spread(results: Results, name: str, values: np.ndarray) -> Spread:
+    """Positions are taken round the domain, so their quartiles may lie outside it."""
+    if is_position(results, name.partition("(")[0]):
+        values = unwrapping(iter([values]), results.study.domain.length)(values)
+    return spread_of(values)
 
 
 def spread_of(values: np.ndarray) -> Spread:

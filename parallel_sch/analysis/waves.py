@@ -6,10 +6,11 @@ import numpy as np
 
 from parallel_sch.diagnostics.spectrum import heights_at
 from parallel_sch.model.peakons import interpolate
-from parallel_sch.model.projection import nodes, relative_distance
+from parallel_sch.model.projection import nodes
 from parallel_sch.results import Results
 from parallel_sch.results.variables import group_name
 from parallel_sch.study import Study
+from parallel_sch.trust.measures import wave_size
 
 HEIGHTS = 8
 """How many of a wave's peakons are looked for."""
@@ -30,7 +31,10 @@ def initial_heights(study: Study) -> np.ndarray:
 def final_heights(results: Results, strength: int, most: int) -> np.ndarray:
     """Of those among the first `most` finished members that reach the end: (member, height)."""
     domain, rows = results.study.domain, []
-    for q, u in _final_waves(results, max(domain.cells), strength, most):
+    chosen = np.flatnonzero(results.status[strength])[
+        : 1 if strength == results.study.quiet else most
+    ]
+    for q, u in _final_waves(results, max(domain.cells), strength, chosen):
         stride = 1 if results.mesh_free else -(-len(q) // _MOST_POINTS)
         rows.append(heights_at(q[::stride], u[::stride], domain.length, domain.alpha, HEIGHTS))
     heights = np.reshape(rows, (-1, HEIGHTS))
@@ -42,32 +46,36 @@ def counted(heights: np.ndarray) -> np.ndarray:
     return np.abs(heights) > _COUNTED * np.abs(heights[..., :1])
 
 
-def disagreement(results: Results, strength: int, most: int) -> np.ndarray:
-    """The relative distance between the two finest resolutions at the end, for each member."""
+def has_final_waves(results: Results) -> bool:
+    """Format 1 has them only as a mesh's last snapshot."""
+    study = results.study
+    has_last = study.clock.steps in study.clock.snapshot_steps and not results.mesh_free
+    return has_last or f"{group_name(study.domain.cells[0])}/u_final" in results.variables
+
+
+def disagreement(results: Results, strength: int, chosen: np.ndarray) -> np.ndarray:
+    """The distance between the two finest resolutions at the end, against the wave's size."""
     domain = results.study.domain
-    if len(domain.cells) < 2:
-        return np.empty(0)
     x = nodes(_COMPARED_POINTS, domain.length)
 
     def on_grid(cells: int) -> Iterator[np.ndarray]:
-        for q, u in _final_waves(results, cells, strength, most):
+        for q, u in _final_waves(results, cells, strength, chosen):
             if results.mesh_free and np.isfinite(u).all():
                 yield interpolate(x, q, u, domain.length, domain.alpha)
             else:
                 yield np.interp(x, q, u, period=domain.length)
 
-    pairs = zip(*map(on_grid, sorted(domain.cells)[-2:]), strict=True)
-    distances = np.array([relative_distance(*pair) for pair in pairs])
-    return distances[~np.isnan(distances)]
+    coarse, fine = (np.array(list(on_grid(cells))) for cells in sorted(domain.cells)[-2:])
+    start = results.study.profile.velocity(x)
+    size = np.fmax(wave_size(fine), wave_size(start) + abs(start[0]) * results.study.starts_level)
+    return np.sqrt(np.mean((fine - coarse) ** 2, axis=1)) / size
 
 
 def _final_waves(
-    results: Results, cells: int, strength: int, most: int
+    results: Results, cells: int, strength: int, chosen: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Positions, and u there."""
     study, group = results.study, group_name(cells)
-    most = 1 if strength == results.rows.quiet else most
-    chosen = np.flatnonzero(results.status[strength])[:most]
     if f"{group}/particle_q" in results.variables:
         for _, values in results.blocks([f"{group}/particle_{c}" for c in "qu"], strength, chosen):
             yield from zip(*values.values(), strict=True)

@@ -11,7 +11,7 @@ import click
 
 from parallel_sch.cli import computing, doctor, inspecting
 from parallel_sch.cli.console import BAD_INPUT, FAILED, STOPPED, is_root, say
-from parallel_sch.errors import InputError, InputWarning, StoppedEarly
+from parallel_sch.errors import AccuracyWarning, InputError, InputWarning, StoppedEarly
 from parallel_sch.runtime.mpi import world_rank
 
 
@@ -70,7 +70,7 @@ def _show_input_warnings_plainly() -> None:
     show_in_full, shown = warnings.showwarning, set()
 
     def show(message: Any, category: type[Warning], *details: Any, **more: Any) -> None:
-        if not issubclass(category, InputWarning):
+        if not issubclass(category, InputWarning | AccuracyWarning):
             show_in_full(message, category, *details, **more)
         elif str(message) not in shown:
             shown.add(str(message))

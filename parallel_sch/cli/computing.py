@@ -114,7 +114,7 @@ def _studies(
 
     if not sweeps:
         return {output: sch.load_study(source, overrides)}
-    studies = swept_studies(source, overrides, sweeps)
+    studies = swept_studies(source, overrides, sweeps, output or Path())
     for study in studies.values():
         catalogue.check(study)
     return {(output or Path()) / name: study for name, study in studies.items()}

@@ -28,23 +28,27 @@ def _open_all(paths: Sequence[Path]) -> "dict[str, sch.Results]":
 
 
 def _say_doubts(files: "Mapping[str, sch.Results]", with_cautions: bool = True) -> None:
-    """For output that has no place for them itself."""
-    from parallel_sch.analysis.cautions import cautions
+    """For output that shows single members, and has no place for them itself."""
+    from parallel_sch.analysis.doubts import doubts_of, unchecked
     from parallel_sch.cli import text
 
     for results in files.values():
         if not results.finished:
             say(f"{results.path}: {text.counts(results.status)}", err=True)
-        for caution in cautions(results) if with_cautions else ():
-            say(f"warning: {results.path.name}: {caution}", err=True)
+        if with_cautions:
+            doubts = doubts_of(results, of_statistics=False)
+            for caution in [doubt.text for doubt in doubts] + unchecked(results):
+                say(f"warning: {results.path.name}: {caution}", err=True)
 
 
 @click.command()
 @_files
 @options.as_json
 @click.option("--csv", "as_csv", is_flag=True, help="Print a row for each member.")
-def report(paths: tuple[Path, ...], as_json: bool, as_csv: bool) -> None:
+@click.option("--full", is_flag=True, help="Print every table, and not only one screen.")
+def report(paths: tuple[Path, ...], as_json: bool, as_csv: bool, full: bool) -> None:
     """Print the outcomes by strength. Several files are set side by side."""
+    from parallel_sch.analysis.comparison import path_note
     from parallel_sch.cli import reports, text
 
     if as_json and as_csv:
@@ -65,9 +69,10 @@ def report(paths: tuple[Path, ...], as_json: bool, as_csv: bool) -> None:
         ]
         deliver(json.dumps(data if len(files) > 1 else summaries[""].to_dict(), indent=1))
     elif len(files) > 1:
-        deliver(reports.comparison(summaries))
+        deliver(reports.comparison(summaries, path_note(files)))
     else:
-        deliver(f"{paths[0]}: {text.counts(files[''].status)}\n{reports.report(summaries[''])}")
+        body = (reports.full_report if full else reports.report)(summaries[""])
+        deliver(f"{paths[0]}: {text.counts(files[''].status)}\n{body}")
 
 
 def _print_csv(files: "Mapping[str, sch.Results]") -> None:
@@ -147,13 +152,29 @@ def plot(
 @options.engine
 @options.overrides
 @options.as_json
-def check(source: str, engine: str | None, overrides: dict[str, Any], as_json: bool) -> None:
+@click.option(
+    "--tolerance",
+    type=float,
+    default=0.01,
+    help="The relative error that may pass. [default: 0.01]",
+)
+@click.option("--strict", is_flag=True, help="Exit with 1 if anything is doubted.")
+def check(
+    source: str,
+    engine: str | None,
+    overrides: dict[str, Any],
+    as_json: bool,
+    tolerance: float,
+    strict: bool,
+) -> int:
     """Estimate the errors of STUDY from a few members, before a long run."""
     from parallel_sch.cli import text
 
-    if is_root():
-        found = sch.check(sch.load_study(source, options.with_engine(overrides, engine)))
-        deliver(json.dumps(found.to_dict(), indent=1) if as_json else text.check(found))
+    if not is_root():
+        return FINISHED
+    found = sch.check(sch.load_study(source, options.with_engine(overrides, engine)), tolerance)
+    deliver(json.dumps(found.to_dict(), indent=1) if as_json else text.check(found))
+    return FAILED if strict and not found.trusted else FINISHED
 
 
 @click.command()

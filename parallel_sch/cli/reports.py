@@ -3,26 +3,54 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from parallel_sch.analysis.cautions import listed
 from parallel_sch.analysis.events import EventSummary
 from parallel_sch.analysis.summary import SPECTRUM_MEMBERS, Spread, StrengthSummary, Summary
 from parallel_sch.cli.text import cautions, number, paragraph, table
 from parallel_sch.diagnostics.indicators import INDICATORS
+from parallel_sch.trust import listed
 
-_FAILURES_LISTED = 20
+_FAILURES_LISTED, _FAILURES_IN_SHORT = 20, 1
+_MARK = " ! marks what is in doubt."
+_STOPPED = 'Particles stop at breaking. To go on, set solver.breaking = "conserve" or "dissipate".'
+_SECONDARY = "mass", "peak_position", "peakon_misfit"
 _SPREADS = "Values are the median [lower quartile, upper quartile]."
 # These describe a peak on the scale of the resolution, so are left to --json and --csv.
 _UNPRINTED = "nu", "min_slope", "max_slope", "peak_jump", "peak_width"
 
 
 def report(summary: Summary) -> str:
-    heading = f"Engine {summary.engine}, cells {listed(summary.cells)}, t to {summary.end:g}"
+    """One screen of it, unless the study asks for much."""
+    names = [name for name in summary.strengths[0].final if name not in _UNPRINTED + _SECONDARY]
+    if summary.has_indicators:
+        names = [name for name in names if name not in ("peak_height", "energy")]
+    is_uneven = any(s.failed or s.pending for s in summary.strengths)
+    parts = [
+        _outcomes(summary, with_counts=is_uneven)[0] if summary.has_indicators or is_uneven else "",
+        _events(summary),
+        _final(summary, names),
+        _failures(summary, _FAILURES_IN_SHORT),
+    ]
+    notes = f"Values: median [quartiles].{_MARK * bool(summary.warnings)} --full has more."
+    if summary.stopped_members:
+        notes += f"\n{_STOPPED}"
+    ending = "\n".join(filter(None, [notes, cautions(summary.warnings + summary.unchecked)]))
+    return f"{_heading(summary)}\n" + "\n\n".join(filter(None, [*parts, ending]))
+
+
+def full_report(summary: Summary) -> str:
     events = [_event(summary, name) for name in summary.event_labels]
-    parts = heading, *_outcomes(summary), *events, _final(summary), _spectrum(summary)
-    return "\n\n".join(filter(None, [*parts, _failures(summary), cautions(summary.warnings)]))
+    names = [name for name in summary.strengths[0].final if name not in _UNPRINTED]
+    parts = [_heading(summary), *_outcomes(summary), *events, _final(summary, names)]
+    parts += [_spectrum(summary), _failures(summary, _FAILURES_LISTED)]
+    notes = [doubt.text for doubt in summary.doubts] + summary.unchecked
+    return "\n\n".join(filter(None, [*parts, cautions(notes)]))
 
 
-def comparison(summaries: Mapping[str, Summary]) -> str:
+def _heading(summary: Summary) -> str:
+    return f"Engine {summary.engine}, cells {listed(summary.cells)}, t to {summary.end:g}"
+
+
+def comparison(summaries: Mapping[str, Summary], path_note: str = "") -> str:
     """A table for each strength, with a column for each file."""
     parts = []
     for strength in sorted(
@@ -37,34 +65,67 @@ def comparison(summaries: Mapping[str, Summary]) -> str:
         names = dict.fromkeys(name for column in columns.values() for name in column)
         rows = [[name, *(column.get(name, "-") for column in columns.values())] for name in names]
         parts.append(table([f"strength {strength:g}", *columns], rows))
-    doubts = [f"{label}: {w}" for label, summary in summaries.items() for w in summary.warnings]
-    note = f"{_SPREADS} Series are taken at the end, at the finest resolution."
-    return "\n\n".join(filter(None, [*parts, paragraph(note), cautions(doubts)]))
+    labels: dict[str, list[str]] = {}
+    for label, summary in summaries.items():
+        for warning in summary.warnings + summary.unchecked:
+            labels.setdefault(warning, []).append(label)
+    doubts = [f"{'; '.join(own)}: {warning}" for warning, own in labels.items()]
+    note = (
+        f"{_SPREADS}{_MARK * bool(doubts)} Series are taken at the end, at the finest resolution."
+    )
+    return "\n\n".join(filter(None, [*parts, paragraph(f"{note} {path_note}"), cautions(doubts)]))
 
 
 def _figures(summary: Summary, s: StrengthSummary) -> Iterator[tuple[str, str]]:
     yield "done, failed, pending", f"{s.done}, {s.failed}, {s.pending}"
     for name in INDICATORS if summary.has_indicators else ():
-        yield name, _spread(getattr(s, name))
+        yield name, _marked(s, name, _spread(getattr(s, name)))
     for name, event in s.events.items():
-        yield f"P({summary.event_labels[name]})", _probability(event)
-        yield f"median {name}_time", _quartiles(summary, event)[1]
+        yield f"P({summary.event_labels[name]})", _marked(s, f"{name}_time", _probability(event))
+        yield f"median {name}_time", _marked(s, f"{name}_time", _quartiles(summary, event)[1])
+    yield "members that get to the end", str(s.reached_end)
     for name, spread in s.final.items():
         if name not in _UNPRINTED:
-            yield name, _spread(spread)
+            yield name, _marked(s, name, _spread(spread))
 
 
-def _outcomes(summary: Summary) -> list[str]:
-    header = ["strength", "done", "failed", "pending"]
+def _marked(s: StrengthSummary, quantity: str, text: str) -> str:
+    return text + ("!" if quantity.partition("(")[0] in s.doubted and text != "-" else " ")
+
+
+def _events(summary: Summary) -> str:
+    """The probability by the end, with its interval, and the median time."""
+    columns = {
+        f"P({name}_time ≤ {summary.end:g}), median": [
+            _marked(s, f"{name}_time", f"{_probability(e)} {_quartiles(summary, e)[1]:>6}")
+            for s in summary.strengths
+            for e in [s.events[name]]
+        ]
+        for name in summary.event_labels
+    }
+    return "\n".join(_tables(summary, columns))
+
+
+def _tables(summary: Summary, columns: Mapping[str, list[str]]) -> Iterator[str]:
+    """Three columns at a time."""
+    strengths, names = [f"{s.strength:g}" for s in summary.strengths], list(columns)
+    for part in (names[n : n + 3] for n in range(0, len(names), 3)):
+        rows = zip(strengths, *(columns[name] for name in part), strict=True)
+        yield table(["strength", *(f"{name} " for name in part)], list(map(list, rows)))
+
+
+def _outcomes(summary: Summary, with_counts: bool = True) -> list[str]:
+    header = ["strength", *["done", "failed", "pending"] * with_counts]
     rows = [
-        [f"{s.strength:g}", *map(str, (s.done, s.failed, s.pending))] for s in summary.strengths
+        [f"{s.strength:g}", *map(str, (s.done, s.failed, s.pending) * with_counts)]
+        for s in summary.strengths
     ]
     if not summary.has_indicators:
         return [table(header, rows), f"Pi and omega need meshes of two or more sizes.\n{_SPREADS}"]
 
     for row, s in zip(rows, summary.strengths, strict=True):
-        row += [_spread(getattr(s, name)) for name in INDICATORS]
-        row.append(f"{s.noise_courant:.2g}{' ' if s.Pi_trusted else '!'}")
+        row += [_marked(s, name, _spread(getattr(s, name))) for name in INDICATORS]
+        row.append(f"{s.noise_courant:.2g}")
     notes = [_SPREADS]
     if summary.exact and len(summary.strengths) > 1:
         values = ", ".join(f"{name} = {_short(value)}" for name, value in summary.exact.items())
@@ -82,7 +143,8 @@ def _event(summary: Summary, name: str) -> str:
     for s in summary.strengths:
         event = s.events[name]
         row = [f"{s.strength:g}", f"{event.seen}/{event.members}", str(event.unknown)]
-        row += [_probability(event), ", ".join(_quartiles(summary, event))]
+        texts = _probability(event), ", ".join(_quartiles(summary, event))
+        row += [_marked(s, f"{name}_time", text) for text in texts]
         gaps = (number(gap, ".2g") for gap in (event.median_time_gap, event.largest_time_gap))
         rows.append([*row, str(event.split_verdicts), ", ".join(gaps)] if compared else row)
     title = f"{name}_time: {summary.event_labels[name]} by t = {summary.end:g}"
@@ -94,13 +156,7 @@ def _event(summary: Summary, name: str) -> str:
     if broke := sum(s.events[name].broke_first for s in summary.strengths):
         lines.append(f"{broke} member(s) broke first and end there, so count as not seen.")
     if name == "breaking" and summary.stopped_members:
-        lines.append(
-            'Particles stop there. To go on, set solver.breaking = "conserve" or "dissipate".'
-        )
-    if name == "formation" and not summary.mesh_free:
-        lines.append(
-            "A mesh's ripples and smearing shift these times; the particles engine has neither."
-        )
+        lines.append(_STOPPED)
     went_on = summary.mesh_free and not summary.stopped_members
     if (
         name == "formation"
@@ -108,32 +164,24 @@ def _event(summary: Summary, name: str) -> str:
         and any(s.events["breaking"].seen for s in summary.strengths)
     ):
         lines.append("Collisions narrow a peak too, so after breaking go by peakon_time.")
-    if name == "peakon" and not summary.mesh_free:
-        lines.append(
-            "A mesh keeps the misfit above a floor, which may hide a peakon; particles have none."
-        )
     return "\n".join(lines)
 
 
-def _final(summary: Summary) -> str:
-    names = [name for name in summary.strengths[0].final if name not in _UNPRINTED]
-    columns = {name: [_spread(s.final[name]) for s in summary.strengths] for name in names}
-    columns = {name: cells for name, cells in columns.items() if set(cells) != {"-"}}
-    if not columns:
-        return ""
-    strengths = [f"{s.strength:g}" for s in summary.strengths]
-    tables, names = [], list(columns)
-    for part in (names[n : n + 3] for n in range(0, len(names), 3)):
-        rows = zip(strengths, *(columns[name] for name in part), strict=True)
-        tables.append(table(["strength", *part], list(map(list, rows))))
-    return "\n".join([f"At t = {summary.end:g}, in the members that get there", *tables])
+def _final(summary: Summary, names: list[str]) -> str:
+    columns = {n: [_marked(s, n, _spread(s.final[n])) for s in summary.strengths] for n in names}
+    columns = {name: cells for name, cells in columns.items() if set(cells) != {"- "}}
+    if columns and any(s.reached_end < s.done + s.failed for s in summary.strengths):
+        counts = [f"{s.reached_end} of {s.done + s.failed} " for s in summary.strengths]
+        columns = {"members that get there": counts} | columns
+    return "\n".join([f"At t = {summary.end:g}", *_tables(summary, columns)]) if columns else ""
 
 
 def _spectrum(summary: Summary) -> str:
     start = ", ".join(f"{height:.5g}" for height in summary.initial_heights) or "none"
     lines = [paragraph(f"Heights of the peakons that the wave holds at the start: {start}")]
     rows = [
-        [f"{s.strength:g}", *map(_spread, (x.peakons, x.antipeakons, x.tallest, x.deepest))]
+        [f"{s.strength:g}"]
+        + [_marked(s, "u", _spread(y)) for y in (x.peakons, x.antipeakons, x.tallest, x.deepest)]
         for s in summary.strengths
         if (x := s.spectrum) and x.members
     ]
@@ -143,16 +191,14 @@ def _spectrum(summary: Summary) -> str:
     return "\n".join(lines)
 
 
-def _failures(summary: Summary) -> str:
+def _failures(summary: Summary, most: int) -> str:
     lines = [
         f"Failed: strength {f.strength:g}, realisation {f.realisation}, at t = {f.time:g} "
         f"with {f.cells} cells: {f.reason}"
-        for f in summary.failures[:_FAILURES_LISTED]
+        for f in summary.failures[:most]
     ]
-    if len(summary.failures) > _FAILURES_LISTED:
-        lines.append(
-            f"... and {len(summary.failures) - _FAILURES_LISTED} more: --csv lists them all"
-        )
+    if len(summary.failures) > most:
+        lines.append(f"... and {len(summary.failures) - most} more: --csv lists them all")
     return "\n".join(lines)
 
 

@@ -12,10 +12,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from parallel_sch.analysis.cautions import listed
-from parallel_sch.diagnostics.trust import TOLERANCE
 from parallel_sch.results import Results, Status
 from parallel_sch.study import Study
+from parallel_sch.trust import listed
 
 if TYPE_CHECKING:
     from parallel_sch.ensemble.estimate import Plan
@@ -63,25 +62,60 @@ def plan(study: Study, plan: Plan) -> str:
 
 def check(found: Check) -> str:
     header = ["strength", "members", "step", "resolution", "energy drift"]
-    header.append(f"from {found.second_engine}" if found.second_engine else "second engine")
-    rows = [
-        [f"{row.strength:g}", str(row.members), *(number(error, ".1e") for error in errors)]
-        for row in found.strengths
-        for errors in [(row.step_error, row.mesh_error, row.energy_drift, row.engine_distance)]
+    header += [
+        f"from {found.second_engine or 'a second engine'}",
+        "worst other",
+        "paths",
+        "statistics",
     ]
-    title = (
-        f"Engine {found.engine} at resolution {found.cells}: the largest relative errors in u, in "
-        "L2, from halving the step and doubling the resolution on the same paths"
-    )
-    if found.engine == "particles":
-        title += (
-            ". The distance from a mesh is taken before breaking. It holds the mesh's own error, "
-            "so the verdict leaves it out"
+    rows = []
+    for row in found.strengths:
+        errors = row.step_error, row.mesh_error, row.energy_drift, row.engine_distance
+        others = [
+            (e, name) for own in row.errors.values() for name, e in own.items() if name != "u"
+        ]
+        error, name = max((pair for pair in others if pair[0] > 0), default=(0, ""))
+        cells = [f"{row.strength:g}", str(row.members), *(number(e, ".1e") for e in errors)]
+        verdicts = (
+            "ok" if holds else "doubted" for holds in (row.paths_trusted, row.statistics_trusted)
         )
-    verdict = f"Verdict: trusted. Every error is under {TOLERANCE:.0%}."
-    if not found.trusted:
-        verdict = f"{cautions(found.warnings)}\n\nVerdict: not trusted."
-    return "\n\n".join([paragraph(title), table(header, rows), verdict])
+        rows.append([*cells, f"{error:.1e} {name}" if name else "-", *verdicts])
+    title = (
+        f"Engine {found.engine} at resolution {found.cells}: the largest errors in u against the "
+        "wave, from halving the step and doubling the resolution on the same paths."
+    )
+    if found.second_engine and not found.second_converged:
+        title += (
+            f" The {found.second_engine} engine has not converged, so counts only where it has."
+        )
+    orders = (
+        f"Observed order: {number(found.step_order, '.1f')} in the step, "
+        f"{number(found.resolution_order, '.1f')} in the resolution."
+    )
+    paths, statistics = (
+        "" if holds else "not " for holds in (found.paths_trusted, found.statistics_trusted)
+    )
+    verdict = (
+        f"Verdict: {'' if found.trusted else 'not '}trusted to {100 * found.tolerance:g}%. "
+        f"Single paths are {paths}trusted, and statistics are {statistics}trusted."
+    )
+    notes = paragraph(f"{orders} {_suggestion(found)}")
+    parts = paragraph(title), table(header, rows), notes, cautions(found.warnings), verdict
+    return "\n\n".join(filter(None, parts))
+
+
+def _suggestion(found: Check) -> str:
+    signs = {doubt.sign for doubt in found.doubts}
+    if not signs & {"step", "resolution"}:
+        return ""
+    if "broken on a mesh" in signs or math.isnan(found.suggested_step * found.suggested_cells):
+        return "The error cannot be shown to fall, so no step or resolution can be suggested."
+    is_all = len(found.suggested_for) == len(found.strengths)
+    where = "" if is_all else f" at strength {listed(found.suggested_for)}"
+    return (
+        f"For single paths to meet the tolerance{where}, try "
+        f"time.step = {found.suggested_step:.10g} and domain.cells = {found.suggested_cells:.0f}."
+    )
 
 
 def table(header: list[str], rows: list[list[str]]) -> str:

@@ -25,6 +25,8 @@ class Sampled:
     descriptions: Mapping[str, str]  # by name
     measure: Measure
     axes: tuple[Axis, ...] = ()
+    positions: tuple[str, ...] = ()
+    """Those of its names that are places on the circle, and so are averaged round it."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Derived:
     """If this is the time of an event: what has then happened, as in "a peakon has formed"."""
     watches: str = ""
     """The series that shows the event. Where that was not recorded, nothing is known of it."""
+    needs: tuple[str, ...] = ()
+    """All the series that it follows from. A doubt of one of them is a doubt of this."""
 
 
 Declaration = Sampled | Final | Derived

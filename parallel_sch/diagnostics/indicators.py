@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from parallel_sch.diagnostics.declaration import Declaration, Derived, Values
+from parallel_sch.engines.catalogue import ELEMENTS, method_of
 from parallel_sch.study import Study
 
 INDICATORS = ("Pi", "Pi_published", "omega")
 
 
 def has_indicators(study: Study) -> bool:
-    return not study.on_particles and len(study.domain.cells) > 1
+    return method_of(study) is ELEMENTS and len(study.domain.cells) > 1
 
 
 def resolution_slope(values: np.ndarray, dx: np.ndarray) -> np.ndarray:
@@ -26,23 +27,24 @@ def declare(study: Study) -> Iterator[Declaration]:
     def in_window(series: np.ndarray) -> np.ndarray:
         return resolution_slope(series[..., study.clock.window_samples], dx).mean(axis=-1)
 
-    def indicator(name: str, text: str, formula: Callable[[Values], np.ndarray]) -> Derived:
+    def indicator(name: str, text: str, formula: Callable[..., np.ndarray], *needs: str) -> Derived:
         def derive(values: Values) -> np.ndarray:
-            failed = values["failure_reason"] != 0
-            return np.where(failed, np.nan, formula(values) if has_indicators(study) else np.nan)
+            found = formula(*(values[need] for need in needs)) if has_indicators(study) else np.nan
+            return np.where(values["failure_reason"] != 0, np.nan, found)
 
-        return Derived(name, text, derive)
+        return Derived(name, text, derive, needs=needs)
 
-    yield indicator(
-        "Pi", "slope of nu against dx, averaged over the window", lambda v: in_window(v["nu"])
-    )
+    yield indicator("Pi", "slope of nu against dx, averaged over the window", in_window, "nu")
     yield indicator(
         "Pi_published",
         "the same of peak_jump / (peak_width + 2 dx)",
-        lambda v: in_window(v["peak_jump"] / (v["peak_width"] + 2 * dx[:, None])),
+        lambda jump, width: in_window(jump / (width + 2 * dx[:, None])),
+        "peak_jump",
+        "peak_width",
     )
     yield indicator(
         "omega",
         "largest slope of min_slope against dx",
-        lambda v: resolution_slope(v["min_slope"], dx).max(axis=-1),
+        lambda slope: resolution_slope(slope, dx).max(axis=-1),
+        "min_slope",
     )

@@ -9,6 +9,7 @@ from parallel_sch.model.fields import Fields
 from parallel_sch.study import Study
 
 _TINY = np.finfo(float).tiny
+_LONG = 8  # Past L / 2α of this size, 1 − T² is under 4e-6.
 
 
 def declare(study: Study) -> Iterator[Declaration]:
@@ -26,11 +27,30 @@ def declare(study: Study) -> Iterator[Declaration]:
         by_cells=True,
         event="a peakon has formed",
         watches="peakon_misfit",
+        needs=("peakon_misfit",),
     )
 
 
 def _misfit(fields: Fields) -> list[np.ndarray]:
-    """∫(u + α sign(x − X) u_x)² / ∫(u² + α²u_x²) within α of the peak X. Still water has 1."""
+    """∫(Tu + α sign(x − X) u_x)² / ∫(T²u² + α²u_x²) near the peak X. Still water has 1.
+
+    T = tanh((L/2 − |x − X|) / α) makes it vanish on a periodic peakon. Integrating by parts leaves
+    T only at the ends of the upper integral.
+    """
     energy, left, right = fields.crest()
-    cross_terms = fields.alpha * (left**2 + right**2 - 2 * fields.height**2)
-    return [np.maximum(1 + cross_terms / (2 * energy + _TINY), 0)]
+    half = fields.length / (2 * fields.alpha)
+    at_ends, at_peak = np.tanh([half - fields.reach / fields.alpha, half])
+    cross_terms = fields.alpha * (at_ends * (left**2 + right**2) - 2 * at_peak * fields.height**2)
+    whole = 2 * energy - (_overlap(fields) if half < _LONG else 0)
+    misfit = np.maximum(2 * energy + cross_terms, 0) / (whole + _TINY)
+    return [np.where(fields.height <= 0, 1.0, misfit)]  # An antipeakon is no peakon.
+
+
+def _overlap(fields: Fields) -> np.ndarray:
+    """∫(1 − T²) u² near the peak."""
+    totals, half = [], fields.length / 2
+    for (x, weights, u, _), peak in zip(fields.quadratures(), fields.peak_position(), strict=True):
+        distance = np.abs((x - peak + half) % fields.length - half)
+        share = (distance <= fields.reach) / np.cosh((half - distance) / fields.alpha) ** 2
+        totals.append(np.sum(weights * share * u**2))
+    return np.array(totals)

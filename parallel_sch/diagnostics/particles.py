@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from parallel_sch.diagnostics.declaration import Axis, Declaration, Final, Sampled
+from parallel_sch.engines.catalogue import PEAKONS, method_of
 from parallel_sch.model.peakon_fields import PeakonFields
 from parallel_sch.study import Study
 
 
 def declare(study: Study) -> Iterator[Declaration]:
-    if not study.on_particles:
+    if method_of(study) is not PEAKONS:
         return
     if study.initial.peakons:
         yield Sampled(

@@ -9,11 +9,14 @@ from parallel_sch.jit import compiled
 from parallel_sch.model.fields import Fields
 from parallel_sch.study import Study
 
+_LEVEL = 1e-7
+
 
 def declare(study: Study) -> Iterator[Declaration]:
     yield Sampled(
         {"peak_height": "maximum of u", "peak_position": "position of the maximum of u"},
         lambda fields: (fields.height, fields.peak_position()),
+        positions=("peak_position",),
     )
     yield Sampled(
         {
@@ -37,13 +40,18 @@ def declare(study: Study) -> Iterator[Declaration]:
         formation_time,
         by_cells=True,
         event="the peak has narrowed",
+        needs=("peak_width",),
     )
 
 
 def _measure(fields: Fields) -> Sequence[np.ndarray]:
     slopes, positions, after_peak = fields.slopes()
     extremes = slopes.argmax(axis=1), slopes.argmin(axis=1)
-    return compiled(_shape)(slopes, positions, after_peak, *extremes, fields.length)
+    shape = compiled(_shape)(slopes, positions, after_peak, *extremes, fields.length)
+    # On level water the highest point is only round-off, and is no narrow peak.
+    is_level = shape[3] <= _LEVEL * (np.abs(fields.height) / fields.alpha + shape[2] - shape[1])
+    shape[4, is_level] = fields.length
+    return shape
 
 
 def _shape(

@@ -4,10 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_sch.errors import InputError
-from parallel_sch.model.peakons import momenta
+from parallel_sch.model.peakons import coupling, momenta
 from parallel_sch.model.projection import nodes
 
 _DENSE_POINTS = 200
+_NARROW_BAND, _OVERLAPS = 3e-3, 10  # A band's relative width, and the same over one peakon's.
 _CLOSEST = 1e-6  # In units of α. Particles that are closer count as one.
 
 
@@ -28,29 +29,42 @@ def peakon_heights(u: ArrayLike, length: float, alpha: float, count: int = 4) ->
 
 
 def heights_at(q: np.ndarray, u: np.ndarray, length: float, alpha: float, count: int) -> np.ndarray:
-    """The same for peakons at any q: the eigenvalues c of 2c (ψ/4 − α²ψ_xx) = m ψ."""
-    from scipy import linalg, sparse
-    from scipy.sparse.linalg import eigsh
+    """The same for peakons at any q, from the eigenvalues c of 2c (ψ/4 − α²ψ_xx) = m ψ.
 
+    A peakon of height h has h (1 ± sech(L/2α)), for periodic and antiperiodic ψ. A band that is
+    much wider belongs to a background.
+    """
     if not np.isfinite(u).all():
         return np.full(count, np.nan)
     q = np.maximum.accumulate(q)
     apart = np.diff(q, append=q[0] + length) > _CLOSEST * alpha
     apart[-1] |= not apart.any()
     q, u = q[apart], u[apart]
-    half_gaps = np.minimum(np.diff(q, append=q[0] + length) / (2 * alpha), 100)
-    here, size = np.arange(len(q)), (len(q), len(q))
-    coupling = sparse.coo_array((-1 / np.sinh(half_gaps), (here, np.roll(here, -1))), size)
-    own = 1 / np.tanh(half_gaps)
-    stiffness = (sparse.diags(own + np.roll(own, 1)) + coupling + coupling.T).tocsc()
-    weights = sparse.diags(momenta(q, u, length, alpha))
+    # Particles without momentum add only eigenvalues of zero, which iterations cannot tell apart.
+    has_momentum = momenta(q, u, length, alpha) != 0
+    if not has_momentum.any():
+        return np.zeros(count)
+    q, u = q[has_momentum], u[has_momentum]
+    half_gaps = np.diff(q, append=q[0] + length) / (2 * alpha)
+    p = momenta(q, u, length, alpha)
+    # One more than is asked for, as the two lists may order a peakon and an antipeakon differently.
+    periodic, antiperiodic = (_eigenvalues(half_gaps, p, count + 1, sign) for sign in (1, -1))
+    widest = max(_NARROW_BAND, _OVERLAPS / np.cosh(min(length / (2 * alpha), 100)))
+    heights = [0.0] * count
+    for sign in 1, -1:
+        edges = (np.sort(sign * c[sign * c > 0])[::-1] for c in (periodic, antiperiodic))
+        bands = zip(*edges, strict=False)
+        heights += [sign * (a + b) / 2 for a, b in bands if abs(a - b) <= widest * (a + b)]
+    return np.array(sorted(heights, key=abs, reverse=True)[:count])
 
-    if not u.any():
-        heights = np.zeros(0)
-    elif len(q) <= max(_DENSE_POINTS, 4 * count):
-        heights = linalg.eigvalsh(weights.toarray(), stiffness.toarray())
-    else:
-        start = np.random.default_rng(0).normal(size=len(q))
-        heights = eigsh(weights, count, stiffness, v0=start, tol=1e-10, return_eigenvectors=False)
-    heights = np.append(heights, np.zeros(count))
-    return heights[np.argsort(-np.abs(heights), kind="stable")[:count]]
+
+def _eigenvalues(half_gaps: np.ndarray, p: np.ndarray, count: int, seam: int) -> np.ndarray:
+    """At least the largest `count` in size. ψ is multiplied by `seam` on going round."""
+    from scipy import linalg, sparse
+    from scipy.sparse.linalg import eigsh
+
+    stiffness = coupling(half_gaps, seam)
+    if len(p) <= max(_DENSE_POINTS, 4 * count):
+        return linalg.eigvalsh(np.diag(p), stiffness.toarray())
+    start = np.random.default_rng(0).normal(size=len(p))
+    return eigsh(sparse.diags(p), count, stiffness, v0=start, tol=1e-10, return_eigenvectors=False)

@@ -14,9 +14,13 @@ def engine_class(name: str) -> type[Engine]:
     return importlib.import_module(f"{__name__}.{name}").ENGINE
 
 
-def engine_for(study: Study) -> type[Engine]:
-    """The study's engine, provided that it can run the study."""
+def engine_for(study: Study, quietly: bool = False) -> type[Engine]:
+    """The study's engine, provided that it can run the study.
+
+    `quietly` is for a variation of a study that has been looked over already.
+    """
     catalogue.check(study)
     engine_type = engine_class(study.solver.engine)
-    engine_type.check(study)
+    if not quietly:
+        engine_type.check(study)
     return engine_type

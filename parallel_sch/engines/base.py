@@ -68,8 +68,15 @@ class Engine(ABC):
         """The state at t = 0, as a new array."""
 
     @abstractmethod
-    def states_for(self, u: np.ndarray) -> np.ndarray:
-        """New states for the rows of u, which is given on the study's grid."""
+    def state_for(self, u: np.ndarray) -> np.ndarray:
+        """A new state for a wave that is given on the study's grid. It may have another length."""
+
+    def nudged(self, state: np.ndarray, u: np.ndarray) -> np.ndarray | None:
+        """For an engine whose states hold more than the grid shows: the state, changed towards u.
+
+        None if `state_for` would lose less.
+        """
+        return None
 
     @abstractmethod
     def advance(self, states: np.ndarray, kicks: np.ndarray, first_step: int = 0) -> Fates:
@@ -96,7 +103,7 @@ class MeshEngine(Engine):
     def initial_state(self) -> np.ndarray:
         return self._start.copy()
 
-    def states_for(self, u: np.ndarray) -> np.ndarray:
+    def state_for(self, u: np.ndarray) -> np.ndarray:
         return u.copy()
 
     def fields(self, states: np.ndarray) -> Fields:

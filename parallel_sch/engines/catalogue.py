@@ -31,10 +31,28 @@ _FEATURES = {
 }
 
 
+class Method(NamedTuple):
+    """A family of engines that are wrong in the same ways."""
+
+    unit: str
+    """What `domain.cells` counts."""
+    follows_breaking: bool = False
+    """Whether it is right through breaking, and knows when that came."""
+
+
+ELEMENTS = Method("cells")
+PEAKONS = Method("particles", follows_breaking=True)
+
+
 class Entry(NamedTuple):
+    method: Method
+    cost: float
+    """Roughly the nanoseconds for a cell and a step. Plans that follow it are the same anywhere."""
     features: frozenset[str]
     state_size: Callable[[Study, int], int] | None = None
     """The length of a state at some resolution. None if a state is just u at the nodes."""
+    overhead: int = 8
+    """What a step costs before its first cell, in cells."""
 
 
 def _particle_state_size(study: Study, cells: int) -> int:
@@ -42,10 +60,23 @@ def _particle_state_size(study: Study, cells: int) -> int:
 
 
 ENGINES: Mapping[str, Entry] = {
-    "simd": Entry(frozenset({"viscosity", "any noise"})),
-    "firedrake": Entry(frozenset({"viscosity", "any noise", "momentum"})),
-    "particles": Entry(frozenset({"dissipation"}), _particle_state_size),
+    "simd": Entry(ELEMENTS, 5, frozenset({"viscosity", "any noise"})),
+    "firedrake": Entry(
+        ELEMENTS, 650, frozenset({"viscosity", "any noise", "momentum"}), overhead=2000
+    ),
+    "particles": Entry(PEAKONS, 30, frozenset({"dissipation"}), _particle_state_size),
 }
+
+
+def method_of(study: Study) -> Method:
+    return ENGINES[study.solver.engine].method
+
+
+def member_seconds(study: Study, cells: int) -> float:
+    """A rough cost of one member at one resolution, in a full batch."""
+    entry = ENGINES[study.solver.engine]
+    size = study.particle_count(cells) if entry.method is PEAKONS else cells
+    return 1e-9 * entry.cost * (size + entry.overhead) * study.clock.steps
 
 
 def able_engines(study: Study) -> list[str]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from parallel_sch.errors import InputError, writing
 from parallel_sch.results import format1
+from parallel_sch.results.access import folder_mode
 from parallel_sch.simulation.recording import Arrays, Recording
 from parallel_sch.study import Member, Study, schema
 
@@ -35,12 +36,7 @@ class Checkpoints:
                     draft.replace(path)
 
     def make_folder(self) -> None:
-        """It is no easier to look into than the results are to read."""
-        mode = 0o777
-        with suppress(OSError):
-            readable = self._results_path.stat().st_mode & 0o044
-            mode = 0o700 | (0o070 if readable & 0o040 else 0) | (0o007 if readable & 0o004 else 0)
-        self.folder.mkdir(mode, exist_ok=True)
+        self.folder.mkdir(folder_mode(self._results_path), exist_ok=True)
 
     def load(self, member: Member, cells: int) -> Arrays | None:
         """None if there is no checkpoint, or if it fails the CRC that its zip file keeps."""

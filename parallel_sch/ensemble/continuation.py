@@ -36,12 +36,13 @@ def _from_source(
     names = [*series, state, snapshots, "breaking_time"]
     names += [f"failure_{part}" for part in ("time", "cells", "reason")]
     # The old end may fall between the new samples.
-    samples = np.searchsorted(study.clock.sample_steps, old.steps, side="right")
+    reached = study.clock.sample_steps[study.clock.sample_steps <= old.steps]
+    samples = np.searchsorted(old.sample_steps, reached)
     resolution, found = study.domain.cells.index(cells), {}
 
     for realisations, values in source.blocks(names, strength, np.array(sorted(rows))):
         for n, realisation in enumerate(realisations):
-            progress = {name: values[name][n, resolution, :samples] for name in series}
+            progress = {name: values[name][n, resolution, samples] for name in series}
             progress |= {"states": values[state][n], "snapshots": values[snapshots][n]}
             progress["steps"] = np.array(old.steps)
             progress["breaking_time"] = values["breaking_time"][n, resolution]

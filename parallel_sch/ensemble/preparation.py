@@ -15,8 +15,9 @@ from parallel_sch.errors import InputError, writing
 from parallel_sch.results import Results, Status, open_results
 from parallel_sch.results.layout import FORMAT_VERSION, provenance
 from parallel_sch.results.merge import combine, renumbered
+from parallel_sch.results.studies import with_sampling_of
 from parallel_sch.results.variables import member_variables
-from parallel_sch.study import Member, Study, read_study, schema
+from parallel_sch.study import Member, Study, schema
 
 
 class Start(NamedTuple):
@@ -67,14 +68,21 @@ def resumable(path: Path, study: Study) -> tuple[Results, Study]:
             f"{error}. Choose another file, or pass --overwrite to destroy it"
         ) from None
     if study.given.time.sample_every is None and study.time.step == stored.study.time.step:
-        study = read_study(study, {"time.sample_every": stored.study.time.sample_every})
+        study = with_sampling_of(stored.study, study)
     if keys := _conflicts(study, stored.study):
         raise InputError(
-            f"{path} holds a different study: it differs in {', '.join(keys)}. Choose another "
-            f"file, or pass --overwrite to destroy its {np.sum(stored.status != Status.PENDING)} "
-            "finished member(s) and start afresh"
+            f"{path} holds a different study: it differs in "
+            f"{', '.join(_both_values(key, study, stored.study) for key in keys)}. To add to it, "
+            f"give the study the file's value{'s' * (len(keys) > 1)}, or name the file itself as "
+            "the study. Choose another file to keep both, or pass --overwrite to destroy its "
+            f"{np.sum(stored.status != Status.PENDING)} finished member(s) and start afresh"
         )
     return stored, study.with_samples_of(stored.study)
+
+
+def _both_values(key: str, study: Study, stored: Study) -> str:
+    ours, theirs = (s.to_keys().get(key, "not set") for s in (study, stored))
+    return key if ours == theirs else f"{key} ({ours!s:.60} here, {theirs!s:.60} in the file)"
 
 
 def _conflicts(study: Study, stored: Study) -> list[str]:
@@ -84,10 +92,12 @@ def _conflicts(study: Study, stored: Study) -> list[str]:
     # One more at the old end can be drawn from the final state.
     added = {step for step in study.clock.snapshot_steps if step <= end - is_longer} - old_snapshots
     keeps_snapshots = not added and old_snapshots <= set(study.clock.snapshot_steps)
+    is_thinned = study.clock.stride % stored.clock.stride == 0 and study.clock.has_few_samples
     allowed = dict.fromkeys((f"diagnostics.{key}" for key in schema.THRESHOLDS), True) | {
         "noise.realisations": study.noise.realisations > stored.noise.realisations,
         "noise.strengths": set(study.noise.strengths) >= set(stored.noise.strengths),
         "time.end": is_longer,
+        "time.sample_every": is_longer and is_thinned,
         "time.snapshots": keeps_snapshots,
         "time.snapshot_every": keeps_snapshots,
     }

@@ -10,6 +10,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
+from parallel_sch import trust
 from parallel_sch.engines import Engine, engine_for
 from parallel_sch.ensemble import schedule
 from parallel_sch.ensemble.checkpoints import Checkpoints
@@ -17,11 +18,12 @@ from parallel_sch.ensemble.exchange import Exchange, RootExchange, Stop, WorkerE
 from parallel_sch.ensemble.groups import Place, split
 from parallel_sch.ensemble.preparation import Start, prepare
 from parallel_sch.ensemble.worker import Worker
-from parallel_sch.errors import InputError, InputWarning, StoppedEarly, writing
+from parallel_sch.errors import AccuracyWarning, InputError, InputWarning, StoppedEarly, writing
 from parallel_sch.results import Results
 from parallel_sch.results.claim import claim
 from parallel_sch.results.opening import is_hdf5
 from parallel_sch.results.records import Records
+from parallel_sch.results.studies import StudyLike, as_study
 from parallel_sch.results.visibility import appearance, wait_until_visible
 from parallel_sch.results.writer import is_parallel, open_writer
 from parallel_sch.runtime.alone import Alone
@@ -35,7 +37,7 @@ if TYPE_CHECKING:
 
 
 def run(
-    study: Study,
+    study: StudyLike,
     output: str | os.PathLike[str],
     *,
     comm: MPI.Intracomm | None = None,
@@ -52,6 +54,7 @@ def run(
     Ctrl-C or `max_time` seconds raise StoppedEarly on all ranks, once the work so far is saved.
     """
     deadline, path = Deadline(max_time), Path(output).expanduser().resolve()
+    study = as_study(study)
     if comm is None:
         needs_mpi = study.solver.engine == "firedrake"
         comm = start_mpi().COMM_SELF if needs_mpi else cast("MPI.Intracomm", Alone())
@@ -69,6 +72,8 @@ def run(
         with together(comm):
             if comm.rank == 0:
                 _warn_of_idle_ranks(study, teams)
+                for doubt in trust.foreseen(study):
+                    warnings.warn(doubt.text, AccuracyWarning, stacklevel=2)
                 # The results file that a study came from may be added to, but not started afresh.
                 is_resumed = not overwrite and is_hdf5(path)
                 held.enter_context(claim(path, spare=study.inputs, may_replace=is_resumed))

@@ -4,21 +4,25 @@ import hashlib
 import itertools
 import math
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
-from parallel_sch.errors import InputError
-from parallel_sch.results.reader import load_study
+from parallel_sch.errors import InputError, InputWarning
+from parallel_sch.results.opening import is_hdf5
+from parallel_sch.results.studies import load_study
 from parallel_sch.study import Study
 
 _MOST_STUDIES = 10_000
 _LONGEST_VALUE = 40
 _MOST_SUBSTEPS = 10_000
+_LONGEST_NAME = 240  # in bytes, which leaves room for ".h5.checkpoints"
 
 
 def swept_studies(
-    source: str, overrides: Mapping[str, Any], sweeps: Mapping[str, Sequence[Any]]
+    source: str, overrides: Mapping[str, Any], sweeps: Mapping[str, Sequence[Any]], folder: Path
 ) -> dict[str, Study]:
     """By file name. Every one is checked here, before any is run."""
     if (count := math.prod(map(len, sweeps.values()))) > _MOST_STUDIES:
@@ -34,11 +38,31 @@ def swept_studies(
     if len(studies) < count:
         raise InputError("--sweep must not repeat a value")
 
-    steps = {study.time.step for study in studies.values()}
-    if len(steps) > 1 and all(study.given.noise.step is None for study in studies.values()):
-        shared = {"noise.step": _common_step(steps)}
-        return {_file_name(c): load_study(source, {**overrides, **c, **shared}) for c in choices}
-    return studies
+    if "time.step" not in sweeps or any(s.given.noise.step for s in studies.values()):
+        return studies
+    noise_steps = _noise_steps({name: study.time.step for name, study in studies.items()}, folder)
+    return {
+        name: load_study(source, {**overrides, **choice, "noise.step": noise_steps[name]})
+        for name, choice in zip(studies, choices, strict=True)
+    }
+
+
+def _noise_steps(steps: Mapping[str, float], folder: Path) -> dict[str, float]:
+    """One for all if it can be. Files that are in the folder already keep their own."""
+    paths = (path for path in sorted(folder.glob("*time.step=*.h5")) if is_hdf5(path))
+    stored = {path.name: load_study(path).noise.step or 0.0 for path in paths}
+    common, chosen = _common_step(set(steps.values())), {}
+    for name, step in steps.items():
+        fitting = (old for old in stored.values() if math.isclose(_common_step({step, old}), old))
+        chosen[name] = stored.get(name) or next(fitting, common)
+    if others := [name for name in steps if stored and chosen[name] not in stored.values()]:
+        message = (
+            f"{', '.join(others)} will follow other Brownian paths than the files already in "
+            f"{folder}, whose noise.step is too long for it. To share paths, set noise.step to the "
+            "smallest step that you will want, and use another folder"
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return chosen
 
 
 def _common_step(steps: set[float]) -> float:
@@ -49,7 +73,11 @@ def _common_step(steps: set[float]) -> float:
 
 
 def _file_name(choice: Mapping[str, Any]) -> str:
-    return ",".join(f"{key}={_word(value)}" for key, value in choice.items()) + ".h5"
+    name = ",".join(f"{key}={_word(value)}" for key, value in choice.items())
+    if len(raw := name.encode()) > _LONGEST_NAME:
+        start = raw[: _LONGEST_NAME - 13].decode(errors="ignore")
+        name = f"{start}-{hashlib.sha256(raw).hexdigest()[:12]}"
+    return f"{name}.h5"
 
 
 def _word(value: Any) -> str:

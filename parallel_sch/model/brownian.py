@@ -25,22 +25,6 @@ class Path(ABC):
         fine = np.ascontiguousarray(self.fine(start * self.substeps, stop * self.substeps))
         return fine.reshape(self.modes, stop - start, self.substeps).sum(axis=-1).T
 
-    def halved(
-        self, start: int, stop: int, step: float, random: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """ΔW over the same steps, and over their halves.
-
-        If a fine increment straddles the middle of a step, the Brownian bridge divides it.
-        """
-        fine = self.fine(start * self.substeps, stop * self.substeps)
-        fine = fine.reshape(self.modes, stop - start, self.substeps)
-        middle, straddles = divmod(self.substeps, 2)
-        whole, first = self.increments(start, stop), fine[..., :middle].sum(axis=-1).T
-        if straddles:
-            deviation = random.normal(0, np.sqrt(step / self.substeps) / 2, whole.shape)
-            first = first + fine[..., middle].T / 2 + deviation
-        return whole, np.stack([first, whole - first], axis=1).reshape(-1, self.modes)
-
     def chunks(self, start: int, stop: int) -> Iterator[np.ndarray]:
         """The same in pieces, so that memory does not grow with the length of the run."""
         size = max(1, _CHUNK_VALUES // max(1, self.modes * self.substeps))
@@ -90,3 +74,38 @@ class GivenPath(Path):
 
     def fine(self, start: int, stop: int) -> np.ndarray:
         return np.asarray(self.table[start:stop], float).T
+
+
+@dataclass(frozen=True)
+class HalvedPath(Path):
+    """The same Brownian motion in steps of half the length.
+
+    If a fine increment straddles the middle of a step, the Brownian bridge divides it.
+    """
+
+    whole: Path
+    bridge: Path  # independent, with the variance of `whole`'s fine increments
+    exchanged: bool = False
+    """Whether each two halves change places, which gives another path that is just as likely."""
+
+    def fine(self, start: int, stop: int) -> np.ndarray:
+        first, last, substeps = start // 2, (stop + 1) // 2, self.whole.substeps
+        fine = self.whole.fine(first * substeps, last * substeps).reshape(self.modes, -1, substeps)
+        middle, straddles = divmod(substeps, 2)
+        before = fine[..., :middle].sum(axis=-1)
+        if straddles:
+            before += (fine[..., middle] + self.bridge.fine(first, last)) / 2
+        halves = [before, fine.sum(axis=-1) - before][:: -1 if self.exchanged else 1]
+        return np.stack(halves, axis=-1).reshape(self.modes, -1)[:, start % 2 :][:, : stop - start]
+
+
+@dataclass(frozen=True)
+class SpreadPath(Path):
+    """Each increment of `whole` in equal parts: no new path, but shorter steps along the old."""
+
+    whole: Path
+    parts: int
+
+    def fine(self, start: int, stop: int) -> np.ndarray:
+        steps = np.arange(start, stop) // self.parts
+        return self.whole.increments(steps[0], steps[-1] + 1)[steps - steps[0]].T / self.parts

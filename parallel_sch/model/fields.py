@@ -16,7 +16,7 @@ class Slopes(NamedTuple):
 
 
 class Crest(NamedTuple):
-    """The wave within α of its highest point, for each member."""
+    """The wave within `Fields.reach` of its highest point, for each member."""
 
     energy: np.ndarray  # ½∫(u² + α²u_x²)
     left: np.ndarray  # u at the two ends
@@ -38,6 +38,11 @@ class Fields(ABC):
     """At the nodes or the particles, shaped (member, point)."""
     length: float
     alpha: float
+
+    @property
+    def reach(self) -> float:
+        """α, or half of a domain that is shorter than twice that."""
+        return min(self.alpha, self.length / 2)
 
     @cached_property
     def peak(self) -> np.ndarray:

@@ -36,7 +36,7 @@ class MeshFields(Fields):
         return compiled(_mass_and_energy)(self.u, self._dx, self.alpha)
 
     def crest(self) -> Crest:
-        return Crest(*compiled(_crest)(self.u, self.peak, self._dx, self.alpha))
+        return Crest(*compiled(_crest)(self.u, self.peak, self._dx, self.alpha, self.reach))
 
     def quadratures(self) -> Iterator[Quadrature]:
         places, weights = gauss_rule(_GAUSS_POINTS)
@@ -73,17 +73,17 @@ def _mass_and_energy(u: np.ndarray, dx: float, alpha: float) -> tuple[np.ndarray
     return mass, energy
 
 
-def _crest(u: np.ndarray, peaks: np.ndarray, dx: float, alpha: float) -> np.ndarray:
+def _crest(u: np.ndarray, peaks: np.ndarray, dx: float, alpha: float, reach: float) -> np.ndarray:
     members, cells = u.shape
     crest = np.zeros((3, members))
-    whole = int(alpha / dx)
+    whole = int(reach / dx)
     for member in range(members):
         for side in range(2):
             node, step = peaks[member], 2 * side - 1
             near, total = u[member, node], 0.0
             for cell in range(whole + 1):
                 node = (node + step) % cells if node in (0, cells - 1) else node + step
-                share = 1.0 if cell < whole else alpha / dx - whole
+                share = 1.0 if cell < whole else reach / dx - whole
                 rise = u[member, node] - near
                 far = near + share * rise
                 total += share * ((near * (near + far) + far * far) / 3 + (alpha / dx * rise) ** 2)

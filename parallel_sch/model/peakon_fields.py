@@ -13,11 +13,12 @@ import numpy as np
 
 from parallel_sch.jit import compiled
 from parallel_sch.model.fields import Crest, Fields, Quadrature, Slopes
-from parallel_sch.model.peakons import interpolate
+from parallel_sch.model.peakons import in_order, interpolate
 from parallel_sch.model.projection import gauss_rule, nodes
 
 _GAUSS_POINTS = 5
 _PIECES_PER_ALPHA = 4
+_CLOSED = 1e-6  # In units of α. A narrower gap has no inside to speak of.
 
 
 @dataclass(frozen=True)
@@ -31,13 +32,15 @@ class PeakonFields(Fields):
     def q(self) -> np.ndarray:
         return self._unknown(0)
 
+    @cached_property
+    def height(self) -> np.ndarray:
+        return self._summit[0]
+
     def peak_position(self) -> np.ndarray:
-        return self.unknowns[np.arange(len(self.u)), self.peak] % self.length
+        return self._summit[1] % self.length
 
     def at(self, x: np.ndarray) -> np.ndarray:
-        # Particles that have met may differ in the last digits, either way.
-        ordered = np.minimum(np.maximum.accumulate(self.q, axis=1), self.q[:, :1] + self.length)
-        rows = zip(ordered, self.u, strict=True)
+        rows = zip(in_order(self.q, self.length), self.u, strict=True)
         return np.array([interpolate(x, q, u, self.length, self.alpha) for q, u in rows])
 
     def on_grid(self, points: int) -> np.ndarray:
@@ -48,7 +51,9 @@ class PeakonFields(Fields):
             # The kinks only stand in for a smooth wave, so slopes are taken between them.
             return Slopes(self._gaps[0], self._gaps[1], self.peak)
         sides = np.stack(self._slopes_beside_peakons(), axis=-1).reshape(len(self.q), -1)
-        return Slopes(sides, np.repeat(self.q, 2, axis=1), 2 * self.peak + 1)
+        gap = self._summit[2]
+        after_peak = np.where(gap < 0, 2 * self.peak + 1, (2 * gap + 2) % sides.shape[1])
+        return Slopes(sides, np.repeat(self.q, 2, axis=1), after_peak)
 
     def momenta(self) -> np.ndarray:
         left, right = self._slopes_beside_peakons()
@@ -58,7 +63,7 @@ class PeakonFields(Fields):
         return self._gaps[2].sum(axis=1), self._gaps[3].sum(axis=1)
 
     def crest(self) -> Crest:
-        sizes = self.length, self.alpha
+        sizes = self.length, self.alpha, self.reach
         return Crest(*compiled(_crest)(self.unknowns, self._gaps[3], self.peak, *sizes))
 
     def quadratures(self) -> Iterator[Quadrature]:
@@ -81,6 +86,33 @@ class PeakonFields(Fields):
                 u=level * even + tilt * odd,
                 u_x=(level * odd + tilt * even) / self.alpha,
             )
+
+    @cached_property
+    def _summit(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """max u, where it is, and the gap that it lies in, or −1 if it is at a particle.
+
+        u bends away from zero between particles, so only a wave that is negative all over can
+        have its highest point there.
+        """
+        rows = np.arange(len(self.u))
+        height, place, gap = (
+            self.u[rows, self.peak],
+            self.q[rows, self.peak],
+            np.full(len(rows), -1),
+        )
+        for row in np.flatnonzero(height < 0):
+            q, left, right = self.q[row], self.u[row], np.roll(self.u[row], -1)
+            width = np.diff(q, append=q[0] + self.length) / self.alpha
+            decay = np.exp(-width)
+            with np.errstate(all="ignore"):
+                behind, ahead = left - decay * right, right - decay * left
+                offset = (width + np.log(behind / ahead)) / 2
+                tops = 2 * np.sqrt(behind * ahead * decay) / np.expm1(-2 * width)
+            tops[~((offset > 0) & (offset < width) & (width > _CLOSED))] = -np.inf
+            if tops[best := tops.argmax()] > height[row]:
+                height[row], gap[row] = tops[best], best
+                place[row] = q[best] + self.alpha * offset[best]
+        return height, place, gap
 
     @cached_property
     def _gaps(self) -> np.ndarray:
@@ -123,13 +155,14 @@ def _crest(
     peaks: np.ndarray,
     length: float,
     alpha: float,
+    reach: float,
 ) -> np.ndarray:
     members, count = energies.shape
     q, u = unknowns[:, :count], unknowns[:, count:]
     crest = np.zeros((3, members))
     for m in range(members):
         for side in range(2):
-            near, step, left, total = peaks[m], 2 * side - 1, alpha, 0.0
+            near, step, left, total = peaks[m], 2 * side - 1, reach, 0.0
             while True:
                 far, lap = near + step, 0.0
                 if far < 0 or far == count:

@@ -8,10 +8,12 @@ import numpy as np
 
 from parallel_sch.model import peakons
 from parallel_sch.model.curves import Curve, Spline
+from parallel_sch.model.kinks import find_kinks, moved_onto
 from parallel_sch.model.projection import nodes, project
 
 _SPECTRAL_POINTS = 2**16
 _EVEN_SHARE = 0.2  # of graded particles
+_ROUND_OFF = 1e-14  # of u − α²u_xx, against u
 
 
 @dataclass(frozen=True)
@@ -57,11 +59,12 @@ class VelocityProfile(SmoothProfile):
 
     def momentum(self, x: np.ndarray) -> np.ndarray:
         u, _, u_xx = self.u.jet(x)
-        return u - self.alpha**2 * u_xx
+        m = u - self.alpha**2 * u_xx
+        return np.where(np.abs(m) <= _ROUND_OFF * np.abs(u), 0.0, m)
 
     def particles(self, count: int, graded: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """Their sum equals u at each of them."""
-        q = self._positions(count, graded)
+        q = moved_onto(self._positions(count, graded), find_kinks(self.u, self.length), self.length)
         return peakons.momenta(q, self.velocity(q), self.length, self.alpha), q
 
 

@@ -30,4 +30,6 @@ def to_xarray(results: Results, cells: int) -> xarray.Dataset:
             data[short_name] = (*by_member, *variable.dimensions), results[name], notes
             axes |= {axis.name: axis for axis in variable.axes}
     coordinates = {a.name: (a.name, a.values, {"long_name": a.long_name}) for a in axes.values()}
-    return xarray.Dataset(data, coordinates, results.attributes | {"cells_of_fields": cells})
+    # netCDF keeps the name "variables" for itself.
+    notes = {name: value for name, value in results.attributes.items() if name != "variables"}
+    return xarray.Dataset(data, coordinates, notes | {"cells_of_fields": cells})

@@ -19,6 +19,7 @@ import numpy as np
 from parallel_sch.diagnostics import Axis
 from parallel_sch.errors import InputError, writing
 from parallel_sch.model.outcome import REASONS
+from parallel_sch.results.access import copy_access
 from parallel_sch.results.rows import Rows
 from parallel_sch.results.variables import (
     Variable,
@@ -75,7 +76,7 @@ def new_file(
         with writing(path):
             draft.unlink(missing_ok=True)
             _try_space(path, draft, file_bytes(study, variables, rows))
-            _copy_access(like, draft)
+            copy_access(like, draft)
             with h5py.File(draft, "w", libver="earliest", locking=False) as file:
                 file.attrs.update(attributes)
                 file.attrs.update(
@@ -97,13 +98,6 @@ def sync(path: Path) -> None:
     """Push what this node has written to the disk. HDF5's own flush stops at the page cache."""
     with path.open("r+b") as file:
         os.fsync(file.fileno())
-
-
-def _copy_access(original: Path, draft: Path) -> None:
-    with suppress(OSError):
-        stat = original.stat()
-        draft.chmod(stat.st_mode & 0o777 | 0o600)
-        os.chown(draft, -1, stat.st_gid)
 
 
 def _try_space(path: Path, draft: Path, size: int) -> None:

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,7 +18,7 @@ from parallel_sch.results import opening
 from parallel_sch.results.records import Records, Status, checksums, crcs, field_crcs
 from parallel_sch.results.rows import read_rows
 from parallel_sch.results.variables import blank_value, member_bytes
-from parallel_sch.study import Member, Study, read_study
+from parallel_sch.study import Member, Study
 
 if TYPE_CHECKING:
     import xarray
@@ -88,13 +87,33 @@ class Results:
         computed = self.computed()
         return [member for member in members if member not in computed]
 
+    def __iter__(self) -> Iterator[str]:
+        """The names of the variables and the coordinates."""
+        names: list[str] = []
+        with self._opened() as file:
+            file.visititems(lambda name, item: names.append(name) if _is_data(item) else None)
+        return iter(names)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.variables or name in self.keys()
+
+    def keys(self) -> list[str]:
+        return list(self)
+
+    def unknown(self, name: str) -> InputError:
+        """The error for a name that the file lacks."""
+        if fields := [known for known in self.variables if known.endswith(f"/{name}")]:
+            hint = f"each resolution has its own: {', '.join(fields)}"
+        else:
+            hint = nearest_hint(str(name), [*self.variables, "W", "time", "snapshot"])
+        return InputError(f"{self.path} has no variable {name}; {hint}")
+
     def __getitem__(self, name: str) -> np.ndarray:
         if name == "status":
             return self.status.copy()
         with self._opened() as file:
-            if not isinstance(file.get(name), h5py.Dataset):
-                hint = nearest_hint(name, [*self.variables, "W", "time", "snapshot"])
-                raise InputError(f"{self.path} has no variable {name}; {hint}")
+            if not (isinstance(name, str) and name and _is_data(file.get(name))):
+                raise self.unknown(name)
             values = file[name][...]
         if name == "W":
             stored, values = values, np.full((self.status.shape[1], *values.shape[1:]), np.nan)
@@ -227,6 +246,10 @@ class Results:
             yield file
 
 
+def _is_data(item: object) -> bool:
+    return isinstance(item, h5py.Dataset)
+
+
 def open_results(path: str | os.PathLike[str]) -> Results:
     """Open a results file, also while a job is writing it. A damaged member counts as pending."""
     results = open_unverified(Path(path).expanduser())
@@ -245,15 +268,3 @@ def open_unverified(path: Path) -> Results:
         study = opening.read_stored_study(path, file, attributes)
         status = file["status"][...]
     return Results(path, study, attributes, status)
-
-
-def load_study(
-    source: str | os.PathLike[str] | Study, overrides: Mapping[str, Any] | None = None
-) -> Study:
-    """The study in a TOML file or a results file, a built-in one by name, or a Study varied.
-
-    `overrides` maps keys such as "time.end" to the values that replace theirs.
-    """
-    if not isinstance(source, Study) and opening.is_hdf5(path := Path(source).expanduser()):
-        source = dataclasses.replace(open_unverified(path).study, inputs=(os.path.realpath(path),))
-    return read_study(source, overrides)

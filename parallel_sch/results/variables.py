@@ -26,6 +26,10 @@ class Variable(NamedTuple):
     def dimensions(self) -> tuple[str, ...]:
         return tuple(axis.name for axis in self.axes)
 
+    @property
+    def is_by_cells(self) -> bool:
+        return self.dimensions[:1] == ("cells",)
+
     def blank(self, *leading: int) -> np.ndarray:
         """What stands for values that have not been computed."""
         return np.full((*leading, *self.shape), blank_value(self.dtype), self.dtype)

@@ -1,19 +1,37 @@
 """The Brownian increments of many members, read ahead so that short requests are cheap."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from parallel_sch.errors import InputError
+from parallel_sch.model.brownian import Path
 from parallel_sch.study import Study
+
+Paths = Callable[[int], Path]
+"""Those of the realisations, in place of the study's own."""
 
 _VALUES_EACH, _VALUES_IN_ALL = 2**15, 2**22
 
 
 class Increments:
-    def __init__(self, study: Study, realisations: Sequence[int]) -> None:
-        self._study, self._realisations = study, realisations
+    def __init__(
+        self, study: Study, realisations: Sequence[int], paths: Paths | None = None
+    ) -> None:
+        self._study, self._realisations, self._paths = study, realisations, paths
         self._first, self._ahead = 0, np.empty((0, 0, 0))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """What was read ahead can be read again."""
+        return Increments, (self._study, self._realisations, self._paths)
+
+    def __copy__(self) -> Increments:
+        twin = Increments(self._study, self._realisations, self._paths)
+        twin._first, twin._ahead = self._first, self._ahead
+        return twin
 
     def check(self, steps: int) -> None:
         """Refuse to go past what `noise.increments` gave."""
@@ -37,5 +55,5 @@ class Increments:
             stop = min(stop, study.clock.steps) if step < study.clock.steps else stop
             self._first, self._ahead = step, np.empty((len(self._realisations), stop - step, modes))
             for row, realisation in zip(self._ahead, self._realisations, strict=True):
-                row[:] = study.path(realisation).increments(step, stop)
+                row[:] = (self._paths or study.path)(realisation).increments(step, stop)
         return self._ahead[:, step - self._first :][:, :most]

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from parallel_sch.diagnostics import Final, Sampled, declared
+from parallel_sch.diagnostics import Derived, Final, Sampled, declared
 from parallel_sch.engines import Engine, Fates
 from parallel_sch.engines.catalogue import ENGINES
-from parallel_sch.simulation.simulation import Simulation
+from parallel_sch.simulation.increments import Paths
+from parallel_sch.simulation.simulation import Arrays, Simulation
 from parallel_sch.study import Member, Study
-
-Arrays = dict[str, np.ndarray]
+from parallel_sch.trust import Evidence
 
 _MEASURED_TOGETHER = 2**15  # numbers in states. With fewer, the calls cost more than the measuring.
 
@@ -25,7 +25,15 @@ def state_name(study: Study) -> str:
 class Recording:
     """Members at one resolution. Every array has a row for each, and is NaN until recorded."""
 
-    def __init__(self, engine: Engine, members: Sequence[Member]) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        members: Sequence[Member],
+        paths: Paths | None = None,
+        points: int | None = None,
+    ) -> None:
+        """`points` is the size of the snapshots' grid, if not the study's own."""
+        self._paths = paths
         self.engine, self.members, self.cells = engine, list(members), engine.cells
         study, clock = engine.study, engine.study.clock
         self._sampled = declared(study, Sampled)
@@ -42,7 +50,7 @@ class Recording:
         self._unmeasured: list[tuple[np.ndarray, int, np.ndarray]] = []  # rows, sample, states
         self.steps = np.zeros(len(members), int)
         self.states = np.tile(engine.initial_state(), (len(members), 1))
-        self.snapshots = blank(len(clock.snapshot_steps), len(study.grid(self.cells)))
+        self.snapshots = blank(len(clock.snapshot_steps), points or len(study.grid(self.cells)))
         self.breaking_time, self.failure_time = blank(), blank()
         self.failure_reason = np.zeros(len(members), "i1")
 
@@ -89,6 +97,21 @@ class Recording:
             arrays |= dict(zip(final.descriptions, blanks, strict=True))
         return arrays
 
+    def event_times(self) -> Arrays:
+        """Once the members are at the end."""
+        events = (derived for derived in declared(self.engine.study, Derived) if derived.event)
+        times = {event.name: event.derive(self.series) for event in events}
+        return times | {"breaking_time": self.breaking_time}
+
+    def evidence(self, fields: Arrays) -> Iterator[Evidence]:
+        """For each strength, once the members are at the end, given their `final_fields`."""
+        study, (strengths, realisations) = self.engine.study, np.array(self.members).T
+        values = self.series | fields | self.event_times() | {"failure_reason": self.failure_reason}
+        values["u_start"] = study.starting_waves(realisations, self.cells)
+        for index in np.unique(strengths):
+            own = {name: array[strengths == index] for name, array in values.items()}
+            yield Evidence(study, study.noise.strengths[index], study.clock.sample_times, own)
+
     def _advance_cohort(self, rows: np.ndarray) -> Iterator[int]:
         study, clock = self.engine.study, self.engine.study.clock
         strengths, realisations = np.array(self.members)[rows].T
@@ -99,6 +122,7 @@ class Recording:
             np.array(study.noise.strengths)[strengths],
             realisations.tolist(),
             int(self.steps[rows[0]]),
+            self._paths,
         )
         stops = np.union1d(clock.sample_steps, clock.snapshot_steps)
         self._record(rows[simulation.live], simulation.step)

@@ -6,20 +6,25 @@ import copy
 import numbers
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parallel_sch.diagnostics import Sampled, declared
+from parallel_sch import trust
+from parallel_sch.diagnostics import Final, Sampled, declared
 from parallel_sch.engines import Engine, Fates, engine_for
-from parallel_sch.errors import InputError
+from parallel_sch.errors import AccuracyWarning, InputError
 from parallel_sch.model.fields import Fields
 from parallel_sch.model.outcome import describe_failure
-from parallel_sch.simulation.increments import Increments
+from parallel_sch.simulation.arguments import checked_increments, real, whole_numbers
+from parallel_sch.simulation.increments import Increments, Paths
+from parallel_sch.simulation.states import States
 from parallel_sch.study import Study, read_study
 from parallel_sch.study.limits import MAX_MEMBERS
+
+Arrays = dict[str, np.ndarray]
 
 _BLOCK_SECONDS = 0.1  # Signals and messages are attended to between blocks.
 
@@ -31,6 +36,8 @@ class Simulation:
     path of realisation j, also past `time.end`. A member that has ended, by failing or by breaking
     on particles that stop, has NaN for u until it is assigned or selected over.
     """
+
+    _origin: tuple[int, States]  # since when, and from what, the wave has been left to itself
 
     def __init__(
         self,
@@ -46,6 +53,9 @@ class Simulation:
         engine = engine_for(study)(study, study.domain.cells[0])
         states = np.tile(engine.initial_state(), (members, 1))
         self._begin(engine, states, np.full(members, study.noise.strengths[0]), range(members), 0)
+        self._origin = 0, States(states.copy())
+        for doubt in trust.foreseen(study):
+            warnings.warn(doubt.text, AccuracyWarning, stacklevel=2)
 
     @classmethod
     def from_states(
@@ -55,10 +65,13 @@ class Simulation:
         strengths: np.ndarray,
         realisations: Sequence[int],
         step: int,
+        paths: Paths | None = None,
     ) -> Simulation:
         """For a run: any members, as they are after `step` steps. `states` advances in place."""
         simulation = cls.__new__(cls)
         simulation._begin(engine, states, strengths, realisations, step)
+        simulation._origin = step, simulation._states
+        simulation._increments = Increments(engine.study, realisations, paths)
         return simulation
 
     def _begin(
@@ -70,10 +83,10 @@ class Simulation:
         step: int,
     ) -> None:
         self.study, self.step, self.x = engine.study, step, engine.study.grid(engine.cells)
-        self._engine, self._states, self._strengths = engine, states, strengths
+        self._engine, self._states, self._strengths = engine, States(states), strengths
         self._increments = Increments(self.study, realisations)
         self._fates = Fates.none(len(states))
-        self._block, self._live = 1, _not_ended(states)
+        self._block, self._is_assigned = 1, False
         self._lent: tuple[np.ndarray, np.ndarray] | None = None  # u as handed out, and a copy
 
     def __repr__(self) -> str:
@@ -90,15 +103,15 @@ class Simulation:
     def u(self) -> np.ndarray:
         """Shaped (member, x). It may be assigned, or changed in place until the next step."""
         if self._lent is None:
-            u = self._on_live(self._fields().on_grid(len(self.x)))
+            u = self._measured(lambda fields: {"u": fields.on_grid(len(self.x))})["u"]
             self._lent = u, u.copy()
         return self._lent[0]
 
     @u.setter
     def u(self, values: ArrayLike) -> None:
-        shape = len(self), len(self.x)
+        shape, given = (len(self), len(self.x)), real("u", values)
         try:
-            u = np.broadcast_to(_real("u", values), shape).copy()
+            u = np.broadcast_to(given, shape).copy()
         except ValueError:
             raise InputError(f"u must be real and shaped {shape}, or {shape[1:]} for all") from None
         self._lent = u, self.u if self._lent is None else self._lent[1]
@@ -108,7 +121,7 @@ class Simulation:
     def live(self) -> np.ndarray:
         """The indices of the members that have not ended."""
         self._take_edits()
-        return self._live
+        return self._states.live
 
     @property
     def fates(self) -> Fates:
@@ -126,22 +139,28 @@ class Simulation:
         times = self._fates.failed * self.study.time.step
         return list(map(describe_failure, self._fates.reason, times))
 
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to distrust the members as they now are, each with its remedy.
+
+        They come from the wave now, and at the start or the last change to u.
+        """
+        now, (step, states) = self.diagnostics() | self._measured(self._final), self._origin
+        first = self._measured(self._series, states)
+        values = now | {name: np.stack([first[name], now[name]], axis=1) for name in first}
+        values["u_start"] = self._measured(self._final, states)["u_final"]
+        values |= {"failure_reason": self._fates.reason, "breaking_time": self.breaking_time}
+        times = np.array([step, self.step]) * self.study.time.step
+        evidence = trust.Evidence(self.study, self._strengths[0], times, values, self._is_assigned)
+        return trust.sentences(trust.Hearing(self.study).hear(evidence).doubts())
+
     def advance(self, steps: int | None = None, *, increments: ArrayLike | None = None) -> None:
         """Take that many steps, by default one, or a step for each of the given increments.
 
         `increments` is ΔW at strength 1, of variance `time.step`, shaped (member, step, mode).
         """
         if increments is not None:
-            increments, modes = _real("increments", increments), len(self.study.basis)
-            if increments.ndim != 3 or increments.shape[::2] != (len(self), modes):
-                raise InputError(
-                    "increments must be shaped (member, step, mode) = "
-                    f"({len(self)}, any, {modes}); they are {increments.shape}"
-                )
-            if not np.isfinite(increments).all():
-                raise InputError("increments must be finite")
-            if steps not in (None, increments.shape[1]):
-                raise InputError(f"{steps} steps, but increments for {increments.shape[1]}")
+            increments = checked_increments(increments, len(self), steps, len(self.study.basis))
             steps = increments.shape[1]
         steps = 1 if steps is None else steps
         if not (isinstance(steps, numbers.Integral) and steps >= 0):
@@ -180,40 +199,24 @@ class Simulation:
 
     def at(self, x: ArrayLike) -> np.ndarray:
         """u at any points, shaped (member, point)."""
-        points = np.atleast_1d(_real("x", x))
+        points = np.atleast_1d(real("x", x))
         if points.ndim != 1 or not np.isfinite(points).all():
             raise InputError("x must be a list of finite positions")
-        return self._on_live(self._fields().at(points))
+        return self._measured(lambda fields: {"u": fields.at(points)})["u"]
 
     def diagnostics(self) -> dict[str, np.ndarray]:
         """What a run would record now, such as "energy", with a row for each member."""
-        fields = self._fields()
-        return {
-            name: self._on_live(values)
-            for sampled in declared(self.study, Sampled)
-            for name, values in zip(sampled.descriptions, sampled.measure(fields), strict=True)
-        }
-
-    def _fields(self) -> Fields:
-        """Of the members that are `live`. If none is, the initial state stands in."""
-        live = self.live
-        if len(live) == len(self):
-            return self._engine.fields(self._states)
-        states = self._states[live] if len(live) else self._engine.initial_state()[None]
-        return self._engine.fields(states)
+        return self._measured(self._series)
 
     def select(self, indices: ArrayLike) -> None:
         """Resample: member j takes the state of member `indices[j]`, and keeps its own path."""
-        chosen = np.asarray(indices)
-        fits = chosen.ndim == 1 and chosen.size and chosen.dtype.kind in "iu"
-        if not fits or chosen.min() < 0 or chosen.max() >= len(self):
-            raise InputError(f"indices must be a list of whole numbers from 0 to {len(self) - 1}")
+        chosen = whole_numbers("indices", indices, len(self))
         self._take_edits()
         if len(chosen) != len(self):
             self._increments = Increments(self.study, range(len(chosen)))
-        self._states, self._strengths = self._states[chosen], self._strengths[chosen]
+        self._states, self._strengths = self._states.chosen(chosen), self._strengths[chosen]
         self._fates, self._lent = Fates(*(values[chosen] for values in self._fates)), None
-        self._live = _not_ended(self._states)
+        self._origin = self._origin[0], self._origin[1].chosen(chosen)
 
     def copy(self) -> Simulation:
         """An independent simulation in the same state, on the same paths."""
@@ -231,28 +234,43 @@ class Simulation:
         return vars(self) | {"_lent": None}
 
     def _advance_block(self, kicks: np.ndarray) -> None:
-        live, is_everyone = self._live, len(self._live) == len(self)
-        states = self._states if is_everyone else self._states[live]
-        fates = self._engine.advance(states, kicks if is_everyone else kicks[live], self.step)
-        if not is_everyone:
-            self._states[live] = states
-        if fates.any():
-            reason, failed, broke = (values.copy() for values in self._fates)
-            reason[live], failed[live] = fates.reason, fates.failed
-            broke[live] = np.fmin(broke[live], fates.broke)
-            stopped = np.isfinite(fates.broke) & (self.study.solver.breaking == "stop")
-            self._states[live[stopped | (fates.reason != 0)]] = np.nan
-            self._fates, self._live = Fates(reason, failed, broke), _not_ended(self._states)
+        for members, states in list(self._states.alike()):
+            own = kicks if len(members) == len(self) else kicks[members]
+            fates = self._engine.advance(states, own, self.step)
+            self._states.put(members, states)
+            if fates.any():
+                reason, failed, broke = (values.copy() for values in self._fates)
+                reason[members], failed[members] = fates.reason, fates.failed
+                broke[members] = np.fmin(broke[members], fates.broke)
+                stopped = np.isfinite(fates.broke) & (self.study.solver.breaking == "stop")
+                self._states.end(members[stopped | (fates.reason != 0)])
+                self._fates = Fates(reason, failed, broke)
         self.step, self._lent = self.step + kicks.shape[1], None
 
-    def _on_live(self, values: np.ndarray) -> np.ndarray:
-        """A new array with a row for every member, from one with a row for each that is live."""
-        result, live = np.full((len(self), *values.shape[1:]), np.nan), self.live
-        result[live] = values[: len(live)]
+    def _series(self, fields: Fields) -> Arrays:
+        return _all_of(declared(self.study, Sampled), fields)
+
+    def _final(self, fields: Fields) -> Arrays:
+        return _all_of(declared(self.study, Final), fields)
+
+    def _measured(self, measure: Callable[[Fields], Arrays], of: States | None = None) -> Arrays:
+        """New arrays with a row for every member, which is NaN where it has nothing."""
+        self._take_edits()
+        parts = list((self._states if of is None else of).alike())
+        parts = parts or [(np.empty(0, int), self._engine.initial_state()[None])]  # for the shapes
+        found = [(members, measure(self._engine.fields(states))) for members, states in parts]
+        result = {}
+        for name in found[0][1]:
+            shape = max(values[name].shape[1:] for _, values in found)
+            result[name] = np.full((len(self), *shape), np.nan)
+            for members, values in found:
+                part = values[name][: len(members)]
+                place: Any = members, *map(slice, part.shape[1:])
+                result[name][place] = part
         return result
 
     def _take_edits(self) -> None:
-        """Give new states to the members whose u was changed. The others lose nothing."""
+        """Give new states to the members whose u was changed. The others keep their bits."""
         if self._lent is None:
             return
         u, before = self._lent
@@ -262,14 +280,16 @@ class Simulation:
         if not np.isfinite(u[edited]).all():
             self._lent = None
             raise InputError("u must be finite")
-        states = self._engine.states_for(u[edited])
-        if states.shape[1] != self._states.shape[1]:  # Every member needs as many particles.
-            self._states = self._engine.states_for(u)
-            self._states[np.isnan(u[:, 0])] = np.nan
-        self._states[edited], before[edited] = states, u[edited]
-        for values, fresh in zip(self._fates, Fates.none(1), strict=True):
-            values[edited] = fresh
-        self._live = _not_ended(self._states)
+        for member in np.flatnonzero(edited).tolist():
+            old = self._states.row(member)
+            state = None if np.isnan(old[0]) else self._engine.nudged(old, u[member])
+            if state is None:
+                state = self._engine.state_for(u[member])
+                for values, fresh in zip(self._fates, Fates.none(1), strict=True):
+                    values[member] = fresh[0]
+            self._states.put(np.array([member]), state[None])
+        before[edited], self._is_assigned = u[edited], True
+        self._origin = self.step, self._states.chosen(np.arange(len(self)))
 
 
 def narrowed(study: Study, strength: float | None, cells: int | None, **more: Any) -> Study:
@@ -280,12 +300,9 @@ def narrowed(study: Study, strength: float | None, cells: int | None, **more: An
     return read_study(study, {"noise.strengths": [strength], "domain.cells": [cells]} | more)
 
 
-def _not_ended(states: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(~np.isnan(states[:, 0]))
-
-
-def _real(name: str, values: ArrayLike) -> np.ndarray:
-    try:
-        return np.asarray(values).astype(float, casting="same_kind", copy=False)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be an array of real numbers") from None
+def _all_of(declarations: Sequence[Sampled | Final], fields: Fields) -> Arrays:
+    return {
+        name: values
+        for declaration in declarations
+        for name, values in zip(declaration.descriptions, declaration.measure(fields), strict=True)
+    }

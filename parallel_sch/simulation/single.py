@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from parallel_sch.diagnostics import Derived, declared, trust
+from parallel_sch import trust
 from parallel_sch.engines import engine_for
 from parallel_sch.errors import AccuracyWarning, InputError
 from parallel_sch.model.outcome import describe_failure
@@ -62,10 +62,11 @@ def solve(
     failure = describe_failure(recording.failure_reason[0], recording.failure_time[0])
     if failure:
         warnings.warn(failure, RuntimeWarning, stacklevel=2)
-    doubts = trust.doubts_of_one(study, series)
+    fields = recording.final_fields()
+    doubts = trust.sentences(trust.Hearing(study).hear(next(recording.evidence(fields))).doubts())
     for doubt in doubts:
         warnings.warn(doubt, AccuracyWarning, stacklevel=2)
-    events = (derived for derived in declared(study, Derived) if derived.event)
+    events = {name: float(times[0]) for name, times in recording.event_times().items()}
     clock = study.clock
     return Solution(
         x=study.grid(recording.cells),
@@ -74,9 +75,9 @@ def solve(
         times=clock.sample_times,
         diagnostics=series,
         W=study.path(realisation).after(clock.sample_steps),
-        breaking_time=float(recording.breaking_time[0]),
+        breaking_time=events.pop("breaking_time"),
         failure=failure,
-        u_final=recording.final_fields()["u_final"][0],
-        event_times={event.name: float(event.derive(series)) for event in events},
+        u_final=fields["u_final"][0],
+        event_times=events,
         warnings=doubts,
     )

@@ -35,6 +35,11 @@ class Clock:
         return self.stride == _default_stride(self.steps)
 
     @property
+    def has_few_samples(self) -> bool:
+        """About as many as by default."""
+        return _DEFAULT_SAMPLES / 2 <= len(self.sample_steps) <= 2 * _DEFAULT_SAMPLES
+
+    @property
     def window_samples(self) -> slice:
         start, end = np.divide(self.window, self.step)
         first, last = np.searchsorted(self.sample_steps, [start - 1e-6, end + 1e-6])

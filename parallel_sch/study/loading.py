@@ -78,7 +78,7 @@ def assemble(
     for key, function in functions.items():
         data[key] = samples.sample_callable(key, function, settings.domain.length)
     paths = {
-        key: folder / os.path.expanduser(name)
+        key: _found(name, folder, is_set=bool({key, key.split(".")[0]} & set(overrides or ())))
         for key in FILE_KEYS
         if key not in data and key not in arrays and (name := _file_name(settings, key))
     }
@@ -92,6 +92,12 @@ def assemble(
     )
     checks.check(study)
     return study
+
+
+def _found(name: str, folder: Path, is_set: bool) -> Path:
+    """Beside the study. A name given in place of the study's own is first looked for here."""
+    path = Path(os.path.expanduser(name))
+    return path if is_set and (path.exists() or not (folder / path).exists()) else folder / path
 
 
 def _override(contents: dict[str, Any], key: str, value: Any) -> None:
@@ -122,6 +128,14 @@ def _take_arrays(contents: dict[str, Any]) -> dict[str, Any]:
 
     initial, noise = (contents.get(name) for name in ("initial", "noise"))
     for field in "u", "m":
+        given = initial.get(field) if isinstance(initial, dict) else None
+        if isinstance(given, list | tuple) and any(
+            isinstance(g, str) or callable(g) for g in given
+        ):
+            raise InputError(
+                f"initial.{field} takes one formula, not a list. To compare several, use "
+                f"--sweep 'initial.{field}=[...]'"
+            )
         if isinstance(initial, dict) and is_table(initial.get(field)) and "file" not in initial:
             initial |= {"file": initial.pop(field), "holds": field}
     if isinstance(noise, dict) and is_matrix(noise.get("basis")) and "file" not in noise:

@@ -14,6 +14,7 @@ from parallel_sch.model.brownian import GivenPath, Path, SeededPath
 from parallel_sch.model.curves import Curve, Spline
 from parallel_sch.model.matern import matern_modes
 from parallel_sch.model.noise_kinds import KINDS
+from parallel_sch.model.noise_sizes import NoiseSizes
 from parallel_sch.model.profiles import MomentumProfile, PeakonProfile, Profile, VelocityProfile
 from parallel_sch.model.projection import nodes
 from parallel_sch.study import schema
@@ -27,6 +28,8 @@ ARRAY = "<array>"
 """Stands for the name of a file, where an array was given."""
 
 _STANDARD_SERIES = 9  # Counted as in the first release, so that the size limit never tightens.
+
+_SIGN_POINTS, _TRACE = 4096, 1e-3  # A trace of momentum, as at the seam, cannot matter on a mesh.
 
 FILE_KEYS = ("initial.file", "noise.file", "noise.increments")
 
@@ -117,8 +120,13 @@ class Study:
             if strength != 0
         ]
 
+    @property
+    def quiet(self) -> int | None:
+        """The index of the strength whose one member stands for every realisation, if any."""
+        return self.noise.strengths.index(0) if 0 in self.noise.strengths else None
+
     def is_noisy(self, member: Member) -> bool:
-        return self.noise.strengths[member.strength] != 0
+        return member.strength != self.quiet
 
     def realisations_of(self, member: Member) -> range:
         """The realisations for which a member's results stand."""
@@ -159,6 +167,18 @@ class Study:
         return strength == 0 or self.has_constant_noise or KINDS[self.noise.kind].conserves_energy
 
     @cached_property
+    def starts_level(self) -> bool:
+        return not np.ptp(self.profile.velocity(nodes(_SIGN_POINTS, self.domain.length)))
+
+    @cached_property
+    def cannot_break(self) -> bool:
+        """Whether the momentum has one sign, and the equation keeps it so."""
+        if self.noise.kind not in ("transport", "multiplicative") and any(self.noise.strengths):
+            return False
+        p, _ = self.profile.particles(_SIGN_POINTS)
+        return bool(min(p[p > 0].sum(), -p[p < 0].sum()) <= _TRACE * np.abs(p).sum())
+
+    @cached_property
     def integrands(self) -> dict[str, Expression]:
         sizes = self.domain.length, self.domain.alpha
         return {
@@ -179,6 +199,10 @@ class Study:
         (curve,) = self.initial_curves.values()
         is_momentum = initial.m is not None or initial.holds == "m"
         return (MomentumProfile if is_momentum else VelocityProfile)(*sizes, curve)
+
+    def starting_waves(self, realisations: np.ndarray, cells: int) -> np.ndarray:
+        """u at t = 0 on the grid of one resolution, with a row for each realisation."""
+        return np.tile(self.profile.velocity(self.grid(cells)), (len(realisations), 1))
 
     @cached_property
     def initial_curves(self) -> dict[str, Curve]:
@@ -209,6 +233,11 @@ class Study:
         x = nodes(max(4096, *self.domain.cells), self.domain.length)
         jets = (mode.jet(x) for mode in self.basis.values())
         return not any(np.ptp(jet[0]) or jet[1:].any() for jet in jets)
+
+    @cached_property
+    def noise_sizes(self) -> NoiseSizes:
+        x = nodes(4096, self.domain.length)
+        return NoiseSizes.of(mode.jet(x) for mode in self.basis.values())
 
     def path(self, realisation: int) -> Path:
         sizes = len(self.basis), self.clock.substeps

@@ -5,10 +5,10 @@ from numpy import nan
 from scipy import stats
 
 import parallel_sch as sch
-from parallel_sch.analysis.cautions import noise_courant
 from parallel_sch.analysis.events import EventTimes, summarise_event, wilson
 from parallel_sch.analysis.rates import fit_convergence
 from parallel_sch.results import reader
+from parallel_sch.trust.signs.elements import noise_courant
 
 
 @pytest.mark.parametrize(("k", "n"), [(0, 10), (3, 10), (200, 200), (1, 1)])
@@ -41,7 +41,9 @@ def test_the_rate_of_a_power_law():
 
 def test_the_papers_noise_courant_numbers():
     np.testing.assert_allclose(
-        noise_courant(sch.load_study("steep"))[1:4], [0.08, 0.34, 0.84], atol=0.005
+        [noise_courant(sch.load_study("steep"), xi) for xi in (0.05, 0.2, 0.5)],
+        [0.08, 0.34, 0.84],
+        atol=0.005,
     )
 
 

@@ -29,10 +29,11 @@ def test_commands_load_only_what_they_need(small, tmp_path):
     assert loaded("report", small.path) == ["numpy"]
     assert loaded("plot", small.path, "-o", tmp_path, "--format", "pdf") == ["matplotlib", "numpy"]
     assert (tmp_path / "space_time.pdf").read_bytes().startswith(b"%PDF")
+    assert b"/Type3" not in (tmp_path / "space_time.pdf").read_bytes()
 
 
 def test_the_report_says_what_noise_cannot_change_and_what_not_to_trust(small):
-    text = " ".join(cli("report", small.path).stdout.split())
+    text = " ".join(cli("report", small.path, "--full").stdout.split())
     assert f"should have the values of strength 0: Pi = {small['Pi'][0, 0]:.4g}" in text
     assert "exact" not in text
     assert "noise.step" in text
@@ -41,7 +42,7 @@ def test_the_report_says_what_noise_cannot_change_and_what_not_to_trust(small):
 
 def test_every_form_of_report_counts_failures(fragile):
     failed = np.sum(fragile.status == 2)
-    assert cli("report", fragile.path).stdout.count("\nFailed: strength 4,") == failed
+    assert cli("report", fragile.path, "--full").stdout.count("\nFailed: strength 4,") == failed
     data = json.loads(cli("report", fragile.path, "--json").stdout, parse_constant=pytest.fail)
     assert data["strengths"][1]["failed"] == len(data["failures"]) == failed
     table = pd.read_csv(io.StringIO(cli("report", fragile.path, "--csv").stdout))

@@ -80,3 +80,68 @@ def test_distant_peakons_have_their_own_heights(points):
     u = peakons.velocity(nodes(points, 100), [1, -3, 2], [10, 40, 80], 100, 0.6)
     found = sch.peakon_heights([u, 0 * u, np.nan * u], 100, 0.6, count=5)
     np.testing.assert_allclose(found, [[-1.5, 1, 0.5, 0, 0], [0] * 5, [np.nan] * 5], atol=1e-9)
+
+
+def on_particles(initial, **overrides):
+    plain = {"solver.engine": "particles", "noise.strengths": 0, "time.snapshots": []}
+    return helpers.study(
+        plain | initial | {k.replace("_", ".", 1): v for k, v in overrides.items()}
+    )
+
+
+def test_the_highest_point_of_antipeakons_lies_between_them():
+    solution = sch.solve(
+        on_particles({"initial.peakons": [{"p": -2, "q": 10}, {"p": -1, "q": 30}]})
+    )
+    x = nodes(400_000, 40)
+    u = peakons.velocity(x, [-2, -1], [10, 30], 40, 1)
+    assert solution.diagnostics["peak_height"][0] == pytest.approx(u.max(), rel=1e-7)
+    assert solution.diagnostics["peak_position"][0] in (
+        pytest.approx(20 + np.log(2) / 2),
+        pytest.approx(40 - np.log(2) / 2),
+    )
+    assert np.isnan(list(solution.event_times.values())).all()
+
+
+@pytest.mark.parametrize("length", [1, 2 * np.pi, 40])
+def test_one_peakon_on_a_domain_of_any_length(length):
+    peakon = {"initial.peakons": [{"p": 2 * np.tanh(length / 2), "q": 0}]}
+    solution = sch.solve(on_particles(peakon, domain_length=length))
+    assert sch.peakon_heights(solution.u[0], length, 1) == pytest.approx([1, 0, 0, 0], abs=1e-9)
+    assert solution.diagnostics["peakon_misfit"].max() < 1e-10
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("length", [0.3, 40])
+def test_level_water_has_no_peak_and_no_peakon(engine, length):
+    overrides = {"initial.u": "1", "solver.engine": engine, "domain.length": length}
+    solution = sch.solve(helpers.study(overrides | {"domain.cells": 1000}))
+    assert np.isnan(list(solution.event_times.values())).all()
+    assert length < 1 or not sch.peakon_heights(solution.u_final, length, 1).any()
+
+
+def test_positions_are_averaged_round_the_domain(tmp_path):
+    overrides = {"initial.m": "sech(wrap(x-39.5))^3", "domain.cells": 400, "time.end": 1}
+    study = helpers.study(overrides | {"noise.strengths": 0.2, "noise.realisations": 32})
+    results = sch.run(study, tmp_path / "r.h5")
+    places = results["peak_position"][0, :, 0, -1]
+    assert np.ptp(places) > 39
+    unwrapped = (places + 20) % 40 - 20
+    mean, spread = (a[0, 0, -1] for a in sch.mean_and_spread(results, "peak_position"))
+    assert (mean, spread) == pytest.approx((unwrapped.mean() % 40, unwrapped.std(ddof=1)))
+    quartiles = sch.summarise(results).strengths[0].final["peak_position"]
+    assert quartiles.upper_quartile - quartiles.lower_quartile < 0.5
+
+
+@pytest.mark.parametrize("spacing", ["uniform", "graded"])
+@pytest.mark.parametrize("shift", [0, 0.0371])
+def test_peakons_given_as_a_formula_never_break(spacing, shift):
+    heights, places = [2, 1, 0.8], np.array([10, 12, 14]) - shift
+    terms = (f"{h} * cosh(wrap(x - {q} + L/2))" for h, q in zip(heights, places, strict=True))
+    sizes = {"domain_length": 30, "domain_cells": 300, "time_step": 0.02, "time_end": 40}
+    sizes |= {"time_sample_every": 1, "solver_spacing": spacing}
+    formula = sch.solve(on_particles({"initial.u": f"({' + '.join(terms)}) / cosh(L/2)"}, **sizes))
+    given = [{"p": 2 * h * np.tanh(15), "q": q} for h, q in zip(heights, places, strict=True)]
+    exact = sch.solve(on_particles({"initial.peakons": given}, **sizes))
+    assert np.isnan(formula.breaking_time)
+    np.testing.assert_allclose(formula.u_final, exact.u_final, atol=1e-6)

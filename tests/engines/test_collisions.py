@@ -221,4 +221,4 @@ def test_a_trace_of_negative_momentum_is_named_before_the_run(recwarn):
         sch.Simulation(helpers.study(two))
     for name in "steep-sines", "shallow-sines":
         sch.Simulation(sch.load_study(name), cells=100)
-    assert not recwarn
+    assert not [w for w in recwarn if w.category is sch.InputWarning]

@@ -1,3 +1,5 @@
+import pickle
+
 import helpers
 import numpy as np
 import pytest
@@ -109,6 +111,7 @@ def test_a_failed_member_is_nan_until_it_is_replaced():
         (lambda s: s.at([np.inf]), "finite"),
         (lambda s: setattr(s, "u", np.zeros(7)), r"shaped \(3, 120\)"),
         (lambda s: setattr(s, "u", np.nan), "finite"),
+        (lambda s: setattr(s, "u", np.ma.masked_greater(s.u, 0.4)), r"masked value at \[0, 28\]"),
         (lambda s: sch.Simulation(s.study, 0), "members must be"),
     ],
 )
@@ -118,3 +121,43 @@ def test_misuse_is_named_and_changes_nothing(misuse, message):
     with pytest.raises(sch.InputError, match=message):
         misuse(simulation)
     np.testing.assert_array_equal(simulation.u, before)
+
+
+@pytest.mark.parametrize("end", [0.5, 10], ids=["before breaking", "after"])
+@pytest.mark.parametrize("edit", ["scaled", "bump", "rough"])
+def test_a_small_edit_on_particles_makes_a_small_change(end, edit):
+    simulation = sch.Simulation(sch.load_study("steep-conserve"), 2)
+    simulation.advance(round(end / 0.05))
+    untouched, size = simulation.copy(), 1e-9
+    simulation.u[0] += (
+        size
+        * {
+            "scaled": simulation.u[0],
+            "bump": np.exp(-((simulation.x - 15) ** 2)),
+            "rough": np.random.default_rng(0).normal(size=1000),
+        }[edit]
+    )
+    for each in simulation, untouched:
+        each.advance(10)
+    assert size / 10 < np.abs(simulation.u[0] - untouched.u[0]).max() < 100 * size
+    assert simulation.diagnostics()["energy"][0] == pytest.approx(13 / 24, abs=1e-3)
+    np.testing.assert_array_equal(simulation.u[1], untouched.u[1])
+    np.testing.assert_allclose(simulation.breaking_time, untouched.breaking_time)
+
+
+def test_another_wave_on_other_particles_leaves_the_rest_their_bits():
+    simulation = sch.Simulation(sch.load_study("steep-conserve"), 2)
+    simulation.advance(200)
+    untouched = simulation.copy()
+    simulation.u[0] = 0.25
+    for each in simulation, untouched:
+        each.advance(5)
+    np.testing.assert_allclose(simulation.u[0], 0.25, rtol=1e-3)
+    np.testing.assert_array_equal(simulation.u[1], untouched.u[1])
+
+
+def test_a_pickle_holds_no_noise_that_was_read_ahead():
+    overrides = {"noise.matern": {"length": 1, "smoothness": 5.5}, "domain.cells": 100}
+    simulation = sch.Simulation(helpers.study(overrides | {"time.end": 100}), 150)
+    simulation.advance()
+    assert len(pickle.dumps(simulation)) < 3 * simulation.u.nbytes

@@ -2,16 +2,20 @@ import sys
 import tempfile
 from pathlib import Path
 
+from benchmarks.doubts import doubts
 from benchmarks.precision import precision
 from benchmarks.processes import resources, scaling
 from benchmarks.projection import projection
 from benchmarks.speed import speed
 
-parts = {part.__name__: part for part in (speed, precision, resources, scaling, projection)}
-chosen = sys.argv[1:] or list(parts)
-if not set(chosen) <= set(parts):
-    sys.exit(f"usage: tools/benchmark [{' | '.join(parts)}]...")
-with tempfile.TemporaryDirectory() as folder:
-    for name in chosen:
-        print(f"\n## {name}\n", flush=True)
-        parts[name](Path(folder))
+if __name__ == "__main__":
+    parts = {
+        part.__name__: part for part in (speed, precision, resources, scaling, projection, doubts)
+    }
+    chosen = sys.argv[1:] or list(parts)
+    if not set(chosen) <= set(parts):
+        sys.exit(f"usage: tools/benchmark [{' | '.join(parts)}]...")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in chosen:
+            print(f"\n## {name}\n", flush=True)
+            parts[name](Path(folder))

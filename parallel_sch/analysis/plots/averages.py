@@ -7,10 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from parallel_sch.analysis import waves
+from parallel_sch.analysis.events import stopped
 from parallel_sch.analysis.moments import moments
 from parallel_sch.analysis.plots import style
 from parallel_sch.analysis.summary import SPECTRUM_MEMBERS
-from parallel_sch.results import Results
+from parallel_sch.results import Results, Status
 from parallel_sch.results.variables import group_name
 
 Files = Mapping[str, Results]  # by label
@@ -26,16 +27,22 @@ def final_mean(files: Files) -> Figure:
     strengths = _strengths(files)
     figure, axes = style.wrapped_panels(len(strengths), sharex=True)
     for panel, strength in zip(axes, strengths, strict=True):
+        counts = []
         for label, results, index, colour in _cases(files, strength):
             cells = max(results.study.domain.cells)
             name, x = f"{group_name(cells)}/u_final", results.study.grid(cells)
-            _band(panel, x, *moments(results, name, index), colour, label or _BAND)
+            mean, spread, count = moments(results, name, index)
+            _band(panel, x, mean, spread, colour, label or _BAND)
+            counts.append((count[0], np.count_nonzero(results.status[index])))
             members = np.flatnonzero(results.status[index])[:_MEMBERS_DRAWN]
             for j in members if len(files) == 1 and strength else ():
                 u = results.member(name, index, j)
                 panel.plot(x, u, color="0.45", linewidth=0.6, zorder=1, label="members")
         panel.set(xlabel="x", ylabel="u at the end")
-        panel.set_title(f"ξ = {strength:g}", fontsize="medium")
+        title = f"ξ = {strength:g}"
+        if any(count < finished for count, finished in counts):
+            title += f"\n{', '.join(f'{a} of {b}' for a, b in counts)} members get to the end"
+        panel.set_title(title, fontsize="medium")
     style.legend_below(figure, "" if len(files) == 1 else _BAND)
     return figure
 
@@ -50,7 +57,9 @@ def series_mean(files: Files, names: Sequence[str]) -> Figure:
     strengths = _strengths(files)
     groups = [strengths] if len(files) == 1 else [[strength] for strength in strengths]
     places = [(*curve, group) for curve in curves for group in groups]
-    figure, axes = style.wrapped_panels(min(len(places), MOST_PANELS), sharex=True)
+    thins_out = any(stopped(r).any() or (r.status == Status.FAILED).any() for r in files.values())
+    figure, axes = style.wrapped_panels(min(len(places), MOST_PANELS) + thins_out, sharex=True)
+    tally = axes.pop() if thins_out else None
     if len(places) > MOST_PANELS:
         style.add_note(figure, f"The first {MOST_PANELS} of {len(places)} panels")
     colours = style.strength_colours(strengths)
@@ -58,10 +67,13 @@ def series_mean(files: Files, names: Sequence[str]) -> Figure:
         for strength in group:
             for label, results, index, colour in _cases(files, strength):
                 finest = np.argmax(results.study.domain.cells)
-                mean, spread = (m[finest].T[part] for m in moments(results, name, index))
+                mean, spread, count = (m[finest].T[part] for m in moments(results, name, index))
                 if len(files) == 1:
                     label, colour = f"ξ = {strength:g}", colours[strength]
                 _band(panel, results.study.clock.sample_times, mean, spread, colour, label)
+                if tally is not None and (name, part) == curves[0]:
+                    tally.plot(results.study.clock.sample_times, count, color=colour)
+                    tally.set(xlabel="t", ylabel="members in the mean")
         place = "".join(f" at x = {first.variables[name].axes[2].values[n]:g}" for n in part)
         panel.set(xlabel="t", ylabel=("u" if part else name) + place)
         panel.set_title(f"ξ = {group[0]:g}" if len(files) > 1 else "", fontsize="medium")

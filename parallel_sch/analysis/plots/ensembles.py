@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from parallel_sch.analysis.cautions import TRUSTED_COURANT, noise_courant
 from parallel_sch.analysis.events import event_labels, event_times
 from parallel_sch.analysis.plots import style
 from parallel_sch.analysis.summary import noiseless_values
 from parallel_sch.diagnostics.indicators import INDICATORS
 from parallel_sch.results import Results
+from parallel_sch.trust.signs.elements import TRUSTED_COURANT, noise_courant
 
 _LABELS = {"Pi": "Π", "Pi_published": "Π as published", "omega": "ω"}
 _BINS = 60
@@ -21,7 +21,7 @@ _MOST_ROWS = 40
 def histograms(results: Results) -> Figure:
     """Π, Π as published and ω, with a row for each strength and strength 0 as a line."""
     study = results.study
-    rows = [i for i, strength in enumerate(study.noise.strengths) if strength != 0] or [0]
+    rows = [i for i in range(len(study.noise.strengths)) if i != study.quiet] or [0]
     figure, axes = style.panels(len(rows), 3, 1.3 * min(1, _MOST_ROWS / len(rows)), sharex="col")
     figure.set_figheight(figure.get_figheight() + 0.9)
     noiseless = noiseless_values(results)
@@ -36,7 +36,7 @@ def histograms(results: Results) -> Figure:
         column[-1].set_xlabel(_LABELS[name])
         column[-1].xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
-    courants = noise_courant(study)
+    courants = [noise_courant(study, strength) for strength in study.noise.strengths]
     for row, (first, *_) in zip(rows, axes, strict=True):
         doubt = ": Π unreliable" if courants[row] > TRUSTED_COURANT else ""
         title = f"ξ = {study.noise.strengths[row]:g}, noise Courant {courants[row]:.2g}{doubt}"

@@ -1,5 +1,6 @@
 """What all the figures share."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from parallel_sch.errors import writing
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 PALETTE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 BLUE, VERMILION = PALETTE[:2]
-WIDTH = 9.0  # inches
+WIDTH, _LINE = 9.0, 0.15  # inches
 
 Colour = Any  # anything that Matplotlib takes for one
 
@@ -82,12 +83,15 @@ def ordered_colours(count: int) -> np.ndarray:
 
 def add_note(figure: Figure, note: str) -> None:
     """Add a line to the figure's heading."""
-    figure.suptitle("\n".join(filter(None, [figure.get_suptitle(), note])), fontsize="medium")
+    lines = textwrap.wrap(note, int(13 * figure.get_figwidth()))
+    figure.suptitle("\n".join(filter(None, [figure.get_suptitle(), *lines])), fontsize="small")
+    figure.set_figheight(figure.get_figheight() + _LINE * len(lines))
 
 
 def save_figures(figures: Mapping[str, Figure], folder: Path, suffix: str) -> list[Path]:
     paths = [folder / f"{name}.{suffix}" for name in figures]
-    with writing(folder):
+    # Journals refuse Matplotlib's default of Type 3 fonts.
+    with writing(folder), mpl.rc_context({"pdf.fonttype": 42}):
         folder.mkdir(parents=True, exist_ok=True)
         for path, figure in zip(paths, figures.values(), strict=True):
             figure.savefig(path, dpi=200)

@@ -15,7 +15,7 @@ import numpy as np
 
 from parallel_sch.engines.base import Engine, Fates
 from parallel_sch.engines.lanes import as_lanes
-from parallel_sch.engines.particles import kernel, plain, regular
+from parallel_sch.engines.particles import kernel, nudging, plain, regular
 from parallel_sch.engines.particles.noise_table import noise_table
 from parallel_sch.engines.particles.shared import (
     NEARS_COLLISION,
@@ -27,7 +27,6 @@ from parallel_sch.engines.particles.shared import (
 )
 from parallel_sch.errors import InputWarning
 from parallel_sch.jit import compiled, vector_bits
-from parallel_sch.model.fields import Fields
 from parallel_sch.model.peakon_fields import PeakonFields
 from parallel_sch.model.peakons import momenta
 
@@ -91,9 +90,13 @@ class ParticleEngine(Engine):
     def initial_state(self) -> np.ndarray:
         return self._start.copy()
 
-    def states_for(self, u: np.ndarray) -> np.ndarray:
+    def state_for(self, u: np.ndarray) -> np.ndarray:
         x = self.study.grid(self.cells)
-        return self._states(momenta(x, u, self._setting.length, self._setting.alpha), x)
+        return self._states(momenta(x, u[None], self._setting.length, self._setting.alpha), x)[0]
+
+    def nudged(self, state: np.ndarray, u: np.ndarray) -> np.ndarray | None:
+        x = self.study.grid(self.cells)
+        return nudging.nudged(state, self.fields(state[None]), x, u, self._setting.stops)
 
     def advance(self, states: np.ndarray, kicks: np.ndarray, first_step: int = 0) -> Fates:
         members, setting = len(states), self._setting_for(states)
@@ -126,7 +129,7 @@ class ParticleEngine(Engine):
             failed[reason > 0] = (first_step + step + 1 - progress.left / setting.dt)[reason > 0]
         return Fates(reason, failed, progress.broke)
 
-    def fields(self, states: np.ndarray) -> Fields:
+    def fields(self, states: np.ndarray) -> PeakonFields:
         setting = self._setting_for(states)
         count, unknowns = setting.particles, states
         if setting.stops:

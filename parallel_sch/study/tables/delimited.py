@@ -4,6 +4,7 @@ import csv
 import itertools
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -45,11 +46,42 @@ def read_table(path: Path, columns: int | None) -> Table:
         labels = [row.pop(0) for row in labelled.values()]
         return Table(str(path), _values(path, labelled).T, labels)
 
+    if _drop_notes(rows):
+        lines = {n: ("\t" if delimiter == " " else delimiter).join(row) for n, row in rows.items()}
     heading = _take_headings(path, rows, delimiter)
     above = [line for line in text[: min(rows) - 1] if not _BLANK.fullmatch(line)]
     header = _header(heading, lines, above[-1] if above else "", rows, delimiter)
     _trim_columns(header, list(rows.values()), columns)
     return Table(str(path), _values(path, rows), header, list(rows), rows[min(rows)])
+
+
+def holds_notes(cells: Sequence[object]) -> bool:
+    """Whether a column has words, and nothing that could be meant for a number."""
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    is_text = len(texts) == len(cells) and all(map(_is_word, filter(None, texts)))
+    return is_text and any(texts)
+
+
+def _drop_notes(rows: Rows) -> bool:
+    """Remove the columns of words from a table whose header has an x. Returns whether any were."""
+    top = next((n for n, row in rows.items() if "x" in map(_plain_name, row)), None)
+    if top is None:
+        return False
+    header, body = rows[top], [row for n, row in rows.items() if n > top]
+    notes = [
+        column
+        for column, name in enumerate(header)
+        if _plain_name(name) not in ("x", "u", "m")
+        and holds_notes([cell for row in body for cell in row[column : column + 1]])
+    ]
+    for row in *body, header:
+        if len(row) <= len(header):
+            row[:] = [cell for column, cell in enumerate(row) if column not in notes]
+    return bool(notes)
+
+
+def _plain_name(heading: str) -> str:
+    return without_units(heading).strip().lower()
 
 
 def _without_brackets(text: str) -> str:

@@ -43,17 +43,29 @@ def read_modes(source: Any, length: float) -> np.ndarray:
 def sample_callable(key: str, function: Callable[..., np.ndarray], length: float) -> np.ndarray:
     """Rows of x and function(x) over [0, L]. Unlike the function, they can be stored."""
     x = np.append(nodes(_CALLABLE_POINTS, length), length)
+    values = _called(key, function, x)
+    if not np.isfinite(values).all():
+        raise InputError(f"{key} is not finite at x = {x[np.argmin(np.isfinite(values))]:g}")
+    if not np.allclose(values, _called(key, function, x), rtol=1e-9, atol=0):
+        message = (
+            f"{key} gives other values each time, but is called once for all members, so they "
+            "share one draw. For a start of each member's own, use [parameters], "
+            "initial.perturbation or initial.ensemble"
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return np.column_stack([x, values])
+
+
+def _called(key: str, function: Callable[..., np.ndarray], x: np.ndarray) -> np.ndarray:
     try:
         try:
             values = function(x.copy())
         except (TypeError, ValueError):  # It may take only one number at a time.
             values = np.array([function(point) for point in x])
-        values = np.broadcast_to(values, x.shape).astype(float, casting="same_kind")
+        values = np.ma.filled(values, np.nan) if np.ma.is_masked(values) else values
+        return np.broadcast_to(values, x.shape).astype(float, casting="same_kind")
     except Exception as error:
         raise InputError(f"{key} must map x to real numbers, but raised {error!r}") from error
-    if not np.isfinite(values).all():
-        raise InputError(f"{key} is not finite at x = {x[np.argmin(np.isfinite(values))]:g}")
-    return np.column_stack([x, values])
 
 
 def _samples(table: Table, length: float) -> Table:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from parallel_sch.errors import InputError
-from parallel_sch.study.tables.delimited import read_table
+from parallel_sch.errors import InputError, refuse_masked
+from parallel_sch.study.tables.delimited import holds_notes, read_table
 from parallel_sch.study.tables.table import Table
 
 MAPPED_BYTES = 2**26  # A smaller array is copied, so that saving over its file cannot change it.
@@ -84,6 +84,8 @@ def _from_object(source: str, data: Any) -> Table:
         frame = data.to_frame(data.name or "value") if data.ndim == 1 else data
         index = frame.index
         is_numeric = index.nlevels == 1 and index.dtype.kind in "fiu"
+        notes = [name for name, column in frame.items() if _holds_notes(column)]
+        frame = frame.drop(columns=notes)
         header = [str(index.name or "")] * is_numeric + [*map(str, frame.columns)]
         columns = [index] * is_numeric + [column for _, column in frame.items()]
         return Table(source, np.column_stack([_real(source, c) for c in columns]), header)
@@ -94,6 +96,10 @@ def _from_object(source: str, data: Any) -> Table:
     if len(data) == 1 and np.squeeze(only := next(iter(data.values()))).ndim > 1:
         return Table(source, _real(source, only))
     return _from_columns(source, {str(name): _real(source, item) for name, item in data.items()})
+
+
+def _holds_notes(column: Any) -> bool:
+    return holds_notes([cell for cell in column if isinstance(cell, str) or cell == cell])
 
 
 def _from_columns(source: str, arrays: Mapping[str, np.ndarray]) -> Table:
@@ -109,8 +115,9 @@ def _from_columns(source: str, arrays: Mapping[str, np.ndarray]) -> Table:
 def _real(source: str, data: Any) -> np.ndarray:
     if isinstance(data, np.memmap) and data.dtype.kind in "fiu":
         return data
+    refuse_masked(source, data)
     try:
-        array = np.array(np.ma.filled(data * 1.0, np.nan) if np.ma.is_masked(data) else data)
+        array = np.array(data)
         if array.dtype.kind in "fiuO":
             return array.astype(float, copy=False)
     except (TypeError, ValueError):

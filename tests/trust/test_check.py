@@ -8,7 +8,7 @@ import pytest
 
 import parallel_sch as sch
 from parallel_sch.cli import reports
-from parallel_sch.model.projection import relative_distance
+from parallel_sch.model.brownian import HalvedPath, SeededPath
 
 COLLISION = {
     "domain": {"cells": [400, 800]},
@@ -19,7 +19,9 @@ RESOLVED = {"domain.cells": [400, 800], "noise.strengths": [0, 0.05], "time.step
 
 
 def said(warnings):
-    return [word for word in ("energy", "broken", "disagree") if word in " ".join(warnings)]
+    return [
+        word for word in ("energy", "broken", "disagree") if any(word in w[:30] for w in warnings)
+    ]
 
 
 def test_a_collision_on_a_mesh_is_distrusted_everywhere(tmp_path):
@@ -59,7 +61,7 @@ def test_check_estimates_the_true_errors_on_the_studys_own_path():
     (row,) = sch.check(study).strengths
     noisy, still = sch.solve(study), sch.solve(study, strength=0)
     exact = np.interp(noisy.x - noisy.W[-1], still.x, still.u_final, period=40)
-    error = relative_distance(noisy.u_final, exact)
+    error = np.sqrt(np.mean((noisy.u_final - exact) ** 2)) / exact.std()
     assert error / 3 < row.step_error < 3 * error < 0.02
     assert error <= 1.01 * row.engine_distance < 3 * error
     assert row.mesh_error < row.step_error / 3
@@ -84,7 +86,60 @@ def test_check_names_what_to_change(tmp_path):
 @pytest.mark.parametrize("noise_step", [0.01, 0.005, 0.01 / 3])
 def test_halved_steps_lie_on_the_same_brownian_path(noise_step):
     path = helpers.study({"noise.step": noise_step}).path(0)
-    whole, halves = path.halved(0, 20_000, 0.01, np.random.default_rng(0))
+    halved = HalvedPath(1, 1, path, SeededPath(1, 1, 7, 0, noise_step))
+    halves = halved.increments(0, 40_000)
     np.testing.assert_allclose(halves[::2] + halves[1::2], path.increments(0, 20_000), atol=1e-15)
-    np.testing.assert_array_equal(whole, path.increments(0, 20_000))
+    np.testing.assert_array_equal(halved.increments(7, 12), halves[7:12])
     np.testing.assert_allclose(np.cov(halves.reshape(-1, 2).T) / 0.005, np.eye(2), atol=0.04)
+
+
+def one_mesh(u, cells=1000, step=0.01, end=2, **tables):
+    tables["domain"] = {"cells": cells} | tables.get("domain", {})
+    return sch.build_study(initial={"u": u}, time={"end": end, "step": step}, **tables)
+
+
+def test_an_event_is_judged_although_u_is_right():
+    found = sch.check(helpers.hump({"domain.cells": 1000}), tolerance=0.1)
+    assert max(found.strengths[0].step_error, found.strengths[0].engine_distance) < 0.1
+    assert not found.statistics_trusted
+    assert any("formation_time" in doubt.quantities for doubt in found.doubts if doubt.biased)
+
+
+def test_a_current_does_not_hide_the_error_of_a_ripple():
+    found = sch.check(one_mesh("1 + 0.05*exp(-((x-20)/0.5)^2)", cells=100, end=20))
+    assert found.strengths[0].engine_distance == pytest.approx(0.89, abs=0.1)
+    assert not found.trusted
+
+
+def test_the_second_method_is_refined_until_it_has_converged():
+    study = one_mesh("0.2 + 0.1*sin(2*pi*x/L)", 4000, domain={"alpha": 0.02})
+    found = sch.check(study)
+    assert found.trusted
+    assert found.strengths[0].engine_distance < 0.01
+
+
+def test_a_wave_that_vanishes_is_measured_against_its_start():
+    solver = {"engine": "particles", "breaking": "dissipate"}
+    tables = COLLISION | {"time": {"end": 10, "step": 0.02}, "solver": solver}
+    assert sch.check(sch.build_study(**tables)).trusted
+
+
+def test_statistics_can_hold_where_single_paths_do_not():
+    overrides = {"noise.strengths": 0.2, "time.end": 6, "domain.cells": 125}
+    found = sch.check(sch.load_study("steep-sines-conserve", overrides), tolerance=0.02)
+    assert (found.paths_trusted, found.statistics_trusted, found.trusted) == (False, True, False)
+
+
+def test_the_suggested_step_and_resolution_meet_the_tolerance(tmp_path):
+    study = one_mesh(helpers.SMOOTH, cells=200, step=0.2)
+    found = sch.check(study, tolerance=1e-3)
+    assert not found.trusted
+    assert (found.step_order, found.resolution_order) == pytest.approx((2, 2), abs=0.2)
+    finer = {"time.step": found.suggested_step, "domain.cells": found.suggested_cells}
+    assert sch.check(sch.load_study(study, finer), tolerance=1e-3).trusted
+
+    (tmp_path / "s.toml").write_text(study.to_toml())
+    command = "check", tmp_path / "s.toml", "--strict", "--tolerance"
+    assert "Observed order: 2.0" in helpers.cli(*command, 1e-3, expect=1).stdout
+    assert "Verdict: trusted" in helpers.cli(*command, 0.2).stdout
+    helpers.assert_one_message(helpers.cli(*command, 0, expect=2), "tolerance")

@@ -1,0 +1,41 @@
+"""How soon a wave must break, which tells that it has on an engine that cannot follow it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from parallel_sch.diagnostics.declaration import Declaration, Sampled
+from parallel_sch.engines.catalogue import method_of
+from parallel_sch.jit import compiled
+from parallel_sch.study import Study
+
+_STEEP = 1.5  # Of α|u_x| to |u|. A peakon has 1, and on a mesh overshoots a little.
+_RIPPLE = 0.25  # Of α|u_x| to max |u|. Gentler slopes may be only a mesh's ripples.
+
+
+def declare(study: Study) -> Iterator[Declaration]:
+    if not method_of(study).follows_breaking:
+        yield Sampled(
+            {"breaking_rate": "one over the longest time that the wave can go on without breaking"},
+            lambda fields: [compiled(_rate)(fields.u, fields.length, fields.alpha)],
+        )
+
+
+def _rate(u: np.ndarray, length: float, alpha: float) -> np.ndarray:
+    """If α u_x < −|u| anywhere, the wave breaks within 2α / √(α²u_x² − u²).
+
+    That is Brandolese's criterion, arXiv 1210.7782.
+    """
+    members, cells = u.shape
+    rates, scale = np.zeros(members), alpha * cells / length
+    for member in range(members):
+        size = best = steepest = 0.0
+        left = u[member, cells - 1]
+        for right in u[member]:
+            fall, mean = (left - right) * scale, abs(left + right) / 2
+            size, left = max(size, mean), right
+            if fall > _STEEP * mean and fall * fall - mean * mean > best:
+                best, steepest = fall * fall - mean * mean, fall
+        if steepest > _RIPPLE * size:
+            rates[member] = best**0.5 / (2 * alpha)
+    return rates

@@ -1,0 +1,178 @@
+"""Whether what a study reports can be trusted, from members that are run again more finely."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from parallel_sch import trust
+from parallel_sch.engines import catalogue
+from parallel_sch.errors import InputError
+from parallel_sch.experiments.check import second, statistics
+from parallel_sch.experiments.check.differences import differences, observed_order
+from parallel_sch.experiments.check.trial import Trial, Variant
+from parallel_sch.experiments.check.verdict import Check, Errors
+from parallel_sch.results.studies import StudyLike, as_study
+from parallel_sch.study import Member, Study, limits, read_study
+from parallel_sch.trust import Doubt, advice
+from parallel_sch.trust.judging import at_strengths, doubted_quantities, percent
+from parallel_sch.trust.measures import energy_drift, largest
+
+__all__ = ["Check", "Errors", "check"]
+
+_MOST_STRENGTHS, _MOST_MEMBERS, _MOST_REALISATIONS = 6, 16, 4
+_ORDER_SECONDS = 3.0  # A third run, which only gives the order, is cut short to cost this.
+_NO_ORDER = 0.25
+_LOST = 1.0  # An error in u that says nothing of how it will fall.
+
+
+@dataclass
+class Source:
+    """One cause of error, and what it does to each quantity of each member."""
+
+    name: str
+    errors: dict[str, np.ndarray] = field(default_factory=dict)
+    order: float = np.nan
+
+    def worst(self, chosen: np.ndarray | slice = slice(None)) -> dict[str, float]:
+        return {name: float(largest(errors[chosen])) for name, errors in self.errors.items()}
+
+
+def check(study: StudyLike, tolerance: float = trust.TOLERANCE) -> Check:
+    """Run a few members at the finest resolution, then finer, and by another method.
+
+    All runs follow the study's own paths. Where those hold nothing finer than a step, its halves
+    are drawn from the Brownian bridge. `tolerance` is the relative error that may pass.
+    """
+    if not (isinstance(tolerance, int | float) and 0 < tolerance < 1):
+        raise InputError(f"the tolerance must be a number between 0 and 1; it is {tolerance}")
+    study = as_study(study)
+    catalogue.check(study)
+    # The two mesh engines agree to 1e-7, and one is a hundred times as fast.
+    if study.solver.engine == "firedrake" and "simd" in catalogue.able_engines(study):
+        study = read_study(study, {"solver.engine": "simd"})
+    members, cells = _members(study), max(study.domain.cells)
+    strengths = np.array([study.noise.strengths[member.strength] for member in members])
+
+    base = Trial.run(study, members, Variant(cells))
+    step = _refined("step", base, Variant(cells, halvings=1), Variant(cells, halvings=2))
+    resolution = Source("resolution")
+    if not (catalogue.method_of(study) is catalogue.PEAKONS and study.initial.peakons):
+        factor = 2 if 4 * cells <= limits.MAX_CELLS else 0.5
+        finer = (Variant(int(cells * factor**n)) for n in (1, 2))
+        resolution = _refined("resolution", base, *finer)
+    opinion = second.second_opinion(base, tolerance)
+
+    hearing = trust.Hearing(study, tolerance)
+    for evidence in base.recording.evidence(base.recording.final_fields()):
+        hearing.hear(evidence)
+    doubts = hearing.doubts()
+    measured = [
+        doubt
+        for source in (step, resolution, Source(f"{opinion.engine} engine", opinion.errors))
+        for doubt in _doubt(study, source, strengths, tolerance)
+    ]
+    measured = statistics.sifted(study, measured, doubts, tolerance)
+    doubts = [sign for sign in doubts if not any(_repeats(sign, d) for d in measured)] + measured
+    is_lost = np.fmax(step.errors["u"], resolution.errors.get("u", 0)) > _LOST
+    near = ~np.isin(strengths, strengths[is_lost])
+
+    rows = [
+        Errors(
+            strength=xi,
+            members=int(np.sum(chosen := strengths == xi)),
+            step_error=step.worst(chosen)["u"],
+            mesh_error=resolution.worst(chosen).get("u", np.nan),
+            energy_drift=float(largest(energy_drift(base.recording.series["energy"][chosen])))
+            if study.conserves_energy(xi)
+            else np.nan,
+            engine_distance=float(largest(opinion.distance[chosen])),
+            errors={source.name: source.worst(chosen) for source in (step, resolution)},
+            paths_trusted=not any(xi in doubt.strengths for doubt in doubts),
+            statistics_trusted=not any(xi in doubt.biased for doubt in doubts),
+        )
+        for xi in np.unique(strengths).tolist()
+    ]
+    return Check(
+        engine=study.solver.engine,
+        cells=cells,
+        second_engine=opinion.engine,
+        strengths=rows,
+        warnings=trust.sentences(doubts),
+        tolerance=tolerance,
+        second_converged=opinion.is_converged,
+        step_order=step.order,
+        resolution_order=resolution.order,
+        suggested_step=study.time.step / _refinement(step, near, tolerance),
+        suggested_cells=cells * _refinement(resolution, near, tolerance),
+        suggested_for=tuple(np.unique(strengths[near]).tolist()),
+        doubts=doubts,
+    )
+
+
+def _members(study: Study) -> list[Member]:
+    few = study.solver.engine == "firedrake"
+    ordered = np.argsort(study.noise.strengths)
+    picks = np.linspace(len(ordered) - 1, 0, 2 if few else _MOST_STRENGTHS)
+    chosen = ordered[np.unique(picks.round().astype(int))].tolist()
+    each = (_MOST_MEMBERS - 1) // max(1, len(set(chosen) - {study.quiet}))
+    each = 1 if few else min(each, _MOST_REALISATIONS, study.noise.realisations)
+    return [Member(i, j) for i in chosen for j in range(1 if i == study.quiet else each)]
+
+
+def _refined(name: str, base: Trial, finer: Variant, finest: Variant) -> Source:
+    """Twice the change from one refinement is the error of a method of first order."""
+    second = base.again(finer)
+    errors = {name: 2 * change for name, change in differences(base, second).items()}
+    chosen, order = np.flatnonzero(errors["u"] <= _LOST), np.nan
+    if len(chosen):
+        members = [base.recording.members[n] for n in chosen]
+        finest = dataclasses.replace(finest, share=_ORDER_SECONDS / (4 * base.seconds))
+        third = Trial.run(base.original, members, finest)
+        order = observed_order(base.u[chosen], second.u[chosen], third.u)
+    return Source(name, errors, order if finest.cells >= finer.cells else -order)
+
+
+def _repeats(sign: Doubt, measured: Doubt) -> bool:
+    within = set(sign.strengths) <= set(measured.strengths) and set(sign.biased) <= set(
+        measured.biased
+    )
+    return (
+        sign.cause == measured.cause and within and set(sign.quantities) <= set(measured.quantities)
+    )
+
+
+def _refinement(source: Source, members: np.ndarray, tolerance: float) -> float:
+    """The power of two that gives half the tolerance. NaN if the error does not fall."""
+    if not members.any():
+        return np.nan
+    error = largest(np.array([0, *source.worst(members).values()]))
+    if error <= tolerance:
+        return 1
+    if not source.order > _NO_ORDER:
+        return np.nan
+    return float(2 ** np.ceil(np.log2(2 * error / tolerance) / np.clip(source.order, 0.5, 2)))
+
+
+def _doubt(
+    study: Study, source: Source, strengths: np.ndarray, tolerance: float
+) -> Iterator[Doubt]:
+    worst = {name: error for name, error in source.worst().items() if error > tolerance}
+    if not worst:
+        return
+    failing = np.any([source.errors[name] > tolerance for name in worst], axis=0)
+    where = tuple(np.unique(strengths[failing]).tolist())
+    sizes = ", ".join(f"{percent(error)} in {name}" for name, error in worst.items())
+    remedy = {"step": advice.smaller_step(study), "resolution": advice.finer_resolution(study)}
+    text = (
+        f"The {source.name} gives errors of up to {sizes}{at_strengths(study, where)}. "
+        f"Use {remedy[source.name]}."
+        if source.name in remedy
+        else f"The {source.name}, which has converged, differs by up to {sizes}"
+        f"{at_strengths(study, where)}. Refine until the two agree, or use that engine."
+    )
+    quantities = doubted_quantities(study, () if "u" in worst else worst)
+    yield Doubt(source.name, text, quantities, where, where, source.name)

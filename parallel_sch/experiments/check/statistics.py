@@ -1,0 +1,97 @@
+"""Whether an error in single paths biases their statistics, or only shuffles the members.
+
+Many members are run again more finely, twice: the second time with the halves of each step
+exchanged. The mean of the two is free of the error that has no bias, so a few hundred are enough.
+"""
+
+import dataclasses
+from collections.abc import Iterable
+
+import numpy as np
+
+from parallel_sch.engines import catalogue
+from parallel_sch.experiments.check.differences import scales
+from parallel_sch.experiments.check.trial import Trial, Variant
+from parallel_sch.study import Member, Study
+from parallel_sch.trust import Doubt
+from parallel_sch.trust.judging import at_strengths
+
+_SECONDS = 15.0  # for all the strengths, by the catalogue's costs
+_BATCH, _MOST_MEMBERS, _FEWEST_CELLS = 32, 1024, 100
+_SHUFFLING = "step", "resolution"
+
+
+def sifted(study: Study, doubts: list[Doubt], signs: list[Doubt], tolerance: float) -> list[Doubt]:
+    """The measured doubts, without the strengths at which the statistics are shown to hold."""
+
+    def biased(among: Iterable[Doubt]) -> set[float]:
+        return {xi for doubt in among for xi in doubt.biased}
+
+    certain = biased(signs) | biased(d for d in doubts if d.sign not in _SHUFFLING)
+    cleared, seconds = set(), _SECONDS
+    for strength in sorted(biased(doubts) - certain):
+        if study.noise.strengths.index(strength) != study.quiet and study.noise.realisations > 1:
+            refines = strength in biased(d for d in doubts if d.sign == "resolution")
+            holds, spent = _statistics_hold(study, strength, refines, tolerance, seconds)
+            seconds -= spent
+            cleared |= {strength} if holds else set()
+
+    def sift(doubt: Doubt) -> Doubt:
+        spared = sorted(cleared.intersection(doubt.biased))
+        note = f" Statistics{at_strengths(study, spared)} hold, to their sampling error." * bool(
+            spared
+        )
+        left = tuple(xi for xi in doubt.biased if xi not in cleared)
+        return dataclasses.replace(doubt, text=doubt.text + note, biased=left)
+
+    return list(map(sift, doubts))
+
+
+def _statistics_hold(
+    study: Study, strength: float, refines: bool, tolerance: float, seconds: float
+) -> tuple[bool, float]:
+    """Also returns the cost. A bias must be shown to hide in the study's own sampling error."""
+    cells, index = max(study.domain.cells), study.noise.strengths.index(strength)
+    if not refines:  # The step's bias shows as well on fewer cells, and so on more members.
+        cells = max(cells // 4, min(cells, _FEWEST_CELLS))
+    cost = _BATCH * catalogue.member_seconds(study, cells) * (9 if refines else 5)
+    most = study.noise.realisations if study.noise.increments else _MOST_MEMBERS
+    batches = min(int(seconds // cost), most // _BATCH)
+    variants = [Variant(cells * (1 + refines), 1, swap, snapshots=1) for swap in (False, True)]
+    values, changes = [], []
+    for batch in range(batches):
+        members = [Member(index, batch * _BATCH + n) for n in range(_BATCH)]
+        base = Trial.run(study, members, Variant(cells, snapshots=1))
+        coarse, *fine = (_outcomes(trial, base) for trial in (base, *map(base.again, variants)))
+        values.append(coarse)
+        changes.append(2 * (np.mean(fine, axis=0) - coarse))
+
+        known = np.isfinite(np.hstack(changes))
+        change, count = np.where(known, np.hstack(changes), 0), np.maximum(known.sum(axis=1), 1)
+        bias = np.abs(change.sum(axis=1)) / count
+        error = np.sqrt(np.sum(change**2, axis=1)) / count
+        sampling = 2 * np.nan_to_num(np.ma.masked_invalid(np.hstack(values)).std(axis=1).filled(0))
+        if (bias - 3 * error > tolerance).any():
+            return False, cost * (batch + 1)
+        if (bias + 2 * error <= tolerance + sampling / np.sqrt(study.noise.realisations)).all():
+            return True, cost * (batch + 1)
+    return False, cost * batches
+
+
+def _outcomes(trial: Trial, base: Trial) -> np.ndarray:
+    """Shaped (statistic, member), in units in which the tolerance applies to their means.
+
+    A series at the end is taken on a scale that turns logarithmic, as medians and quartiles are
+    what is reported. An event gives whether it came, and when.
+    """
+    rows = []
+    for name, scale in scales(base).items():
+        last = trial.recording.series[name][:, -1].reshape(len(scale), -1)
+        start = trial.recording.series[name][:, 0].reshape(len(scale), -1)
+        size = np.where(scale[:, 0] > 1e-200, scale[:, 0], np.nanmedian(scale[:, -1]))
+        shift = np.arcsinh((last - start) / size[:, None]).T
+        rows += [*shift, *np.abs(shift)]
+    end = trial.study.time.end
+    for times in trial.events.values():
+        rows += [np.isfinite(times), np.log(np.fmin(times, end) + end / 100)]
+    return np.array(rows, float)

@@ -1,0 +1,97 @@
+"""Some members of a study, run in another way on the same paths."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from parallel_sch.engines import catalogue, engine_for
+from parallel_sch.model.brownian import HalvedPath, Path, SeededPath, SpreadPath
+from parallel_sch.simulation.recording import Recording
+from parallel_sch.study import Member, Study, read_study
+
+_FEWEST_POINTS, _MOST_POINTS = 4096, 2**15
+_BRIDGES = 2**40  # Realisations from here on are no member's.
+
+
+@dataclass(frozen=True)
+class Variant:
+    cells: int
+    halvings: int = 0  # of the step, along the Brownian path
+    exchanged: bool = False  # the last two halves of each step
+    parts: int = 1  # of each step, along a straight line
+    solver: Mapping[str, str] = field(default_factory=dict)
+    share: float = 1.0  # of the run that is wanted, at least
+    snapshots: int = 50
+
+
+@dataclass
+class Trial:
+    original: Study
+    recording: Recording
+
+    @classmethod
+    def run(cls, study: Study, members: list[Member], variant: Variant) -> Trial:
+        varied = _varied(study, variant)
+        points = int(np.clip(max(study.domain.cells), _FEWEST_POINTS, _MOST_POINTS))
+        engine = engine_for(varied, quietly=True)(varied, variant.cells)
+        recording = Recording(engine, members, lambda j: _path(study, j, variant), points)
+        for _ in recording.advance():
+            pass
+        return cls(study, recording)
+
+    def again(self, variant: Variant) -> Trial:
+        return Trial.run(self.original, self.recording.members, variant)
+
+    @property
+    def study(self) -> Study:
+        return self.recording.engine.study
+
+    @property
+    def seconds(self) -> float:
+        return len(self.u) * catalogue.member_seconds(self.study, self.recording.cells)
+
+    @property
+    def u(self) -> np.ndarray:
+        """Shaped (member, snapshot, point)."""
+        return self.recording.snapshots
+
+    @cached_property
+    def events(self) -> dict[str, np.ndarray]:
+        times = self.recording.event_times()
+        if not catalogue.method_of(self.study).follows_breaking:
+            del times["breaking_time"]
+        return times
+
+
+def _varied(study: Study, variant: Variant) -> Study:
+    """With the same samples, and snapshots at the same few of them."""
+    times = study.clock.sample_times
+    picks = np.linspace(0, len(times) - 1, variant.snapshots + 1).round().astype(int)
+    snapshots = times[np.unique(picks)]
+    snapshots = snapshots[: np.searchsorted(snapshots, variant.share * times[-1]) + 1]
+    changes: dict[str, Any] = {
+        "domain.cells": variant.cells,
+        "noise.increments": None,
+        "noise.step": None,
+        "time.step": study.time.step / 2**variant.halvings / variant.parts,
+        "time.end": snapshots[-1],
+        "time.sample_every": study.time.sample_every,
+        "time.snapshots": snapshots,
+        "time.snapshot_every": None,
+        "diagnostics.window": None,
+    }
+    return read_study(study, changes | ({"solver": variant.solver} if variant.solver else {}))
+
+
+def _path(study: Study, realisation: int, variant: Variant) -> Path:
+    path, step = study.path(realisation), study.time.step
+    for halving in range(1, variant.halvings + 1):
+        stream = halving * _BRIDGES + realisation
+        bridge = SeededPath(path.modes, 1, study.noise.seed, stream, step / path.substeps)
+        path, step = HalvedPath(path.modes, 1, path, bridge, variant.exchanged), step / 2
+    return SpreadPath(path.modes, 1, path, variant.parts) if variant.parts > 1 else path

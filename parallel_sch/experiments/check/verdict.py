@@ -1,0 +1,80 @@
+"""What a check finds."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from parallel_sch.analysis.summary import without_nan
+from parallel_sch.trust import TOLERANCE, Doubt
+
+
+@dataclass(frozen=True)
+class Errors:
+    """The largest over time and the members of one strength. For u, in L2 over the wave."""
+
+    strength: float
+    members: int
+    step_error: float
+    """In u: twice the change from halving the step, which is the error of a first-order method."""
+    mesh_error: float
+    """The same from doubling the cells or particles."""
+    energy_drift: float
+    """NaN where the energy should not be constant."""
+    engine_distance: float
+    errors: dict[str, dict[str, float]] = field(default_factory=dict)
+    """From the "step" and from the "resolution", in each quantity."""
+    paths_trusted: bool = True
+    statistics_trusted: bool = True
+
+
+@dataclass(frozen=True, repr=False)
+class Check:
+    """What `parallel-sch check` prints."""
+
+    engine: str
+    cells: int
+    second_engine: str | None
+    strengths: list[Errors]
+    warnings: list[str]
+    """What is wrong and what to change. Empty if every error is under the tolerance."""
+    tolerance: float = TOLERANCE
+    second_converged: bool = False
+    """Whether the second method's disagreement counted."""
+    step_order: float = np.nan
+    resolution_order: float = np.nan
+    suggested_step: float = np.nan
+    """With which single paths should meet the tolerance. NaN if their error does not fall."""
+    suggested_cells: float = np.nan
+    suggested_for: tuple[float, ...] = ()
+    """The strengths that those are for: at others the error is too large to extrapolate."""
+    doubts: list[Doubt] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        paths, statistics = map(verdict, (self.paths_trusted, self.statistics_trusted))
+        return f"<Check to {self.tolerance:g}: single paths {paths}, statistics {statistics}>"
+
+    @property
+    def trusted(self) -> bool:
+        """Whether nothing at all is doubted."""
+        return not self.warnings
+
+    @property
+    def paths_trusted(self) -> bool:
+        return all(row.paths_trusted for row in self.strengths)
+
+    @property
+    def statistics_trusted(self) -> bool:
+        return all(row.statistics_trusted for row in self.strengths)
+
+    def to_dict(self) -> dict[str, Any]:
+        names = "trusted", "paths_trusted", "statistics_trusted"
+        verdicts = {name: getattr(self, name) for name in names} | {
+            "verdict": verdict(self.trusted)
+        }
+        return without_nan(dataclasses.asdict(self)) | verdicts
+
+
+def verdict(trusted: bool) -> str:
+    return "trusted" if trusted else "not trusted"

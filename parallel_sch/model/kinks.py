@@ -1,0 +1,42 @@
+"""Finds the corners of a profile. Each is a peakon, and needs a particle of its own."""
+
+import numpy as np
+
+from parallel_sch.model.curves import Curve
+from parallel_sch.model.projection import nodes
+
+_POINTS = 2**13
+_SMALLEST = 1e-3  # jump in the slope, against the steepest slope
+_SPIKE = 20  # times the change in slope a few points away
+_AWAY = 3
+
+
+def find_kinks(curve: Curve, length: float) -> np.ndarray:
+    """Their positions in [0, L), the sharpest first."""
+    x = np.append(nodes(_POINTS, length), length)
+    slope = curve.jet(x)[1]
+    slope[-1] = slope[0]
+    change = np.abs(np.diff(slope))
+    around = np.maximum(np.roll(change, _AWAY), np.roll(change, -_AWAY))
+    is_peak = (change > np.roll(change, 1)) & (change >= np.roll(change, -1))
+    is_spike = (change > _SPIKE * around) & (change > _SMALLEST * np.abs(slope).max())
+    cells = np.flatnonzero(is_peak & is_spike)
+    cells = cells[np.argsort(-change[cells], kind="stable")]
+    low, high, middle_slope = x[cells], x[cells + 1], (slope[cells] + slope[cells + 1]) / 2
+    is_above = slope[cells] > middle_slope
+    for _ in range(45 if len(cells) else 0):
+        middle = (low + high) / 2
+        is_before = (curve.jet(middle)[1] > middle_slope) == is_above
+        low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+    return high % length
+
+
+def moved_onto(q: np.ndarray, kinks: np.ndarray, length: float) -> np.ndarray:
+    """The positions in order, with the nearest one moved to each kink that has one to itself."""
+    moved, taken = q.copy(), set()
+    for kink in kinks:
+        nearest = int(np.abs((q - kink + length / 2) % length - length / 2).argmin())
+        if nearest not in taken:
+            moved[nearest] = kink
+            taken.add(nearest)
+    return np.sort(moved)

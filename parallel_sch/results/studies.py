@@ -1,0 +1,54 @@
+"""Studies and results from whatever names them."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from parallel_sch.errors import InputError
+from parallel_sch.results.opening import is_hdf5
+from parallel_sch.results.reader import Results, open_results, open_unverified
+from parallel_sch.study import Study, read_study
+
+StudyLike = str | os.PathLike[str] | Study
+ResultsLike = str | os.PathLike[str] | Results
+
+
+def load_study(source: StudyLike, overrides: Mapping[str, Any] | None = None) -> Study:
+    """The study in a TOML file or a results file, a built-in one by name, or a Study varied.
+
+    `overrides` maps keys such as "time.end" to the values that replace theirs.
+    """
+    if isinstance(source, Results):
+        source = source.path
+    if not isinstance(source, str | os.PathLike | Study):
+        raise InputError(f"a study must be a Study, a path or a name; it is {source!r:.80}")
+    if isinstance(source, Study) or not is_hdf5(path := Path(source).expanduser()):
+        return read_study(source, overrides)
+    stored = dataclasses.replace(open_unverified(path).study, inputs=(os.path.realpath(path),))
+    if stored.clock.has_default_stride and not {"time", "time.sample_every"} & set(overrides or ()):
+        free = read_study(stored, {**(overrides or {}), "time.sample_every": None})
+        return with_sampling_of(stored, free)
+    return read_study(stored, overrides)
+
+
+def with_sampling_of(stored: Study, study: Study) -> Study:
+    """`study` with the stored samples, or with every n-th if a longer run cannot hold them all."""
+    every = stored.time.sample_every
+    assert every is not None and study.time.sample_every is not None
+    try:
+        return read_study(study, {"time.sample_every": every})
+    except InputError:
+        multiple = max(1, round(study.time.sample_every / every))
+        return read_study(study, {"time.sample_every": float(f"{every * multiple:.14g}")})
+
+
+def as_study(source: StudyLike) -> Study:
+    return source if isinstance(source, Study) else load_study(source)
+
+
+def as_results(source: ResultsLike) -> Results:
+    if not isinstance(source, str | os.PathLike | Results):
+        raise InputError(f"results must be Results or a path; they are {source!r:.80}")
+    return source if isinstance(source, Results) else open_results(source)

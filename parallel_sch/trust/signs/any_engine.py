@@ -1,0 +1,42 @@
+"""Signs that mean the same on every engine."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from parallel_sch.study import Study
+from parallel_sch.trust import advice
+from parallel_sch.trust.measures import energy_drift
+from parallel_sch.trust.sign import Evidence, Sign
+
+
+def declare(study: Study) -> Iterator[Sign]:
+    yield Sign(
+        "members failed",
+        ("failure_reason",),
+        lambda evidence: float(np.any(evidence["failure_reason"])) or np.nan,  # One is enough.
+        "Members failed{where}, so the statistics of the rest may be biased",
+        advice.smaller_step(study),
+    )
+    yield Sign(
+        "energy drifts",
+        ("energy", "mass"),
+        _drift,
+        "The energy should be constant, but drifts by up to {size}{where}",
+        f"{advice.finer_resolution(study)} and {advice.smaller_step(study)}",
+    )
+    if len(study.domain.cells) > 1:
+        yield Sign(
+            "resolutions disagree",
+            ("resolution_gap",),
+            lambda evidence: evidence["resolution_gap"],
+            "The resolutions disagree: u differs by up to {size} between them{where}",
+            advice.finer_resolution(study),
+        )
+
+
+def _drift(evidence: Evidence) -> np.ndarray | float:
+    study = evidence.study
+    if not study.conserves_energy(evidence.strength):
+        return 0
+    return energy_drift(evidence["energy"], evidence["mass"][:, :1] ** 2 / 2 / study.domain.length)

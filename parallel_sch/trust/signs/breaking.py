@@ -1,0 +1,59 @@
+"""The wave breaks on an engine that cannot follow it through."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from parallel_sch.engines.catalogue import method_of
+from parallel_sch.study import Study
+from parallel_sch.trust import advice
+from parallel_sch.trust.sign import Evidence, Sign
+
+_POINTS = 2**13
+_STEEP = 1.5  # Of α|u_x| to the bound on |u|. A peakon has 1, and on a mesh overshoots a little.
+
+
+def declare(study: Study) -> Iterator[Sign]:
+    if not method_of(study).follows_breaking:
+        yield Sign(
+            "broken on a mesh",
+            ("energy", "min_slope"),
+            _breaks,
+            "The wave has broken on a mesh{where}, and after that even meshes that agree can be "
+            "far from the true solution",
+            advice.past_breaking(study),
+            helped_by=("breaking_rate",),
+            explains=("wave too narrow", "peak too sharp", "ripples", "misfit has a floor"),
+        )
+
+
+def _breaks(evidence: Evidence) -> np.ndarray:
+    """Whether the true wave breaks by the end. Noise that varies can shift this a little.
+
+    Viscosity prevents it if the front, of width √(μ / |u_x|), stays wider than a cell.
+    """
+    study, times = evidence.study, evidence.times
+    delay = _delay_by_energy(evidence)
+    if "breaking_rate" in evidence.values:  # Files of version 0.2 lack it.
+        delay = np.fmin(delay, 1 / evidence["breaking_rate"])
+    if not (evidence.is_assigned or study.equation.viscosity):
+        delay[:, 0] = np.fmin(delay[:, 0], _delay_of_profile(study))
+    is_unresolved = -evidence["min_slope"] * evidence.dx**2 > study.equation.viscosity
+    breaks = ((times + delay <= times[-1]) & is_unresolved).any(axis=-1)
+    return breaks & (evidence.is_assigned or not study.cannot_break)
+
+
+def _delay_of_profile(study: Study) -> float:
+    """Brandolese's bound, which here needs no margin for a mesh's overshoot."""
+    x, alpha = np.linspace(0, study.domain.length, _POINTS), study.domain.alpha
+    u = study.profile.velocity(x)
+    fall, size = -alpha * np.diff(u) / x[1], np.maximum(np.abs(u[1:]), np.abs(u[:-1]))
+    return 2 * alpha / np.sqrt(np.max(fall**2 - size**2, where=fall > size, initial=0))
+
+
+def _delay_by_energy(evidence: Evidence) -> np.ndarray:
+    """With |u| ≤ c, a slope σ = −αu_x grows at least as fast as (σ² − c²) / 2α."""
+    length, alpha = evidence.study.domain.length, evidence.study.domain.alpha
+    bound = np.sqrt(evidence["energy"] / alpha / np.tanh(length / (2 * alpha)))
+    ratio = -alpha * evidence["min_slope"] / bound
+    return np.where(ratio > _STEEP, 2 * alpha / bound * np.arctanh(1 / ratio), np.inf)

@@ -1,0 +1,59 @@
+"""Events that depend on the very tip of a peak, which a grid cannot show."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from parallel_sch.engines.catalogue import ELEMENTS, method_of
+from parallel_sch.study import Study
+from parallel_sch.trust import advice
+from parallel_sch.trust.sign import Evidence, Sign
+
+_FEW_CELLS = 6
+_SUDDEN = 0.4  # fall in log(width) from one sample to the next
+_NEAR = 5  # times the threshold
+
+
+def declare(study: Study) -> Iterator[Sign]:
+    if method_of(study).follows_breaking:
+        return
+    yield Sign(
+        "ripples",
+        ("peak_width",),
+        _rippled,
+        "The peak's width has fallen to a few cells{where}. Ripples beside it then pass for "
+        "inflection points, so it may seem narrow when it is not, or the reverse",
+        advice.particles_if_able(study),
+        doubts=("peak_width", "peak_jump"),
+    )
+    if method_of(study) is ELEMENTS:
+        yield Sign(
+            "misfit has a floor",
+            ("peakon_misfit", "peak_width"),
+            _floored,
+            "The misfit has neared its threshold on a peak a few cells wide{where}. A mesh keeps "
+            "it above a floor, which may hide a peakon",
+            advice.particles_if_able(study),
+            doubts=("peakon_misfit",),
+        )
+
+
+def _is_thin(evidence: Evidence, cells: int = _FEW_CELLS) -> np.ndarray:
+    return evidence["peak_width"] < (cells + 0.5) * evidence.dx
+
+
+def _rippled(evidence: Evidence) -> np.ndarray:
+    """Unless it was narrow from the start, or narrowed smoothly while it was well resolved."""
+    width = evidence["peak_width"]
+    is_narrow = width < evidence.study.diagnostics.formation_width
+    falls = -np.diff(np.log(width), prepend=np.log(width[:, :1]), axis=1)
+    is_sudden = falls > _SUDDEN + 3 * np.abs(np.roll(falls, 1, axis=1)) * (len(evidence.times) > 2)
+    is_unsure = _is_thin(evidence) | is_narrow & (is_sudden | _is_thin(evidence, 2 * _FEW_CELLS))
+    is_over = np.logical_or.accumulate(is_narrow & ~is_unsure, axis=1) | is_narrow[:, :1]
+    return (is_unsure & ~is_over).any(axis=1)
+
+
+def _floored(evidence: Evidence) -> np.ndarray:
+    misfit, threshold = evidence["peakon_misfit"], evidence.study.diagnostics.misfit_threshold
+    has_formed = np.logical_or.accumulate(misfit < threshold, axis=1)
+    return ((misfit < _NEAR * threshold) & _is_thin(evidence) & ~has_formed).any(axis=1)

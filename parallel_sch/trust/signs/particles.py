@@ -1,0 +1,96 @@
+"""Particles that are too few. Between two of them u sags, unless they are much closer than α."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from parallel_sch.engines.catalogue import PEAKONS, method_of
+from parallel_sch.model import peakons
+from parallel_sch.model.projection import nodes
+from parallel_sch.study import Study
+from parallel_sch.trust import advice
+from parallel_sch.trust.measures import wave_size
+from parallel_sch.trust.sign import Evidence, Sign
+
+_POINTS = 4096
+_GROWTH, _SPREAD = 0.3, 0.1  # from `tools/benchmark doubts`
+_FEW_GAPS = 2.5
+
+
+def declare(study: Study) -> Iterator[Sign]:
+    if method_of(study) is not PEAKONS or study.initial.peakons:
+        return
+    yield Sign(
+        "particles too far apart",
+        (),
+        _at_the_start,
+        "The particles start too far apart for this wave and alpha, so u may be off by {size}",
+        advice.finer_resolution(study),
+        explains=("particles have spread",),
+    )
+    yield Sign(
+        "particles have spread",
+        ("u_start", "u_final", "particle_q", "particle_u"),
+        _at_the_end,
+        "The particles have drawn too far apart{where}, so u may be off by {size}",
+        advice.finer_resolution(study),
+        cause="resolution",
+    )
+    yield Sign(
+        "few particles in the peak",
+        ("peak_width",),
+        _coarse_peak,
+        "The peak starts only a particle or two wide, so it may be narrower than it seems",
+        f"{advice.finer_resolution(study)}, or initial.peakons if it is a peakon",
+        doubts=("peak_width", "peak_jump"),
+    )
+
+
+def _particles(study: Study) -> tuple[np.ndarray, np.ndarray]:
+    """Their positions at the start, and u there."""
+    p, q = study.profile.particles(max(study.domain.cells), study.solver.spacing == "graded")
+    return q, peakons.at_themselves(p, q, study.domain.length, study.domain.alpha)
+
+
+def _coarse_peak(evidence: Evidence) -> np.ndarray:
+    study, width = evidence.study, evidence["peak_width"][:, 0]
+    q, u = _particles(study)
+    gaps, peak = np.diff(q, append=q[0] + study.domain.length), u.argmax()
+    is_coarse = width < _FEW_GAPS * (gaps[peak] + gaps[peak - 1]) / 2
+    return is_coarse & (width >= study.diagnostics.formation_width) & (not evidence.is_assigned)
+
+
+def _at_the_start(evidence: Evidence) -> float:
+    """The sag also slows the wave, and that error grows with time."""
+    study, domain = evidence.study, evidence.study.domain
+    if evidence.is_assigned:
+        return 0
+    x = nodes(max(_POINTS, 4 * max(domain.cells)) + 1, domain.length)
+    exact = study.profile.velocity(x)
+    error = peakons.interpolate(x, *_particles(study), domain.length, domain.alpha) - exact
+    size = float(wave_size(exact))
+    slope = np.sqrt(np.mean(np.diff(exact) ** 2)) / x[1]
+    growth = 1 + _GROWTH * evidence.duration * slope * np.abs(exact).max() / size
+    height = np.abs(error[exact.argmax()]) / max(np.ptp(exact), size)
+    if study.starts_level:  # Level water stays level, and has only its depth to be wrong in.
+        size, height = abs(exact[0]) or 1, 0
+    return float(max(np.sqrt(np.mean(error**2)) / size * growth, height))
+
+
+def _at_the_end(evidence: Evidence) -> np.ndarray:
+    """A particle stands for momentum that is spread out to its nearer neighbour."""
+    length, alpha = evidence.study.domain.length, evidence.study.domain.alpha
+    errors = np.full(len(evidence["particle_q"]), np.nan)
+    for member, (q, u) in enumerate(
+        zip(evidence["particle_q"], evidence["particle_u"], strict=True)
+    ):
+        if not np.isfinite(u).all():
+            continue
+        q = peakons.in_order(q, length)
+        gaps = np.maximum(np.diff(q, append=q[0] + length), 1e-9 * alpha)
+        near = np.minimum(np.minimum(gaps, np.roll(gaps, 1)), 4 * alpha)
+        with np.errstate(all="ignore"):
+            p = np.where(near > 1e-6 * alpha, peakons.momenta(q, u, length, alpha), 0)
+        errors[member] = np.sqrt(np.sum((p * near / alpha) ** 2 * near) / length)
+    size = np.fmax(wave_size(evidence["u_start"]), wave_size(evidence["u_final"]))
+    return _SPREAD * errors / size * (np.ptp(evidence["u_start"], axis=1) > 0)

@@ -1,0 +1,61 @@
+"""Each increment is spread evenly over its step, which hides what the path does inside it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from parallel_sch.model.noise_kinds import KINDS
+from parallel_sch.study import Study
+from parallel_sch.trust import advice
+from parallel_sch.trust.measures import largest, wave_size
+from parallel_sch.trust.sign import Evidence, Sign
+
+_GROWTH = 0.3  # from `tools/benchmark doubts`
+
+
+def declare(study: Study) -> Iterator[Sign]:
+    if study.has_constant_noise or not KINDS[study.noise.kind].advects:
+        return
+    yield Sign(
+        "wave crosses the modes",
+        ("peak_height",),
+        _crossing,
+        "The wave crosses the noise's modes within a step{where}, and so feels too little of them: "
+        "even means may be off by {size}",
+        advice.smaller_step(study),
+        explains=("paths not converged",),
+    )
+    yield Sign(
+        "paths not converged",
+        ("u_start", "u_final"),
+        _inside_steps,
+        "Single paths may be off by {size}{where}, as varying noise converges only slowly on a "
+        "path. Statistics converge faster",
+        advice.smaller_step(study),
+        biases=False,
+        cause="step",
+    )
+
+
+def _crossing(evidence: Evidence) -> np.ndarray:
+    """Passing an angle θ of a mode in a step loses θ² / 12 of the variance of log(height)."""
+    sizes = evidence.study.noise_sizes
+    angles = np.abs(evidence["peak_height"]) * evidence.study.time.step * sizes.wavenumber
+    shares = 1 - np.sinc(angles / (2 * np.pi)) ** 2
+    variance = (evidence.strength * sizes.slope) ** 2 * evidence.duration
+    variance *= np.isfinite(shares).mean(axis=1)  # up to any early end
+    return np.ma.masked_invalid(shares).mean(axis=1).filled(np.nan) * np.minimum(variance, 1)
+
+
+def _inside_steps(evidence: Evidence) -> np.ndarray:
+    """Modes do not commute with each other, or with the wave's own motion. That displaces it."""
+    study, xi, u = evidence.study, evidence.strength, evidence["u_final"]
+    sizes, dt, time = study.noise_sizes, study.time.step, evidence.duration
+    speed = largest(np.abs(u))
+    shift = xi**2 * sizes.bracket * np.sqrt(dt * time) / 2
+    shift = shift + xi * sizes.slope * speed * dt * np.sqrt(time / 12)
+    slope = np.sqrt(np.mean((np.roll(u, 1, axis=1) - u) ** 2, axis=1)) * u.shape[1]
+    change = slope / study.domain.length + sizes.wavenumber * np.sqrt(np.mean(u**2, axis=1))
+    size = np.maximum(wave_size(evidence["u_start"]), wave_size(u))
+    growth = 1 + _GROWTH * time * sizes.wavenumber * speed
+    return np.minimum(shift * change * growth / size, 1)

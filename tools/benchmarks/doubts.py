@@ -1,0 +1,141 @@
+"""How often warnings are wrong: small random studies, against their converged answers.
+
+The signs were tuned on seed 0, so the figures to quote are those of another.
+"""
+
+import multiprocessing
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import parallel_sch as sch
+
+STUDIES, SEED, TOLERANCE = 300, 1, 0.01
+_SAMPLES = 20
+_FINER = 32  # noise steps in a time step, which the reference takes one at a time
+_PROFILES = {
+    "hump": ("u", "exp(-(wrap(x - L/3) / {width})^2)"),
+    "positive": ("m", "2 * sech(wrap(x - L/3) / {width})^3"),
+    "pair": ("u", "sech(wrap(x - L/4) / {width}) - 0.6 * sech(wrap(x - 2*L/3) / {width})"),
+    "swell": ("u", "0.5 * sin(2*pi*x/L)"),
+    "peakon": ("u", "cosh(wrap(x - L/3 - L/2) / alpha) / cosh(L / (2*alpha))"),
+}
+_NOISES = {
+    "none": ["1"],
+    "constant": ["1"],
+    "one mode": ["sin(2*pi*x/L)"],
+    "modes": ["cos(2*pi*x/L)", "sin(4*pi*x/L)", "cos(6*pi*x/L)"],
+}
+
+
+class Trial(NamedTuple):
+    error: float
+    doubted_by_solve: bool
+    doubted_by_check: bool
+
+
+def draw_study(seed: int, number: int) -> sch.Study:
+    random = np.random.default_rng([seed, number])
+
+    def between(low: float, high: float) -> float:
+        return float(f"{np.exp(random.uniform(np.log(low), np.log(high))):.2g}")
+
+    def one_of(*choices: Any) -> Any:
+        return choices[random.integers(len(choices))]
+
+    key, shape = _PROFILES[one_of(*_PROFILES)]
+    profile = (
+        f"{one_of(0, 0, 0.3, 1)} + {between(0.1, 1)} * ({shape.format(width=between(0.5, 3))})"
+    )
+    noise, engine = one_of(*_NOISES), one_of("simd", "particles")
+    end, steps = between(0.5, 8), _SAMPLES * one_of(1, 2, 5, 10, 20)
+    return sch.build_study(
+        domain={
+            "length": one_of(10, 20, 40),
+            "alpha": between(0.2, 2),
+            "cells": int(between(60, 2000) if engine == "simd" else between(24, 600)),
+        },
+        initial={key: profile},
+        noise={
+            "basis": _NOISES[noise],
+            "strengths": 0 if noise == "none" else between(0.02, 0.8),
+            "seed": number,
+            "step": end / steps / _FINER,
+        },
+        time={
+            "end": end,
+            "step": end / steps,
+            "sample_every": end / _SAMPLES,
+            "snapshot_every": end / _SAMPLES,
+        },
+        solver={"engine": engine, "breaking": "conserve", "spacing": one_of("uniform", "graded")},
+    )
+
+
+def reference(study: sch.Study, coarsening: int) -> sch.Solution:
+    is_rough = not study.has_constant_noise
+    parts = max(1, (_FINER if is_rough else 4) // coarsening**2)
+    finer = {"domain.cells": 3000 // coarsening, "time.step": study.time.step / parts}
+    finer |= {"time.snapshot_points": max(study.domain.cells) * 4}
+    solver = {"engine": "particles", "breaking": "conserve", "spacing": "graded"}
+    return sch.solve(sch.load_study(study, finer | {"solver": solver}))
+
+
+def errors(study: sch.Study, found: sch.Solution, exact: sch.Solution) -> dict[str, float]:
+    """Of u, the height and the energy against the wave, and of each event's time against itself."""
+    size = np.maximum(exact.u.std(axis=1), exact.u[0].std())
+    swing = np.maximum(np.ptp(exact.u, axis=1), np.ptp(exact.u[0]))
+    heights = found.diagnostics["peak_height"] - exact.diagnostics["peak_height"]
+    energy, mass = exact.diagnostics["energy"], exact.diagnostics["mass"]
+    of_wave = energy - mass**2 / (2 * study.domain.length)
+    result = {
+        "energy": np.max(
+            np.abs(found.diagnostics["energy"] - energy) / np.maximum(of_wave, of_wave[0])
+        ),
+        "u": np.max(np.sqrt(np.mean((found.u - exact.u[:, ::4]) ** 2, axis=1)) / size),
+        "height": np.max(np.abs(heights) / swing),
+    }
+    times = {
+        name: (t, exact.event_times[name], 1 / _SAMPLES) for name, t in found.event_times.items()
+    }
+    if study.solver.engine == "particles":
+        times["breaking_time"] = found.breaking_time, exact.breaking_time, 0
+    for name, (*pair, spacing) in times.items():  # Most are known only to a sample.
+        early, late = sorted(np.fmin(np.array(pair) / study.time.end, 1))
+        result[name] = max(0, late - early - spacing - 1e-9) / (late or 1)
+    return {name: float(np.nan_to_num(error, nan=1)) for name, error in result.items()}
+
+
+def true_error(study: sch.Study, found: sch.Solution) -> float:
+    """NaN if a coarser reference would put the study in another class."""
+    fine, coarse = (max(errors(study, found, reference(study, n)).values()) for n in (1, 2))
+    return fine if _class(fine) == _class(coarse) else np.nan
+
+
+def trial(seed: int, number: int) -> Trial:
+    warnings.simplefilter("ignore")
+    study = draw_study(seed, number)
+    found = sch.solve(study)
+    return Trial(true_error(study, found), bool(found.warnings), not sch.check(study).trusted)
+
+
+def _class(error: float) -> str:
+    return "wrong" if error > 3 * TOLERANCE else "right" if error < TOLERANCE / 3 else "between"
+
+
+def table(trials: list[Trial]) -> Iterator[str]:
+    yield "| Studies | Count | Doubted by `solve` | Doubted by `check` |\n|---|--:|--:|--:|"
+    for kind in "wrong", "between", "right":
+        chosen = [t for t in trials if not np.isnan(t.error) and _class(t.error) == kind]
+        counts = len(chosen), *(sum(t[n] for t in chosen) for n in (1, 2))
+        yield f"| {kind} | {' | '.join(map(str, counts))} |"
+    yield f"\n{sum(np.isnan(t.error) for t in trials)} more had no converged reference."
+
+
+def doubts(_: Path) -> None:
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        print("\n".join(table(list(pool.map(trial, [SEED] * STUDIES, range(STUDIES))))))
