@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from parallel_sch.errors import AccuracyWarning, InputError, InputWarning, StoppedEarly
     from parallel_sch.experiments.check import Check, check
     from parallel_sch.results import Results, merge, open_results
-    from parallel_sch.results.studies import load_study
+    from parallel_sch.results.studies import build_study, load_study
     from parallel_sch.simulation.simulation import Simulation
     from parallel_sch.simulation.single import Solution, solve
-    from parallel_sch.study import Study, build_study
+    from parallel_sch.study import Study
 
 __all__ = [
     "AccuracyWarning",
@@ -53,8 +53,8 @@ _MODULES = {
     "errors": ["AccuracyWarning", "InputError", "InputWarning", "StoppedEarly"],
     "experiments.check": ["Check", "check"],
     "results": ["Results", "merge", "open_results"],
-    "results.studies": ["load_study"],
-    "study": ["Study", "build_study"],
+    "results.studies": ["build_study", "load_study"],
+    "study": ["Study"],
 }
 
 

@@ -40,6 +40,10 @@ LONG = SMALL | {
     "time.step": 1e-3,
     "time.snapshots": [1, 12],
 }
+RANDOM = {
+    "parameters": {"width": 2, "height": {"lognormal": [-1, 0.3]}, "centre": {"uniform": [10, 30]}},
+    "initial.u": "height * sech(wrap(x - centre) / width)",
+}
 # Steps so long that some realisations diverge and others do not.
 FRAGILE = SMALL | {
     "noise.basis": ["sin(16*pi*x/L)"],

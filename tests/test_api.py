@@ -90,8 +90,8 @@ def test_a_bad_function_is_named(function):
 
 def test_imports_run_one_way():
     layers = ["errors", "jit", "runtime", "model", "study", "engines", "diagnostics", "trust"]
-    layers += ["simulation", "results", "ensemble", "analysis", "experiments", "cli"]
-    unaware = {("simulation", "runtime"), ("results", "simulation")}
+    layers += ["results", "simulation", "ensemble", "analysis", "experiments", "cli"]
+    unaware = {("simulation", "runtime")}
     unaware |= {("analysis", "engines"), ("analysis", "simulation"), ("analysis", "ensemble")}
     package = helpers.ROOT / "parallel_sch"
     for path in package.glob("*/**/*.py"):

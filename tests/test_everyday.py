@@ -12,6 +12,7 @@ import xarray as xr
 from helpers import cli
 
 import parallel_sch as sch
+from parallel_sch.cli import reports
 from parallel_sch.experiments.sweep import swept_studies
 
 X = np.arange(40.0)
@@ -116,3 +117,18 @@ def test_an_extended_file_keeps_its_access_list(tmp_path, small):
     for overrides in {"noise.realisations": 4}, {"noise.realisations": 4, "time.end": 0.5}:
         sch.run(helpers.study(overrides), path)
         assert os.getxattr(path, name) == given
+
+
+def test_a_path_stands_for_a_study_and_what_comes_back_is_brief(tmp_path, small):
+    path = helpers.study_file(tmp_path)
+    summary = sch.summarise(sch.run(path, tmp_path / "r.h5"))
+    things = [sch.load_study(path), sch.solve(path), sch.Simulation(small.path), sch.check(path)]
+    things += [summary, summary.strengths[0], sch.mean_and_spread(small.path, "mass"), small]
+    assert max(len(repr(thing).replace(str(small.path), "")) for thing in things) <= 100
+
+
+@pytest.mark.parametrize("name", ["steep", "shallow", "steep-sines", "steep-sines-conserve"])
+def test_a_report_fits_one_screen(tmp_path, name):
+    coarse = {"noise.realisations": 2, "domain.cells": [100, 200], "time.step": 0.02}
+    results = sch.run(sch.load_study(name, coarse | {"noise.step": None}), tmp_path / "r.h5")
+    assert len(reports.report(sch.summarise(results)).splitlines()) < 35

@@ -100,10 +100,10 @@ def event_times(results: Results) -> dict[str, list[EventTimes]]:
                 times[i, finished[i], finest],
                 times[i, finished[i], others[0]] if others else None,
                 lost[i, finished[i]],
-                exact=strength == 0,
+                exact=i == results.study.quiet,
                 broke_first=int(np.sum(broke[i] & np.isnan(times[i, :, finest]))),
             )
-            for i, strength in enumerate(results.study.noise.strengths)
+            for i in range(len(finished))
         ]
     return events
 

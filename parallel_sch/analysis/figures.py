@@ -1,25 +1,34 @@
 """Chooses the figures that results support."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from parallel_sch.analysis.doubts import covering, doubts_of
 from parallel_sch.analysis.events import event_labels, stopped
-from parallel_sch.analysis.plots import averages, ensembles, fields, series
+from parallel_sch.analysis.plots import averages, ensembles, fields, parameters, series
 from parallel_sch.analysis.plots.style import add_note
 from parallel_sch.diagnostics.indicators import INDICATORS, has_indicators
 from parallel_sch.errors import InputError
 from parallel_sch.results import Results, Status
 from parallel_sch.results.studies import ResultsLike, as_results
-from parallel_sch.results.variables import group_name
 from parallel_sch.study import Member
 from parallel_sch.trust import Doubt, listed
 
 COMPARED = "events", "mean", "energy", "peakon_misfit", "probes", "integrals", "peak_height"
 """The figures that several files can share."""
+
+
+_NEEDS = {
+    name: [name] for name in ("energy", "peakon_misfit", "nu", "min_slope", "peak_height")
+} | {
+    "mean": ["u_final"],
+    "spectrum": ["u_final"],
+    "histograms": list(INDICATORS),
+    "trajectories": ["peak_height", "peak_position"],
+}
 
 
 def figures(
@@ -39,17 +48,21 @@ def figures(
         of_ensemble["histograms"] = ensembles.histograms(results)
     if "spectrum" not in lacking:
         of_ensemble["spectrum"] = averages.spectrum(results)
+    if results.study.scope.random:
+        of_ensemble["parameters"] = parameters.outcomes(results)
     doubts = doubts_of(results)
     for name, figure in of_ensemble.items():
         note_gaps(figure, results)
         note_doubts(figure, doubts, _shown(name, results), results.study.noise.strengths)
 
-    of_member = {
-        "min_slope": series.min_slope({"": (results, member)}),
-        "trajectories": series.trajectories(results, member),
+    drawers: dict[str, Callable[[Results, Member], Figure]] = {
+        "min_slope": lambda *case: series.min_slope({"": case}),
+        "trajectories": series.trajectories,
+        "nu": series.nu,
+        "profiles": fields.profiles,
+        "space_time": fields.space_time,
     }
-    drawers = {"nu": series.nu, "profiles": fields.profiles, "space_time": fields.space_time}
-    of_member |= {n: draw(results, member) for n, draw in drawers.items() if n not in lacking}
+    of_member = {n: draw(results, member) for n, draw in drawers.items() if n not in lacking}
     for name, figure in of_member.items():
         add_note(figure, describe(results, member))
         own = [results.study.noise.strengths[member.strength]]
@@ -59,7 +72,7 @@ def figures(
 
 def compared_figures(files: Mapping[str, Results]) -> dict[str, Figure]:
     """The figures of ensembles, with a curve for each of the labelled files."""
-    drawn = _of_any_files(files) | {"peak_height": averages.series_mean(files, ["peak_height"])}
+    drawn = _of_any_files(files)
     for label, results in files.items():
         doubts, strengths = doubts_of(results), results.study.noise.strengths
         for name, figure in drawn.items():
@@ -81,16 +94,19 @@ def skipped(*files: Results) -> dict[str, str]:
             reasons["profiles"] = reasons["space_time"] = (
                 "set time.snapshots or time.snapshot_every"
             )
-        if (
-            not study.diagnostics.probes
-            or study.diagnostics.probes != files[0].study.diagnostics.probes
-        ):
+        if "probe_u" not in stored or study.diagnostics.probes != files[0].study.diagnostics.probes:
             reasons["probes"] = "set diagnostics.probes" + ", alike in every file" * (
                 len(files) > 1
             )
-        if f"{group_name(study.domain.cells[0])}/u_final" not in stored:
-            too_old = "format 1 did not record it: run the study again, into another file"
-            reasons |= dict.fromkeys(("mean", "spectrum", "peakon_misfit"), too_old)
+        names = {name.rpartition("/")[2] for name in stored}
+        cause = "format 1 did not record it: run the study again, into another file"
+        for figure, needs in _NEEDS.items():
+            if lacking := ", ".join(name for name in needs if name not in names):
+                reasons[figure] = (
+                    f"add {lacking} to diagnostics.keep" if study.diagnostics.keep else cause
+                )
+        if not event_labels(results):
+            reasons["events"] = "add the time of an event to diagnostics.keep"
     if not _integrals(*files):
         reasons["integrals"] = "set diagnostics.integrals"
     return reasons
@@ -134,6 +150,7 @@ def _shown(figure: str, results: Results) -> list[str]:
     """The quantities in a figure."""
     return {
         "events": [f"{name}_time" for name in event_labels(results)],
+        "parameters": list(parameters.shown(results)),
         "histograms": list(INDICATORS),
         "probes": ["probe_u"],
         "integrals": _integrals(results),
@@ -172,7 +189,7 @@ def choose_member(
 
 def _of_any_files(files: Mapping[str, Results]) -> dict[str, Figure]:
     lacking = skipped(*files.values())
-    drawn = {"events": ensembles.event_probabilities(files)}
+    drawn = {} if "events" in lacking else {"events": ensembles.event_probabilities(files)}
     if "mean" not in lacking:
         drawn["mean"] = averages.final_mean(files)
     contents = {
@@ -181,6 +198,12 @@ def _of_any_files(files: Mapping[str, Results]) -> dict[str, Figure]:
         "probes": ["probe_u"],
         "integrals": _integrals(*files.values()),
     }
+    if len(files) > 1 or "trajectories" in lacking:
+        contents["peak_height"] = ["peak_height"]
+    if len({results.study.diagnostics.peaks for results in files.values()}) == 1 and all(
+        "peak_heights" in results.variables for results in files.values()
+    ):
+        contents["peak_heights"] = ["peak_heights"]
     shown = {figure: names for figure, names in contents.items() if figure not in lacking}
     return drawn | {figure: averages.series_mean(files, names) for figure, names in shown.items()}
 

@@ -91,6 +91,8 @@ class Failure:
     time: float
     cells: int
     reason: str
+    draw: str = ""
+    """Its random parameters, if there are any."""
 
 
 @dataclass(frozen=True)
@@ -122,6 +124,8 @@ class Summary:
     """What each warning is about. Those that concern only single paths are here alone."""
     unchecked: list[str] = field(default_factory=list)
     """Which signs of a wrong answer could not be looked for."""
+    random_starts: list[str] = field(default_factory=list)
+    """What each member draws."""
 
     def __repr__(self) -> str:
         done = sum(row.done for row in self.strengths)
@@ -139,11 +143,9 @@ def summarise(results: ResultsLike) -> Summary:
     """Counts, medians, spreads, event statistics and warnings for each strength."""
     results = as_results(results)
     study, doubts, ended = results.study, doubts_of(results), stopped(results)
-    values = {name: results[name] for name in INDICATORS}
-    events, final = event_times(results), _final(results)
-    courants = [
-        np.nan if results.mesh_free else noise_courant(study, xi) for xi in study.noise.strengths
-    ]
+    values = {name: _column(results, name) for name in INDICATORS}
+    events, final = event_times(results), final_values(results)
+    courants = [noise_courant(study, xi) for xi in study.noise.strengths]
     strengths = [
         StrengthSummary(
             strength=strength,
@@ -151,7 +153,7 @@ def summarise(results: ResultsLike) -> Summary:
             failed=int(np.sum(results.status[i] == Status.FAILED)),
             pending=int(np.sum(results.status[i] == Status.PENDING)),
             noise_courant=float(courants[i]),
-            Pi_trusted=bool(courants[i] <= TRUSTED_COURANT) if has_indicators(study) else None,
+            Pi_trusted=bool(courants[i] <= TRUSTED_COURANT) if shows_indicators(results) else None,
             Pi=spread_of(values["Pi"][i]),
             Pi_published=spread_of(values["Pi_published"][i]),
             omega=spread_of(values["omega"][i]),
@@ -169,13 +171,14 @@ def summarise(results: ResultsLike) -> Summary:
     warnings = [doubt.text for doubt in doubts if doubt.biased]
     # With no noise there is nothing to compare them with, and in doubtful results they mislead.
     is_reference = study.has_constant_noise and (any(study.noise.strengths) or not warnings)
+    is_reference &= not (study.forcing and study.forcing.names & {"x", "strength"})
     return Summary(
         engine=study.solver.engine,
         end=study.time.end,
         cells=study.domain.cells,
         finished=results.finished,
         mesh_free=results.mesh_free,
-        has_indicators=has_indicators(study),
+        has_indicators=shows_indicators(results),
         exact=noiseless_values(results) if is_reference else None,
         strengths=strengths,
         failures=list(_failures(results).values()),
@@ -185,24 +188,51 @@ def summarise(results: ResultsLike) -> Summary:
         stopped_members=int(np.sum(ended)),
         doubts=doubts,
         unchecked=unchecked(results),
+        random_starts=_random_starts(results),
     )
 
 
+def shows_indicators(results: Results) -> bool:
+    return has_indicators(results.study) and not results.variables.keys().isdisjoint(INDICATORS)
+
+
+def _column(results: Results, name: str) -> np.ndarray:
+    """One number for each member, at the finest resolution. NaN if the file does not keep it."""
+    if name not in results.variables:
+        return np.broadcast_to(np.nan, results.status.shape)
+    finest = int(np.argmax(results.study.domain.cells))
+    return results[name][..., finest] if results.variables[name].is_by_cells else results[name]
+
+
+def _random_starts(results: Results) -> list[str]:
+    study = results.study
+
+    def law(value: Any) -> str:
+        if isinstance(value, str):
+            return f"= {value}"
+        ((kind, pair),) = value.items()
+        return f"~ {kind}({', '.join(x if isinstance(x, str) else f'{x:g}' for x in pair)})"
+
+    found = [f"{name} {law(study.parameters[name])}" for name in sorted(study.scope.random)]
+    if perturbation := study.initial.perturbation:
+        found.append(f"a perturbation of size {perturbation.size:g}")
+    return found + [f"a row of {study.initial.ensemble}"] * bool(study.initial.ensemble)
+
+
 def noiseless_values(results: Results) -> dict[str, float] | None:
-    if (quiet := results.rows.quiet) is None or not has_indicators(results.study):
+    if (quiet := results.rows.quiet) is None or not shows_indicators(results):
         return None
-    values = {name: float(results.member(name, quiet, 0)) for name in INDICATORS}
+    values = {name: float(_column(results, name)[quiet, 0]) for name in INDICATORS}
     return None if math.isnan(values["Pi"]) else values
 
 
 def member_rows(results: Results) -> Iterator[dict[str, Any]]:
     """A row for each strength and realisation, at the finest resolution."""
-    finest = int(np.argmax(results.study.domain.cells))
-    columns = {name: results[name] for name in INDICATORS}
-    columns |= {name: results[name][..., finest] for name in ("formation_time", "breaking_time")}
+    names = *INDICATORS, "formation_time", "breaking_time"
+    columns = {name: _column(results, name) for name in names}
     # Scripts may rely on the places of the columns, so newer ones come last.
     events = {f"{name}_time" for name in event_labels(results)} - columns.keys()
-    later = {name: results[name][..., finest] for name in sorted(events)} | _final(results)
+    later = {name: _column(results, name) for name in sorted(events)} | final_values(results)
     failures = _failures(results)
     for index, status in np.ndenumerate(results.status):
         row = {
@@ -216,7 +246,7 @@ def member_rows(results: Results) -> Iterator[dict[str, Any]]:
         yield without_nan(row | {name: float(column[index]) for name, column in later.items()})
 
 
-def _final(results: Results) -> dict[str, np.ndarray]:
+def final_values(results: Results) -> dict[str, np.ndarray]:
     """Whatever else the file has that gives one number for each member."""
     finest, columns = int(np.argmax(results.study.domain.cells)), dict[str, np.ndarray]()
     places = {("cells", "time"): (finest, -1), ("cells",): (finest,), (): ()}
@@ -228,6 +258,8 @@ def _final(results: Results) -> dict[str, np.ndarray]:
         if variable.dimensions == ("cells", "time", "probe"):
             probes = enumerate(variable.axes[-1].values)
             indices = {f"{name}({x:.10g})": (finest, -1, n) for n, x in probes}
+        if variable.dimensions == ("cells", "time", "peak"):
+            indices = {f"{name}({n})": (finest, -1, n) for n in range(variable.shape[-1])}
         if indices:
             table = results.reduced([name], partial(_pick, list(indices.values())), len(indices))
             columns |= dict(zip(indices, np.moveaxis(table, -1, 0), strict=True))
@@ -247,6 +279,7 @@ def _failures(results: Results) -> dict[tuple[int, ...], Failure]:
             time=float(times[i, j]),
             cells=int(cells[i, j]),
             reason=REASONS[Outcome(reasons[i, j])],
+            draw=results.study.starts.describe(j),
         )
         for i, j in np.argwhere(results.status == Status.FAILED).tolist()
     }

@@ -21,6 +21,8 @@ _COMPARED_POINTS = 4096
 
 
 def initial_heights(study: Study) -> np.ndarray:
+    if study.starts.is_random:
+        return np.zeros(HEIGHTS)
     _, q = study.profile.particles(2000, graded=True)
     q = np.sort(q % study.domain.length)
     return heights_at(
@@ -76,7 +78,7 @@ def _final_waves(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Positions, and u there."""
     study, group = results.study, group_name(cells)
-    if f"{group}/particle_q" in results.variables:
+    if {f"{group}/particle_q", f"{group}/particle_u"} <= results.variables.keys():
         for _, values in results.blocks([f"{group}/particle_{c}" for c in "qu"], strength, chosen):
             yield from zip(*values.values(), strict=True)
     elif (name := f"{group}/u_final") in results.variables:

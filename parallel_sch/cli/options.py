@@ -69,7 +69,7 @@ class _Path(click.Path):
 PATH = _Path(path_type=Path, readable=False)
 
 engine = click.option(
-    "--engine", metavar="NAME", help="simd (the default), firedrake, or particles."
+    "--engine", metavar="NAME", help="simd (the default), fourier, particles or firedrake."
 )
 group_size = click.option(
     "--group-size", type=int, default=1, help="Ranks that share each member. [default: 1]"

@@ -15,12 +15,15 @@ _STOPPED = 'Particles stop at breaking. To go on, set solver.breaking = "conserv
 _SECONDARY = "mass", "peak_position", "peakon_misfit"
 _SPREADS = "Values are the median [lower quartile, upper quartile]."
 # These describe a peak on the scale of the resolution, so are left to --json and --csv.
-_UNPRINTED = "nu", "min_slope", "max_slope", "peak_jump", "peak_width"
+_UNPRINTED = "nu", "min_slope", "max_slope", "peak_jump", "peak_width", "spectral_tail"
 
 
 def report(summary: Summary) -> str:
     """One screen of it, unless the study asks for much."""
-    names = [name for name in summary.strengths[0].final if name not in _UNPRINTED + _SECONDARY]
+    names = [name for name in summary.strengths[0].final if name not in _UNPRINTED]
+    if summary.strengths[0].final.keys() >= {*_SECONDARY, "energy"}:  # It has not chosen.
+        names = [name for name in names if name not in _SECONDARY]
+    names = [name for name in names if not name.startswith(("parameter_", "peak_positions"))]
     if summary.has_indicators:
         names = [name for name in names if name not in ("peak_height", "energy")]
     is_uneven = any(s.failed or s.pending for s in summary.strengths)
@@ -47,7 +50,9 @@ def full_report(summary: Summary) -> str:
 
 
 def _heading(summary: Summary) -> str:
-    return f"Engine {summary.engine}, cells {listed(summary.cells)}, t to {summary.end:g}"
+    heading = f"Engine {summary.engine}, cells {listed(summary.cells)}, t to {summary.end:g}"
+    draws = paragraph(f"Each member draws: {'; '.join(summary.random_starts)}")
+    return f"{heading}\n{draws}" if summary.random_starts else heading
 
 
 def comparison(summaries: Mapping[str, Summary], path_note: str = "") -> str:
@@ -179,6 +184,7 @@ def _final(summary: Summary, names: list[str]) -> str:
 def _spectrum(summary: Summary) -> str:
     start = ", ".join(f"{height:.5g}" for height in summary.initial_heights) or "none"
     lines = [paragraph(f"Heights of the peakons that the wave holds at the start: {start}")]
+    lines = [] if summary.random_starts else lines
     rows = [
         [f"{s.strength:g}"]
         + [_marked(s, "u", _spread(y)) for y in (x.peakons, x.antipeakons, x.tallest, x.deepest)]
@@ -194,7 +200,7 @@ def _spectrum(summary: Summary) -> str:
 def _failures(summary: Summary, most: int) -> str:
     lines = [
         f"Failed: strength {f.strength:g}, realisation {f.realisation}, at t = {f.time:g} "
-        f"with {f.cells} cells: {f.reason}"
+        f"with {f.cells} cells: {f.reason}" + f" ({f.draw})" * bool(f.draw)
         for f in summary.failures[:most]
     ]
     if len(summary.failures) > most:

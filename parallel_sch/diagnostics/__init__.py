@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 from parallel_sch.diagnostics.declaration import Axis, Declaration, Derived, Final, Sampled
+from parallel_sch.diagnostics.events import own_events
+from parallel_sch.diagnostics.keeping import kept
 from parallel_sch.study import Study
 
 __all__ = ["Axis", "Derived", "Final", "Sampled", "declared"]
@@ -17,9 +19,13 @@ __all__ = ["Axis", "Derived", "Final", "Sampled", "declared"]
 Kind = TypeVar("Kind", Sampled, Final, Derived)
 
 
-def declared(study: Study, kind: type[Kind]) -> list[Kind]:
-    """The study's diagnostics of one kind."""
-    return [item for declare in _families() for item in declare(study) if isinstance(item, kind)]
+def declared(study: Study, kind: type[Kind], everything: bool = False) -> list[Kind]:
+    """The study's diagnostics of one kind: those that it keeps, unless `everything`."""
+    found = [item for declare in _families() for item in declare(study)]
+    found += own_events(study, found)
+    return [
+        item for item in (found if everything else kept(study, found)) if isinstance(item, kind)
+    ]
 
 
 @functools.cache

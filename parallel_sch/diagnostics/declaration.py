@@ -56,6 +56,8 @@ class Derived:
     """The series that shows the event. Where that was not recorded, nothing is known of it."""
     needs: tuple[str, ...] = ()
     """All the series that it follows from. A doubt of one of them is a doubt of this."""
+    margin: Callable[[Values], np.ndarray] | None = None
+    """Of an event, at each sample: a number that rises through zero as the event comes."""
 
 
 Declaration = Sampled | Final | Derived

@@ -28,6 +28,7 @@ def declare(study: Study) -> Iterator[Declaration]:
         event="a peakon has formed",
         watches="peakon_misfit",
         needs=("peakon_misfit",),
+        margin=lambda v: np.log(study.diagnostics.misfit_threshold / (v["peakon_misfit"] + _TINY)),
     )
 
 

@@ -34,4 +34,5 @@ def _tracks(fields: PeakonFields) -> tuple[np.ndarray, np.ndarray]:
     if fields.tracked is None:  # A Simulation's u has been assigned.
         return fields.momenta(), fields.q
     index, offset = fields.tracked
-    return fields.momenta()[:, index], fields.q[:, index] + offset
+    p, q = (np.take_along_axis(values, index, 1) for values in (fields.momenta(), fields.q))
+    return p, q + offset

@@ -4,7 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from parallel_sch.diagnostics.declaration import Declaration, Derived, Sampled, Values, first_time
+from parallel_sch.diagnostics.declaration import (
+    Axis,
+    Declaration,
+    Derived,
+    Sampled,
+    Values,
+    first_time,
+)
 from parallel_sch.jit import compiled
 from parallel_sch.model.fields import Fields
 from parallel_sch.study import Study
@@ -29,6 +36,14 @@ def declare(study: Study) -> Iterator[Declaration]:
         _measure,
     )
 
+    if count := study.diagnostics.peaks:
+        yield Sampled(
+            {"peak_heights": "heights of the highest peaks", "peak_positions": "their positions"},
+            lambda fields: fields.peaks(count),
+            (Axis("peak", np.arange(count), "rank of the peak, from the highest"),),
+            positions=("peak_positions",),
+        )
+
     def formation_time(values: Values) -> np.ndarray:
         assert study.diagnostics.formation_width is not None
         is_narrow = values["peak_width"] < study.diagnostics.formation_width
@@ -41,6 +56,7 @@ def declare(study: Study) -> Iterator[Declaration]:
         by_cells=True,
         event="the peak has narrowed",
         needs=("peak_width",),
+        margin=lambda values: study.diagnostics.formation_width - values["peak_width"],
     )
 
 

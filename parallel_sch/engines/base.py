@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from parallel_sch.model.fields import Fields
 from parallel_sch.model.mesh_fields import MeshFields
+from parallel_sch.model.profiles import Profile
 from parallel_sch.model.projection import nodes
 
 if TYPE_CHECKING:
@@ -63,9 +65,23 @@ class Engine(ABC):
     def check(cls, study: Study) -> None:
         """Raise or warn of problems that only this engine can see. See also catalogue.py."""
 
-    @abstractmethod
     def initial_state(self) -> np.ndarray:
-        """The state at t = 0, as a new array."""
+        """Of the study's own profile, as a new array."""
+        return self._initial_state.copy()
+
+    @cached_property
+    def _initial_state(self) -> np.ndarray:
+        return self.start(self.study.profile)
+
+    def initial_states(self, normals: np.ndarray) -> np.ndarray:
+        """For each row of the normals of `study.starts`. A draw that is not valid gives NaN."""
+        if self.study.starts.is_random:
+            return self.study.starts.each(normals, self.start)
+        return np.tile(self._initial_state, (len(normals), 1))
+
+    @abstractmethod
+    def start(self, profile: Profile) -> np.ndarray:
+        """A new state at t = 0."""
 
     @abstractmethod
     def state_for(self, u: np.ndarray) -> np.ndarray:
@@ -79,11 +95,18 @@ class Engine(ABC):
         return None
 
     @abstractmethod
-    def advance(self, states: np.ndarray, kicks: np.ndarray, first_step: int = 0) -> Fates:
+    def advance(
+        self,
+        states: np.ndarray,
+        kicks: np.ndarray,
+        first_step: int = 0,
+        strengths: np.ndarray | None = None,
+    ) -> Fates:
         """Advance any number of states, in place, through a block of steps.
 
-        `kicks` is strength × ΔW, shaped (member, step, mode). A member that cannot finish the
-        block must not disturb the others, and its state no longer matters.
+        `kicks` is strength × ΔW, shaped (member, step, mode), and `strengths` are only for
+        `equation.forcing`. A member that cannot finish the block must not disturb the others, and
+        its state no longer matters.
         """
 
     @abstractmethod
@@ -98,10 +121,9 @@ class MeshEngine(Engine):
         super().__init__(study, cells, comm)
         self.modes = study.noise_modes(nodes(cells, study.domain.length))
         """Ξ, Ξ_x and Ξ_xx at strength 1, shaped (derivative, mode, node)."""
-        self._start = study.profile.projected(cells)
 
-    def initial_state(self) -> np.ndarray:
-        return self._start.copy()
+    def start(self, profile: Profile) -> np.ndarray:
+        return profile.projected(self.cells)
 
     def state_for(self, u: np.ndarray) -> np.ndarray:
         return u.copy()

@@ -20,6 +20,7 @@ _FEATURES = {
     "any noise": Feature(
         lambda s: s.noise.kind != "transport", lambda s: f'noise.kind = "{s.noise.kind}"'
     ),
+    "forcing": Feature(lambda s: s.forcing is not None, lambda s: "equation.forcing"),
     "momentum": Feature(
         lambda s: s.solver.scheme == "momentum", lambda s: 'solver.scheme = "momentum"'
     ),
@@ -41,6 +42,7 @@ class Method(NamedTuple):
 
 
 ELEMENTS = Method("cells")
+SPECTRAL = Method("points")
 PEAKONS = Method("particles", follows_breaking=True)
 
 
@@ -56,13 +58,25 @@ class Entry(NamedTuple):
 
 
 def _particle_state_size(study: Study, cells: int) -> int:
-    return (2 if study.solver.breaking == "stop" else 5) * study.particle_count(cells) + 1
+    each = 2 if study.solver.breaking == "stop" else 5
+    return each * study.particle_count(cells) + 1 + labels_in_state(study)
+
+
+def labels_in_state(study: Study) -> int:
+    """Peakons that are drawn at random come in an order of each member's own."""
+    return 2 * len(study.initial.peakons or ()) * study.starts.is_random
 
 
 ENGINES: Mapping[str, Entry] = {
     "simd": Entry(ELEMENTS, 5, frozenset({"viscosity", "any noise"})),
+    "fourier": Entry(
+        SPECTRAL,
+        120,
+        frozenset({"viscosity", "any noise", "forcing"}),
+        lambda _, cells: cells + cells % 2,
+    ),
     "firedrake": Entry(
-        ELEMENTS, 650, frozenset({"viscosity", "any noise", "momentum"}), overhead=2000
+        ELEMENTS, 650, frozenset({"viscosity", "any noise", "momentum", "forcing"}), overhead=2000
     ),
     "particles": Entry(PEAKONS, 30, frozenset({"dissipation"}), _particle_state_size),
 }

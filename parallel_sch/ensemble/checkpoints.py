@@ -78,7 +78,7 @@ class Checkpoints:
 def _what_decides(tables: Mapping[str, Any], member: Member) -> dict[str, Any]:
     """Guards against another study's results file being moved into the place of this one."""
     try:
-        settings = schema.validate(tables).model_dump()  # with the defaults of any newer keys
+        settings = schema.validate(tables)[0].model_dump()  # with the defaults of any newer keys
     except InputError:
         return {}
     settings["noise"] |= {"realisations": 0, "strengths": settings["noise"]["strengths"][member[0]]}

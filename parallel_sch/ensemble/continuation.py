@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from parallel_sch.results import Results
-from parallel_sch.results.variables import group_name, snapshots_name
+from parallel_sch.results.variables import group_name, lacks_measurements, snapshots_name
 from parallel_sch.simulation.recording import Arrays, Recording, state_name
 
 
@@ -31,7 +31,7 @@ def _from_source(
     study, cells, old = recording.engine.study, recording.cells, source.study.clock
     state, snapshots = f"{group_name(cells)}/{state_name(study)}", snapshots_name(cells)
     series = [name for name in recording.series if name in source.variables]
-    if state not in source.variables:
+    if state not in source.variables or lacks_measurements(source.study, study):
         return {}
     names = [*series, state, snapshots, "breaking_time"]
     names += [f"failure_{part}" for part in ("time", "cells", "reason")]

@@ -56,7 +56,7 @@ def plan(
 def run_seconds(engine: Engine, batch: Sequence[Member]) -> float:
     """The time to take a batch to the end at the pace of its first steps."""
     blocks = Recording(engine, batch).advance()
-    next(blocks)  # The first block compiles.
+    next(blocks, 0)  # The first block compiles.
     began, steps = time.perf_counter(), 0
     for taken in blocks:
         steps += taken

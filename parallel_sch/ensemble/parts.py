@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parallel_sch.diagnostics.keeping import keeps
 from parallel_sch.results.records import Records, checksums, completed, derived_values, field_crcs
 from parallel_sch.results.variables import Variables, group_name, in_group
 from parallel_sch.simulation.recording import Arrays, Recording
@@ -20,6 +21,7 @@ class Part(NamedTuple):
     failure_reason: np.ndarray
     fields: Arrays  # emptied if the team writes them itself
     field_crcs: np.ndarray
+    draws: Arrays
 
     @classmethod
     def of(cls, recording: Recording, variables: Variables) -> Part:
@@ -33,6 +35,7 @@ class Part(NamedTuple):
             recording.failure_reason,
             fields,
             field_crcs(variables, fields, recording.cells),
+            recording.draws,
         )
 
 
@@ -47,15 +50,22 @@ def join(study: Study, variables: Variables, batch: list[Member], parts: Sequenc
     reasons = np.array([part.failure_reason for part in parts])[first]
     cells = np.where(reasons, np.take(study.domain.cells, first[0]), np.nan)
     values |= {"failure_time": times[first], "failure_reason": reasons, "failure_cells": cells}
+    values |= parts[0].draws
     values |= derived_values(study, values)
     values = completed(variables, values, in_group(variables, ""), len(batch))
     sums = checksums(variables, values, [part.field_crcs for part in parts])
 
     for part in parts:
         values |= part.fields
+    return Records(np.array(batch), values, _paths(study, batch), sums)
+
+
+def _paths(study: Study, batch: list[Member]) -> np.ndarray:
+    if not keeps(study, "W"):
+        return np.empty((len(batch), 0, 0))
     steps = study.clock.sample_steps
     paths = np.full((len(batch), len(steps), len(study.basis)), np.nan)
     for path, member in zip(paths, batch, strict=True):
         if study.is_noisy(member):
             path[:] = study.path(member.realisation).after(steps)
-    return Records(np.array(batch), values, paths, sums)
+    return paths

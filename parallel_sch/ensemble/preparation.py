@@ -16,7 +16,7 @@ from parallel_sch.results import Results, Status, open_results
 from parallel_sch.results.layout import FORMAT_VERSION, provenance
 from parallel_sch.results.merge import combine, renumbered
 from parallel_sch.results.studies import with_sampling_of
-from parallel_sch.results.variables import member_variables
+from parallel_sch.results.variables import lacks_measurements, member_variables
 from parallel_sch.study import Member, Study, schema
 
 
@@ -41,10 +41,10 @@ def prepare(path: Path, study: Study, members: list[Member], overwrite: bool, dr
     changes = study.differences(stored.study) or stored.lacking(members)
     if changes and not os.access(path, os.W_OK):
         raise InputError(f"cannot write {path}: it is read-only")
-    if study.time.end > stored.study.time.end:
+    if not _can_serve(stored.study, study):
         members = sorted(set(members).union(renumbered(stored, study)))
         earlier = [*_begun_extensions(checkpoints, study), stored]
-        if earlier[0].study.clock.steps < study.clock.steps:
+        if not _can_serve(earlier[0].study, study):
             with writing(checkpoints.folder):
                 checkpoints.make_folder()
             results = combine(checkpoints.extension(), study, attributes, [], members, like=path)
@@ -80,6 +80,11 @@ def resumable(path: Path, study: Study) -> tuple[Results, Study]:
     return stored, study.with_samples_of(stored.study)
 
 
+def _can_serve(stored: Study, study: Study) -> bool:
+    """Whether finished members need no more steps."""
+    return stored.clock.steps == study.clock.steps and not lacks_measurements(stored, study)
+
+
 def _both_values(key: str, study: Study, stored: Study) -> str:
     ours, theirs = (s.to_keys().get(key, "not set") for s in (study, stored))
     return key if ours == theirs else f"{key} ({ours!s:.60} here, {theirs!s:.60} in the file)"
@@ -96,6 +101,8 @@ def _conflicts(study: Study, stored: Study) -> list[str]:
     allowed = dict.fromkeys((f"diagnostics.{key}" for key in schema.THRESHOLDS), True) | {
         "noise.realisations": study.noise.realisations > stored.noise.realisations,
         "noise.strengths": set(study.noise.strengths) >= set(stored.noise.strengths),
+        "diagnostics.keep": not lacks_measurements(study, stored),
+        "diagnostics.peaks": (study.diagnostics.peaks or 0) > (stored.diagnostics.peaks or 0),
         "time.end": is_longer,
         "time.sample_every": is_longer and is_thinned,
         "time.snapshots": keeps_snapshots,

@@ -16,8 +16,9 @@ from parallel_sch.model import peakons
 from parallel_sch.model.milstein import milstein
 from parallel_sch.model.projection import l2_distance
 from parallel_sch.results import Results, Status
+from parallel_sch.results.studies import build_study
 from parallel_sch.results.variables import snapshots_name
-from parallel_sch.study import Study, build_study
+from parallel_sch.study import Study
 
 MODES = {
     "constant": "1",

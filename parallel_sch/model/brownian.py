@@ -1,5 +1,6 @@
 """Brownian paths that can be read from any step onwards."""
 
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -56,16 +57,28 @@ class SeededPath(Path):
     fine_step: float
 
     def fine(self, start: int, stop: int) -> np.ndarray:
-        from scipy.special import ndtri  # Slow to import, and reports never need it.
-
         block, skipped = divmod(start, 4)  # Philox yields four words for each count.
         words = np.empty((self.modes, stop - start), np.uint64)
         for mode in range(self.modes):
             key = np.random.SeedSequence(self.seed, spawn_key=(self.realisation, mode))
             stream = np.random.Philox(key, counter=block)
             words[mode] = stream.random_raw(skipped + stop - start)[skipped:]
-        uniform = ((words >> np.uint64(12)) + 0.5) * 2.0**-52
-        return ndtri(uniform) * np.sqrt(self.fine_step)
+        return normals_from(words) * np.sqrt(self.fine_step)
+
+
+def normals_from(words: np.ndarray) -> np.ndarray:
+    from scipy.special import ndtri  # Slow to import, and reports seldom need it.
+
+    return ndtri(((words >> np.uint64(12)) + 0.5) * 2.0**-52)
+
+
+def named_normals(seed: int, name: str, realisations: np.ndarray) -> np.ndarray:
+    """One for each realisation, from a stream that depends only on the seed and the name."""
+    tag = np.frombuffer(hashlib.sha256(name.encode()).digest()[:16], "<u4").tolist()
+    key, words = np.random.SeedSequence(seed, spawn_key=tag), []
+    for run in np.split(realisations, np.flatnonzero(np.diff(realisations) != 1) + 1):
+        words.append(np.random.Philox(key, counter=int(run[0])).random_raw(4 * len(run))[::4])
+    return normals_from(np.concatenate(words))
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
 """Smooth functions of x that come with their first two derivatives."""
 
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 
 class Curve(Protocol):
-    def jet(self, x: np.ndarray) -> np.ndarray:
+    def jet(self, x: np.ndarray, /) -> np.ndarray:
         """The value, slope and second derivative at each x in [0, L], stacked on a new axis 0."""
 
 
@@ -30,3 +31,18 @@ class Spline:
 
     def jet(self, x: np.ndarray) -> np.ndarray:
         return np.array([self._spline(x) + self._offset, self._spline(x, 1), self._spline(x, 2)])
+
+
+class Sum(NamedTuple):
+    curves: Sequence[Curve]
+    weights: Sequence[float]
+
+    def jet(self, x: np.ndarray) -> np.ndarray:
+        terms = (w * curve.jet(x) for curve, w in zip(self.curves, self.weights, strict=True))
+        return sum(terms, np.zeros((3, *x.shape)))
+
+
+class Given(NamedTuple):
+    """The Curve whose jet is a function."""
+
+    jet: Callable[[np.ndarray], np.ndarray]

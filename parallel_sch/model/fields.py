@@ -53,6 +53,28 @@ class Fields(ABC):
     def height(self) -> np.ndarray:
         return self.u[np.arange(len(self.u)), self.peak]
 
+    def peaks(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The heights and positions of the highest few, in order, and NaN where there are fewer.
+
+        One that is within α/2 of a higher one is taken for a ripple on it.
+        """
+        heights, places = self.summits()
+        found, rows = np.full((2, len(heights), count), np.nan), np.arange(len(heights))
+        for n in range(count):
+            best = heights.argmax(axis=1)
+            is_there = np.isfinite(heights[rows, best])
+            found[:, is_there, n] = heights[rows, best][is_there], places[rows, best][is_there]
+            apart = (places - places[rows, best][:, None] + self.length / 2) % self.length
+            heights = np.where(np.abs(apart - self.length / 2) < self.alpha / 2, -np.inf, heights)
+        return found[0], found[1] % self.length
+
+    def summits(self) -> tuple[np.ndarray, np.ndarray]:
+        """u at each local maximum and −∞ at other points, and where those points are."""
+        u = self.u
+        is_top = (u > np.roll(u, 1, axis=1)) & (u >= np.roll(u, -1, axis=1))
+        x = np.arange(u.shape[1]) * (self.length / u.shape[1])
+        return np.where(is_top, u, -np.inf), np.broadcast_to(x, u.shape)
+
     @abstractmethod
     def peak_position(self) -> np.ndarray:
         """In [0, L)."""

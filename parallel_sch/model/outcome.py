@@ -10,14 +10,18 @@ class Outcome(IntEnum):
     NOT_CONVERGED = 1
     NOT_FINITE = 2
     OUTGROWN = 3
+    BAD_DRAW = 4
 
 
 REASONS = {
     Outcome.NOT_CONVERGED: "the nonlinear solve did not converge",
     Outcome.NOT_FINITE: "the solution is no longer finite",
     Outcome.OUTGROWN: "the wave outgrew what the time step can resolve",
+    Outcome.BAD_DRAW: "its draw gives no valid profile",
 }
 
 
-def describe_failure(reason: int, time: float) -> str | None:
-    return f"{REASONS[Outcome(reason)]} at t = {time:g}" if reason else None
+def describe_failure(reason: int, time: float, draw: str = "") -> str | None:
+    if not reason:
+        return None
+    return f"{REASONS[Outcome(reason)]} at t = {time:g}" + f" ({draw})" * bool(draw)

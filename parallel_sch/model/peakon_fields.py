@@ -18,6 +18,7 @@ from parallel_sch.model.projection import gauss_rule, nodes
 
 _GAUSS_POINTS = 5
 _PIECES_PER_ALPHA = 4
+_KINK = 0.5  # Of a lone peakon's slope.
 _CLOSED = 1e-6  # In units of α. A narrower gap has no inside to speak of.
 
 
@@ -38,6 +39,15 @@ class PeakonFields(Fields):
 
     def peak_position(self) -> np.ndarray:
         return self._summit[1] % self.length
+
+    def summits(self) -> tuple[np.ndarray, np.ndarray]:
+        """A peakon is one even beside a taller one, but the kinks of a smooth wave are not."""
+        left, right = self._slopes_beside_peakons()
+        least = _KINK * np.abs(self.u) / self.alpha * (self.tracked is None)
+        is_top = (left > least) & (right < -least)
+        if self.tracked is None:
+            is_top |= np.isfinite(super().summits()[0])
+        return np.where(is_top, self.u, -np.inf), self.q
 
     def at(self, x: np.ndarray) -> np.ndarray:
         rows = zip(in_order(self.q, self.length), self.u, strict=True)

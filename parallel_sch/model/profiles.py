@@ -1,7 +1,7 @@
 """Initial conditions, and how each becomes a mesh function or a set of particles."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,6 @@ from parallel_sch.model.curves import Curve, Spline
 from parallel_sch.model.kinks import find_kinks, moved_onto
 from parallel_sch.model.projection import nodes, project
 
-_SPECTRAL_POINTS = 2**16
 _EVEN_SHARE = 0.2  # of graded particles
 _ROUND_OFF = 1e-14  # of u − α²u_xx, against u
 
@@ -33,7 +32,11 @@ class Profile(ABC):
         return project(self.velocity, cells, self.length)
 
 
+@dataclass(frozen=True)
 class SmoothProfile(Profile):
+    detail: int = field(default=2**16, kw_only=True)
+    """The points on which m is inverted, and by which particles are graded."""
+
     @abstractmethod
     def momentum(self, x: np.ndarray) -> np.ndarray:
         """m at each x in [0, L]."""
@@ -41,7 +44,7 @@ class SmoothProfile(Profile):
     def _positions(self, count: int, graded: bool) -> np.ndarray:
         """Graded, they have the density |m|^(2/3), which makes the error in energy least."""
         if graded:
-            edges = np.linspace(0, self.length, max(_SPECTRAL_POINTS, 4 * count) + 1)
+            edges = np.linspace(0, self.length, max(self.detail, 4 * count) + 1)
             density = np.abs(self.momentum((edges[1:] + edges[:-1]) / 2)) ** (2 / 3)
             density = np.nan_to_num(density, posinf=0)
             if density.any():
@@ -87,7 +90,7 @@ class MomentumProfile(SmoothProfile):
     @cached_property
     def _u(self) -> Curve:
         """Solves u − α² u_xx = m in Fourier space."""
-        x = nodes(_SPECTRAL_POINTS, self.length)
+        x = nodes(self.detail, self.length)
         wavenumbers = 2 * np.pi * np.fft.rfftfreq(len(x), x[1])
         u = np.fft.irfft(np.fft.rfft(self.m.jet(x)[0]) / (1 + (self.alpha * wavenumbers) ** 2))
         return Spline(np.append(x, self.length), np.append(u, u[0]))

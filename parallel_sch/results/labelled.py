@@ -21,8 +21,9 @@ def to_xarray(results: Results, cells: int) -> xarray.Dataset:
     by_member, axes = ("strength", "realisation"), common_axes(results.study)
     data: dict[str, Any] = {
         "status": (by_member, results["status"], {"long_name": "0 pending, 1 done, 2 failed"}),
-        "W": (("realisation", "time", "mode"), results["W"], {"long_name": "Brownian path"}),
     }
+    if results.rows.has_paths:
+        data["W"] = ("realisation", "time", "mode"), results["W"], {"long_name": "Brownian path"}
     for name in in_group(results.variables, "") + in_group(results.variables, group_name(cells)):
         variable, short_name = results.variables[name], name.rpartition("/")[2]
         if short_name != "state":

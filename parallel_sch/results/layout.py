@@ -17,6 +17,7 @@ import h5py
 import numpy as np
 
 from parallel_sch.diagnostics import Axis
+from parallel_sch.engines.catalogue import PEAKONS, method_of
 from parallel_sch.errors import InputError, writing
 from parallel_sch.model.outcome import REASONS
 from parallel_sch.results.access import copy_access
@@ -36,7 +37,7 @@ _LIBRARIES = ("parallel-sch", "numpy", "scipy", "numba", "h5py", "mpi4py", "fire
 
 def provenance(study: Study, driver: str) -> dict[str, Any]:
     """The root attributes that say what computed the results."""
-    engine, mesh_free = study.solver.engine, int(study.on_particles)
+    engine, mesh_free = study.solver.engine, int(method_of(study) is PEAKONS)
     attributes = {"engine": engine, "mesh_free": mesh_free, "hdf5_driver": driver}
     for library in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
@@ -143,8 +144,9 @@ def _lay_out(file: h5py.File, study: Study, variables: Variables, rows: Rows) ->
     )
     _add(file, "status", everyone, Variable((), "0 pending, 1 done, 2 failed", "i1"))
     _add(file, "checksum", everyone, Variable((), "CRC-32 of the member's data", "<u4"))
-    _add(file, "W", [by_path], Variable((axes["time"], axes["mode"]), "Brownian path"))
-    _add(file, "W_checksum", [by_path], Variable((), "CRC-32 of the path", "<u4"))
+    if rows.has_paths:
+        _add(file, "W", [by_path], Variable((axes["time"], axes["mode"]), "Brownian path"))
+        _add(file, "W_checksum", [by_path], Variable((), "CRC-32 of the path", "<u4"))
 
     for key, table in study.tables.items():
         names = ("path", "row", "column")[-table.ndim :]

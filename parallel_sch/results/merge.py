@@ -62,7 +62,8 @@ def combine(
     """
     variables = member_variables(study)
     for source in sources:  # A later version may have recorded more.
-        variables |= {name: v for name, v in source.variables.items() if name not in variables}
+        known = variables.keys() | member_variables(source.study).keys()
+        variables |= {name: v for name, v in source.variables.items() if name not in known}
     found = [renumbered(source, study) for source in sources]
     rows = Rows.of(study, None if members is None else set(members).union(*found))
 

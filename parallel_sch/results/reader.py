@@ -73,7 +73,7 @@ class Results:
     @property
     def finished_paths(self) -> np.ndarray:
         """For each realisation, whether its row of W has been written."""
-        is_noisy = np.array(self.study.noise.strengths) != 0
+        is_noisy = np.arange(len(self.status)) != self.rows.quiet
         return (self.status[is_noisy] != Status.PENDING).any(axis=0)
 
     def computed(self) -> set[Member]:
@@ -104,6 +104,8 @@ class Results:
         """The error for a name that the file lacks."""
         if fields := [known for known in self.variables if known.endswith(f"/{name}")]:
             hint = f"each resolution has its own: {', '.join(fields)}"
+        elif keep := self.study.diagnostics.keep:
+            hint = f"its diagnostics.keep is {list(keep)}"
         else:
             hint = nearest_hint(str(name), [*self.variables, "W", "time", "snapshot"])
         return InputError(f"{self.path} has no variable {name}; {hint}")
@@ -178,7 +180,7 @@ class Results:
         is_first = self.attributes["format_version"] == 1
         for strength, row in enumerate(damaged):
             for records in self._records(dataset, strength, np.flatnonzero(~row)):
-                realisations, is_noisy = records.members[:, 1], strength != self.rows.quiet
+                realisations, is_noisy = records.members[:, 1], self._has_paths(strength)
                 of_fields = [
                     field_crcs(self.variables, records.values, n) for n in self.study.domain.cells
                 ]
@@ -203,8 +205,10 @@ class Results:
         variables = {name: self.variables[name] for name in names}
         chosen = np.arange(self.status.shape[1]) if realisations is None else realisations
         chosen = chosen[self.status[strength, chosen] != Status.PENDING]
-        of_path = 8 * len(self.study.clock.sample_steps) * len(self.study.basis)
-        size = max(1, _BLOCK_BYTES // (member_bytes(variables) + of_path))
+        of_path = (
+            8 * len(self.study.clock.sample_steps) * len(self.study.basis) * self.rows.has_paths
+        )
+        size = max(1, _BLOCK_BYTES // (member_bytes(variables) + of_path + 8))
         for block in filter(len, np.split(chosen, np.flatnonzero(np.diff(chosen // size)) + 1)):
             yield (
                 block,
@@ -215,12 +219,15 @@ class Results:
         self, dataset: Datasets, strength: int, realisations: np.ndarray
     ) -> Iterator[Records]:
         for block, values in self._blocks(dataset, self.variables, strength, realisations):
-            is_quiet = strength == self.rows.quiet
+            is_quiet = not self._has_paths(strength)
             paths = (
                 np.empty((len(block), 0, 0)) if is_quiet else self._of_paths(dataset("W"), block)
             )
             members = np.column_stack([np.full(len(block), strength), block])
             yield Records(members, values, paths, self._checksums[strength, block])
+
+    def _has_paths(self, strength: int) -> bool:
+        return self.rows.has_paths and strength != self.rows.quiet
 
     def _of_paths(self, dataset: h5py.Dataset, realisations: np.ndarray) -> np.ndarray:
         return read_rows(dataset, (), self.rows.paths.searchsorted(realisations))

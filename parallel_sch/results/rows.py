@@ -9,6 +9,7 @@ from functools import cached_property
 import h5py
 import numpy as np
 
+from parallel_sch.diagnostics.keeping import keeps
 from parallel_sch.study import Member, Study
 
 Index = tuple[int | slice, ...]
@@ -17,19 +18,19 @@ Index = tuple[int | slice, ...]
 @dataclass(frozen=True)
 class Rows:
     shape: tuple[int, int]  # strengths, realisations
-    quiet: int | None  # the index of strength 0
+    quiet: int | None  # as in a Study
     listed: np.ndarray | None = None
     """A shard's members in order, shaped (member, 2). None if the file has room for them all."""
+    has_paths: bool = True
 
     @classmethod
     def of(cls, study: Study, members: Iterable[Member] | None = None) -> Rows:
         strengths = study.noise.strengths
         shape = len(strengths), study.noise.realisations
-        quiet = strengths.index(0) if 0 in strengths else None
         listed = None if members is None else sorted(set(members))
-        if listed is None or len(listed) == len(study.members):
-            return cls(shape, quiet)
-        return cls(shape, quiet, np.array(listed, int).reshape(-1, 2))
+        is_whole = listed is None or len(listed) == len(study.members)
+        chosen = None if is_whole else np.array(listed, int).reshape(-1, 2)
+        return cls(shape, study.quiet, chosen, keeps(study, "W"))
 
     @classmethod
     def in_file(cls, file: h5py.File, study: Study) -> Rows:
@@ -52,6 +53,8 @@ class Rows:
     @cached_property
     def paths(self) -> np.ndarray:
         """The realisations that have a row in W."""
+        if not self.has_paths:
+            return np.empty(0, int)
         if self.listed is None:
             return np.arange(self.shape[1])
         return np.unique(self.listed[self.listed[:, 0] != self.quiet, 1])

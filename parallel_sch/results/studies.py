@@ -6,10 +6,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from parallel_sch.diagnostics import Derived, declared
 from parallel_sch.errors import InputError
 from parallel_sch.results.opening import is_hdf5
 from parallel_sch.results.reader import Results, open_results, open_unverified
 from parallel_sch.study import Study, read_study
+from parallel_sch.study.loading import assemble
 
 StudyLike = str | os.PathLike[str] | Study
 ResultsLike = str | os.PathLike[str] | Results
@@ -20,8 +22,24 @@ def load_study(source: StudyLike, overrides: Mapping[str, Any] | None = None) ->
 
     `overrides` maps keys such as "time.end" to the values that replace theirs.
     """
-    if isinstance(source, Results):
-        source = source.path
+    return _checked(_loaded(source.path if isinstance(source, Results) else source, overrides))
+
+
+def build_study(**contents: Mapping[str, Any]) -> Study:
+    """Make a study from the tables of a study file, given as dictionaries.
+
+    `initial.u`, `initial.m` and each item of `noise.basis` may be a function of an array x, and
+    an array, a data frame or the like may stand wherever the name of a table does.
+    """
+    return _checked(assemble(contents))
+
+
+def _checked(study: Study) -> Study:
+    declared(study, Derived)  # Only the diagnostics know the names that events and `keep` may use.
+    return study
+
+
+def _loaded(source: StudyLike, overrides: Mapping[str, Any] | None) -> Study:
     if not isinstance(source, str | os.PathLike | Study):
         raise InputError(f"a study must be a Study, a path or a name; it is {source!r:.80}")
     if isinstance(source, Study) or not is_hdf5(path := Path(source).expanduser()):

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_sch.diagnostics import Axis, Derived, Final, Sampled, declared
+from parallel_sch.diagnostics.keeping import keeps
 from parallel_sch.diagnostics.probes import grid_axis
-from parallel_sch.engines.catalogue import ENGINES
+from parallel_sch.engines.catalogue import ENGINES, method_of
 from parallel_sch.study import Study
 
 
@@ -72,6 +73,17 @@ def member_variables(study: Study) -> dict[str, Variable]:
     return dict(_member_variables(study))
 
 
+def lacks_measurements(stored: Study, study: Study) -> bool:
+    """Whether `study` keeps something that cannot be worked out from what `stored` does."""
+
+    def measured(of: Study) -> dict[str, tuple[int, ...]]:
+        derived = {item.name for item in declared(of, Derived)}
+        sizes = {name: v.shape[2:] for name, v in _member_variables(of) if name not in derived}
+        return sizes | dict.fromkeys(["W"] * keeps(of, "W"), ())
+
+    return not measured(study).items() <= measured(stored).items()
+
+
 def member_bytes(variables: Variables) -> int:
     return sum(int(np.prod(v.shape)) * np.dtype(v.dtype).itemsize for v in variables.values())
 
@@ -85,19 +97,22 @@ def _member_variables(study: Study) -> Iterator[tuple[str, Variable]]:
     for d in declared(study, Derived):
         yield d.name, Variable(by_cells * d.by_cells, d.description, "<f8", d.event, d.watches)
 
-    broken = "the wave has broken" * study.on_particles
+    broken = "the wave has broken" * method_of(study).follows_breaking
     text = "time at which a peakon first meets an antipeakon"
     yield "breaking_time", Variable(by_cells, text, event=broken)
     yield "failure_time", Variable((), "time at which the member failed")
     yield "failure_cells", Variable((), "resolution at which the member failed")
     yield "failure_reason", Variable((), "why the member failed", "i1")
 
+    for name in sorted(study.scope.random):
+        yield f"parameter_{name}", Variable((), f"draw of the parameter {name}")
+
     for cells in study.domain.cells:
         yield (
             snapshots_name(cells),
             Variable((axes["snapshot"], grid_axis(study, cells)), "velocity"),
         )
-        if state_size := ENGINES[study.solver.engine].state_size:
+        if keeps(study, "state") and (state_size := ENGINES[study.solver.engine].state_size):
             unknowns = Axis("unknown", np.arange(state_size(study, cells)), "index in the state")
             text = "the engine's own final state, from which a longer run goes on"
             yield f"{group_name(cells)}/state", Variable((unknowns,), text)

@@ -90,7 +90,10 @@ class Writer:
     def put_data(self, records: Records) -> None:
         self.put_values(records.members, records.values)
         self._put(self._everyone, records.members, {"checksum": records.checksums})
+        if self._rows.has_paths:
+            self._put_paths(records)
 
+    def _put_paths(self, records: Records) -> None:
         # Members share a path. The first one's stays, as another processor may round otherwise.
         strengths, realisations = records.members.T
         new = np.flatnonzero((strengths != self._rows.quiet) & ~self._has_path[realisations])

@@ -1,9 +1,12 @@
 """Checks of the arrays that a user hands to a Simulation."""
 
+import numbers
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_sch.errors import InputError, refuse_masked
+from parallel_sch.study.limits import MAX_MEMBERS
 
 
 def real(name: str, values: ArrayLike) -> np.ndarray:
@@ -36,3 +39,15 @@ def whole_numbers(name: str, values: ArrayLike, limit: int) -> np.ndarray:
     if not fits or chosen.min() < 0 or chosen.max() >= limit:
         raise InputError(f"{name} must be a list of whole numbers from 0 to {limit - 1}")
     return chosen
+
+
+def chosen_realisations(members: int | None, realisations: ArrayLike | None) -> list[int]:
+    if realisations is not None:
+        chosen = whole_numbers("realisations", realisations, 2**32).tolist()
+        if members not in (None, len(chosen)):
+            raise InputError(f"members is {members}, but there are {len(chosen)} realisations")
+        return chosen
+    members = 1 if members is None else members
+    if not (isinstance(members, numbers.Integral) and 1 <= members <= MAX_MEMBERS):
+        raise InputError(f"members must be a whole number, 1 to {MAX_MEMBERS}; it is {members}")
+    return list(range(members))

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from parallel_sch.errors import InputError
-from parallel_sch.model.brownian import Path
 from parallel_sch.study import Study
 
-Paths = Callable[[int], Path]
-"""Those of the realisations, in place of the study's own."""
+Paths = Callable[[Sequence[int], int, int], np.ndarray]
+"""To stand in place of `Study.increments`."""
 
 _VALUES_EACH, _VALUES_IN_ALL = 2**15, 2**22
 
@@ -53,7 +52,6 @@ class Increments:
             )
             stop = step + max(1, each // modes)
             stop = min(stop, study.clock.steps) if step < study.clock.steps else stop
-            self._first, self._ahead = step, np.empty((len(self._realisations), stop - step, modes))
-            for row, realisation in zip(self._ahead, self._realisations, strict=True):
-                row[:] = (self._paths or study.path)(realisation).increments(step, stop)
+            self._first = step
+            self._ahead = (self._paths or study.increments)(self._realisations, step, stop)
         return self._ahead[:, step - self._first :][:, :most]

@@ -9,6 +9,7 @@ import numpy as np
 from parallel_sch.diagnostics import Derived, Final, Sampled, declared
 from parallel_sch.engines import Engine, Fates
 from parallel_sch.engines.catalogue import ENGINES
+from parallel_sch.model.outcome import Outcome
 from parallel_sch.simulation.increments import Paths
 from parallel_sch.simulation.simulation import Arrays, Simulation
 from parallel_sch.study import Member, Study
@@ -31,8 +32,9 @@ class Recording:
         members: Sequence[Member],
         paths: Paths | None = None,
         points: int | None = None,
+        normals: np.ndarray | None = None,
     ) -> None:
-        """`points` is the size of the snapshots' grid, if not the study's own."""
+        """The last three replace the study's own paths, grid for snapshots, and starts."""
         self._paths = paths
         self.engine, self.members, self.cells = engine, list(members), engine.cells
         study, clock = engine.study, engine.study.clock
@@ -49,10 +51,15 @@ class Recording:
         }
         self._unmeasured: list[tuple[np.ndarray, int, np.ndarray]] = []  # rows, sample, states
         self.steps = np.zeros(len(members), int)
-        self.states = np.tile(engine.initial_state(), (len(members), 1))
+        if normals is None:
+            normals = study.starts.normals([member.realisation for member in members])
+        self.states = engine.initial_states(normals)
+        self.draws = {f"parameter_{k}": v for k, v in study.starts.parameters(normals).items()}
         self.snapshots = blank(len(clock.snapshot_steps), points or len(study.grid(self.cells)))
         self.breaking_time, self.failure_time = blank(), blank()
         self.failure_reason = np.zeros(len(members), "i1")
+        invalid = np.isnan(self.states[:, 0])
+        self.failure_reason[invalid], self.failure_time[invalid] = Outcome.BAD_DRAW, 0
 
     @property
     def progress(self) -> Arrays:
@@ -97,10 +104,15 @@ class Recording:
             arrays |= dict(zip(final.descriptions, blanks, strict=True))
         return arrays
 
+    @property
+    def values(self) -> Arrays:
+        """What events and quantities are worked out from."""
+        return self.series | self.draws | {"breaking_time": self.breaking_time}
+
     def event_times(self) -> Arrays:
         """Once the members are at the end."""
         events = (derived for derived in declared(self.engine.study, Derived) if derived.event)
-        times = {event.name: event.derive(self.series) for event in events}
+        times = {event.name: event.derive(self.values) for event in events}
         return times | {"breaking_time": self.breaking_time}
 
     def evidence(self, fields: Arrays) -> Iterator[Evidence]:

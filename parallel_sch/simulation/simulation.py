@@ -7,6 +7,7 @@ import numbers
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,17 @@ from parallel_sch.diagnostics import Final, Sampled, declared
 from parallel_sch.engines import Engine, Fates, engine_for
 from parallel_sch.errors import AccuracyWarning, InputError
 from parallel_sch.model.fields import Fields
-from parallel_sch.model.outcome import describe_failure
-from parallel_sch.simulation.arguments import checked_increments, real, whole_numbers
+from parallel_sch.model.outcome import Outcome, describe_failure
+from parallel_sch.results.studies import StudyLike, as_study
+from parallel_sch.simulation.arguments import (
+    checked_increments,
+    chosen_realisations,
+    real,
+    whole_numbers,
+)
 from parallel_sch.simulation.increments import Increments, Paths
 from parallel_sch.simulation.states import States
 from parallel_sch.study import Study, read_study
-from parallel_sch.study.limits import MAX_MEMBERS
 
 Arrays = dict[str, np.ndarray]
 
@@ -32,27 +38,31 @@ _BLOCK_SECONDS = 0.1  # Signals and messages are attended to between blocks.
 class Simulation:
     """Members of a study at one strength and resolution, stepped by hand, with no file.
 
-    By default that is the first non-zero strength and the finest resolution. Member j follows the
-    path of realisation j, also past `time.end`. A member that has ended, by failing or by breaking
-    on particles that stop, has NaN for u until it is assigned or selected over.
+    By default that is the first non-zero strength and the finest resolution. Member j has the start
+    and the path of realisation j, or of `realisations[j]`, also past `time.end`. A member that has
+    ended, by failing or by breaking on particles that stop, has NaN for u until it is assigned or
+    selected over.
     """
 
     _origin: tuple[int, States]  # since when, and from what, the wave has been left to itself
 
     def __init__(
         self,
-        study: Study,
-        members: int = 1,
+        study: StudyLike,
+        members: int | None = None,
         *,
         strength: float | None = None,
         cells: int | None = None,
+        realisations: Sequence[int] | None = None,
     ) -> None:
-        if not (isinstance(members, numbers.Integral) and 1 <= members <= MAX_MEMBERS):
-            raise InputError(f"members must be a whole number, 1 to {MAX_MEMBERS}; it is {members}")
-        study = narrowed(study, strength, cells)
+        chosen = chosen_realisations(members, realisations)
+        study = narrowed(as_study(study), strength, cells)
         engine = engine_for(study)(study, study.domain.cells[0])
-        states = np.tile(engine.initial_state(), (members, 1))
-        self._begin(engine, states, np.full(members, study.noise.strengths[0]), range(members), 0)
+        states = engine.initial_states(study.starts.normals(chosen))
+        self._begin(engine, states, np.full(len(chosen), study.noise.strengths[0]), chosen, 0)
+        invalid = np.isnan(states[:, 0])
+        self._fates.reason[invalid], self._fates.failed[invalid] = Outcome.BAD_DRAW, 0
+        self._warn_of_failures(invalid)
         self._origin = 0, States(states.copy())
         for doubt in trust.foreseen(study):
             warnings.warn(doubt.text, AccuracyWarning, stacklevel=2)
@@ -85,6 +95,7 @@ class Simulation:
         self.study, self.step, self.x = engine.study, step, engine.study.grid(engine.cells)
         self._engine, self._states, self._strengths = engine, States(states), strengths
         self._increments = Increments(self.study, realisations)
+        self.realisations, self._drawn = list(realisations), np.array(realisations)
         self._fates = Fates.none(len(states))
         self._block, self._is_assigned = 1, False
         self._lent: tuple[np.ndarray, np.ndarray] | None = None  # u as handed out, and a copy
@@ -137,7 +148,16 @@ class Simulation:
     def failures(self) -> list[str | None]:
         """For each member, None or why it failed."""
         times = self._fates.failed * self.study.time.step
-        return list(map(describe_failure, self._fates.reason, times))
+        return [
+            describe_failure(reason, time, self.study.starts.describe(j)) if reason else None
+            for reason, time, j in zip(self._fates.reason, times, self._drawn, strict=True)
+        ]
+
+    @property
+    def parameters(self) -> dict[str, np.ndarray]:
+        """Each member's draw of each random parameter."""
+        starts = self.study.starts
+        return starts.parameters(starts.normals(self._drawn))
 
     @property
     def warnings(self) -> list[str]:
@@ -145,10 +165,12 @@ class Simulation:
 
         They come from the wave now, and at the start or the last change to u.
         """
-        now, (step, states) = self.diagnostics() | self._measured(self._final), self._origin
-        first = self._measured(self._series, states)
+        series = partial(_all_of, declared(self.study, Sampled, everything=True))
+        final = partial(_all_of, declared(self.study, Final, everything=True))
+        now, (step, states) = self._measured(series) | self._measured(final), self._origin
+        first = self._measured(series, states)
         values = now | {name: np.stack([first[name], now[name]], axis=1) for name in first}
-        values["u_start"] = self._measured(self._final, states)["u_final"]
+        values["u_start"] = self._measured(final, states)["u_final"]
         values |= {"failure_reason": self._fates.reason, "breaking_time": self.breaking_time}
         times = np.array([step, self.step]) * self.study.time.step
         evidence = trust.Evidence(self.study, self._strengths[0], times, values, self._is_assigned)
@@ -170,9 +192,12 @@ class Simulation:
         failed_before = self._fates.reason != 0
         for _ in self.blocks(steps, increments):
             pass
-        if len(failed := np.flatnonzero((self._fates.reason != 0) & ~failed_before)):
+        self._warn_of_failures((self._fates.reason != 0) & ~failed_before)
+
+    def _warn_of_failures(self, has_failed: np.ndarray) -> None:
+        if len(failed := np.flatnonzero(has_failed)):
             message = f"{len(failed)} member(s) failed. In the first, {self.failures[failed[0]]}"
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
 
     def blocks(self, steps: int, increments: np.ndarray | None = None) -> Iterator[int]:
         """Advance in blocks of about a tenth of a second, yielding the member-steps of each.
@@ -206,14 +231,18 @@ class Simulation:
 
     def diagnostics(self) -> dict[str, np.ndarray]:
         """What a run would record now, such as "energy", with a row for each member."""
-        return self._measured(self._series)
+        return self._measured(partial(_all_of, declared(self.study, Sampled)))
 
     def select(self, indices: ArrayLike) -> None:
         """Resample: member j takes the state of member `indices[j]`, and keeps its own path."""
         chosen = whole_numbers("indices", indices, len(self))
         self._take_edits()
         if len(chosen) != len(self):
-            self._increments = Increments(self.study, range(len(chosen)))
+            after = max(self.realisations) + 1
+            more = range(after, after + len(chosen) - len(self))
+            self.realisations = [*self.realisations[: len(chosen)], *more]
+            self._increments = Increments(self.study, self.realisations)
+        self._drawn = self._drawn[chosen]
         self._states, self._strengths = self._states.chosen(chosen), self._strengths[chosen]
         self._fates, self._lent = Fates(*(values[chosen] for values in self._fates)), None
         self._origin = self._origin[0], self._origin[1].chosen(chosen)
@@ -236,7 +265,7 @@ class Simulation:
     def _advance_block(self, kicks: np.ndarray) -> None:
         for members, states in list(self._states.alike()):
             own = kicks if len(members) == len(self) else kicks[members]
-            fates = self._engine.advance(states, own, self.step)
+            fates = self._engine.advance(states, own, self.step, self._strengths[members])
             self._states.put(members, states)
             if fates.any():
                 reason, failed, broke = (values.copy() for values in self._fates)
@@ -246,12 +275,6 @@ class Simulation:
                 self._states.end(members[stopped | (fates.reason != 0)])
                 self._fates = Fates(reason, failed, broke)
         self.step, self._lent = self.step + kicks.shape[1], None
-
-    def _series(self, fields: Fields) -> Arrays:
-        return _all_of(declared(self.study, Sampled), fields)
-
-    def _final(self, fields: Fields) -> Arrays:
-        return _all_of(declared(self.study, Final), fields)
 
     def _measured(self, measure: Callable[[Fields], Arrays], of: States | None = None) -> Arrays:
         """New arrays with a row for every member, which is NaN where it has nothing."""

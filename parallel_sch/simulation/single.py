@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from parallel_sch import trust
+from parallel_sch.diagnostics import Sampled, declared
 from parallel_sch.engines import engine_for
 from parallel_sch.errors import AccuracyWarning, InputError
 from parallel_sch.model.outcome import describe_failure
+from parallel_sch.results.studies import StudyLike, as_study
 from parallel_sch.simulation.recording import Recording
 from parallel_sch.simulation.simulation import narrowed
-from parallel_sch.study import Member, Study
+from parallel_sch.study import Member
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Solution:
     """One strength and realisation at one resolution. Values after an early end are NaN."""
 
@@ -35,6 +37,12 @@ class Solution:
     """Such as "peakon_time". NaN means not by the end."""
     warnings: list[str] = field(default_factory=list)
     """Reasons to distrust the solution, each with its remedy."""
+    parameters: dict[str, float] = field(default_factory=dict)
+    """The draw of each random one."""
+
+    def __repr__(self) -> str:
+        state = self.failure or f"{len(self.warnings)} warning(s)"
+        return f"<Solution on {len(self.x)} points to t = {self.times[-1]:g}: {state}>"
 
     @property
     def peakon_time(self) -> float:
@@ -42,7 +50,11 @@ class Solution:
 
 
 def solve(
-    study: Study, *, strength: float | None = None, realisation: int = 0, cells: int | None = None
+    study: StudyLike,
+    *,
+    strength: float | None = None,
+    realisation: int = 0,
+    cells: int | None = None,
 ) -> Solution:
     """Solve once: by default at the study's first non-zero strength and finest resolution.
 
@@ -50,7 +62,10 @@ def solve(
     """
     if realisation < 0:
         raise InputError(f"realisation must be 0 or more; it is {realisation}")
-    overrides: dict[str, Any] = {"noise.realisations": realisation + 1}
+    study = as_study(study)
+    kept = {name for sampled in declared(study, Sampled) for name in sampled.descriptions}
+    # The signs of a wrong answer need every series.
+    overrides: dict[str, Any] = {"noise.realisations": realisation + 1, "diagnostics.keep": None}
     if not len(study.clock.snapshot_steps):
         overrides["time.snapshots"] = [0.0, study.time.end]
     study = narrowed(study, strength, cells, **overrides)
@@ -58,8 +73,10 @@ def solve(
     for _ in recording.advance():
         pass
 
-    series = {name: values[0] for name, values in recording.series.items()}
-    failure = describe_failure(recording.failure_reason[0], recording.failure_time[0])
+    series = {name: values[0] for name, values in recording.series.items() if name in kept}
+    failure = describe_failure(
+        recording.failure_reason[0], recording.failure_time[0], study.starts.describe(realisation)
+    )
     if failure:
         warnings.warn(failure, RuntimeWarning, stacklevel=2)
     fields = recording.final_fields()
@@ -80,4 +97,5 @@ def solve(
         u_final=fields["u_final"][0],
         event_times=events,
         warnings=doubts,
+        parameters={n: float(recording.draws[f"parameter_{n}"][0]) for n in study.scope.random},
     )

@@ -1,17 +1,18 @@
 """Checks of a study as a whole: its size, and whether its functions can be used."""
 
+import re
 import warnings
+from collections.abc import Iterable
 
 import numpy as np
 
-from parallel_sch.errors import InputError, InputWarning
+from parallel_sch.errors import InputError, InputWarning, nearest_hint
 from parallel_sch.model.curves import Curve
 from parallel_sch.model.projection import nodes
 from parallel_sch.study import limits
 from parallel_sch.study.study import Study
 
 _PROBES = 4096
-_HUGE = 1e15
 _PERIODIC = 0.01  # The jump across the boundary that passes, as a share of the function's size.
 
 
@@ -20,12 +21,11 @@ def check(study: Study) -> None:
     length = study.domain.length
     meshes = [nodes(cells, length) for cells in (_PROBES, *study.domain.cells)]
     x = np.unique(np.concatenate([*meshes, [length]]))
-    for key, curve in study.initial_curves.items():
+    for key, curve in study.starts.curves_to_check().items():
         _check_curve(key, curve, x, derivatives=0)
     for key, curve in study.basis.items():
         _check_curve(key, curve, x, derivatives=2)
-    study.integrands  # noqa: B018  Reading the formulas checks them.
-    _check_peakons(study)
+    study.integrands, study.forcing, study.profile  # noqa: B018  Reading them checks them.
     _check_variance(study)
 
 
@@ -34,7 +34,7 @@ def _check_size(study: Study) -> None:
     modes = len(study.basis)
     sizes = {
         "noise.strengths × noise.realisations": (members, limits.MAX_MEMBERS),
-        "the number of modes in noise.file": (modes, limits.MAX_MODES),
+        "the number of modes in noise.file": (modes * bool(study.noise.file), limits.MAX_MODES),
         "noise modes × domain.cells": (modes * sum(study.domain.cells), limits.MAX_NOISE_VALUES),
         "noise modes × time.step / noise.step": (
             modes * study.clock.substeps,
@@ -54,11 +54,11 @@ def _check_curve(key: str, curve: Curve, x: np.ndarray, derivatives: int) -> Non
     jet = curve.jet(x)[: derivatives + 1]
     names = key, f"the slope of {key}", f"the second derivative of {key}"
     for name, values in zip(names, jet, strict=False):
-        usable = np.abs(values) <= _HUGE
+        usable = np.abs(values) <= limits.MAX_SIZE
         if not usable.all():
             at = usable.argmin()
             raise InputError(
-                f"{name} must be finite and under {_HUGE:g} in size on the whole domain; "
+                f"{name} must be finite and under {limits.MAX_SIZE:g} in size on the whole domain; "
                 f"it is {values[at]:g} at x = {x[at]:g}"
             )
     for name, values in zip(names[:2], jet, strict=False):
@@ -70,10 +70,12 @@ def _check_curve(key: str, curve: Curve, x: np.ndarray, derivatives: int) -> Non
             break
 
 
-def _check_peakons(study: Study) -> None:
-    positions = [peakon.q % study.domain.length for peakon in study.initial.peakons or ()]
-    if len(set(positions)) < len(positions):
-        raise InputError("initial.peakons must all have different positions q, modulo L")
+def check_use(study: Study, added: Iterable[str]) -> None:
+    """A parameter that is set from outside, and that nothing uses, is probably misspelt."""
+    for name in added:
+        if len(re.findall(rf"\b{name}\b", study.to_toml())) == 1:
+            others = [other for other in study.parameters if other != name] or ["none"]
+            _warn(f"no formula uses parameters.{name}; {nearest_hint(name, others)}")
 
 
 def _check_variance(study: Study) -> None:

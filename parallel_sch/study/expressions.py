@@ -13,6 +13,7 @@ from parallel_sch.errors import InputError, nearest_hint
 from parallel_sch.study import jets
 from parallel_sch.study.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
 
+_MOST_NAMES = 30
 _MODULE_PREFIX = re.compile(r"(?<![\w.])(?:np|numpy|math)\.(?=[a-z])")
 
 
@@ -20,6 +21,7 @@ class Operation(NamedTuple):
     arguments: int
     on_values: Callable[..., Any]
     on_jets: Callable[..., jets.Jet]
+    name: str = ""  # of a function
 
 
 class Term(NamedTuple):
@@ -58,12 +60,38 @@ _FUNCTIONS = {
     "power": _OPERATORS[ast.Pow],
     "square": Operation(1, np.square, lambda a: jets.multiply(a, a)),
 }
+_FUNCTIONS = {name: operation._replace(name=name) for name, operation in _FUNCTIONS.items()}
+_OPERATORS = {
+    kind: operation._replace(name=kind.__name__) for kind, operation in _OPERATORS.items()
+}
 _SPELLINGS |= {"min": "minimum", "max": "maximum", "power": "pow", "abs": "absolute"}
 _FUNCTIONS |= {other: _FUNCTIONS[name] for name, other in _SPELLINGS.items()}
 
+FUNCTION_NAMES = (*_FUNCTIONS, "wrap")
+
+
+def parse(key: str, text: str) -> ast.expr:
+    if len(text) > MAX_EXPRESSION_LENGTH:
+        raise _error(key, f"is longer than the limit of {MAX_EXPRESSION_LENGTH} characters")
+    # Replacing ^ in the text gives it the precedence of a power.
+    source = " ".join(text.replace("^", "**").replace("\N{MINUS SIGN}", "-").split())
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(_MODULE_PREFIX.sub("", source), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise _error(key, f"cannot be read as a formula: {text[:80]!r}") from None
+
+
+def names_in(text: str) -> set[str]:
+    return set(re.findall(r"(?<![\w.])[A-Za-z_]\w*", text))
+
+
+def _error(key: str, problem: str) -> InputError:
+    return InputError(f"{key} {problem}".strip())
+
 
 class Expression:
-    """A formula in some variables, and L, alpha and pi. In x alone it is a Curve.
+    """A formula in some variables, and L, alpha, pi and any `constants`. In x alone it is a Curve.
 
     `key` names it in messages.
     """
@@ -71,14 +99,15 @@ class Expression:
     def __init__(
         self,
         key: str,
-        text: str,
+        text: str | ast.expr,
         length: float | None,
         alpha: float | None,
         variables: Sequence[str] = ("x",),
+        constants: Mapping[str, float] | None = None,
     ) -> None:
-        self._arguments = key, text, length, alpha, variables
+        self._arguments = key, text, length, alpha, variables, constants
         self._key, self._variables = key, variables
-        sizes = {"L": length, "alpha": alpha, "pi": np.pi, "e": np.e}
+        sizes = {"L": length, "alpha": alpha, "pi": np.pi, "e": np.e, **(constants or {})}
         self._constants = {name: value for name, value in sizes.items() if value is not None}
         self._functions = dict(_FUNCTIONS)
         if length is not None:
@@ -86,30 +115,33 @@ class Expression:
             def wrap(v: Any) -> Any:
                 return (v + length / 2) % length - length / 2
 
-            self._functions["wrap"] = _of_one(wrap, lambda v: (wrap(v), 1.0, 0.0))
-        if len(text) > MAX_EXPRESSION_LENGTH:
-            raise self._error(f"is longer than the limit of {MAX_EXPRESSION_LENGTH} characters")
-        # Replacing ^ in the text gives it the precedence of a power.
-        source = " ".join(text.replace("^", "**").replace("\N{MINUS SIGN}", "-").split())
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                tree = ast.parse(_MODULE_PREFIX.sub("", source), mode="eval")
-        except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise self._error(f"cannot be read as a formula: {text[:80]!r}") from None
+            self._functions["wrap"] = _of_one(wrap, lambda v: (wrap(v), 1.0, 0.0))._replace(
+                name="wrap"
+            )
         self._terms: list[Term] = []
         with np.errstate(all="ignore"):
-            self._append(tree.body, 0)
+            self._append(parse(key, text) if isinstance(text, str) else text, 0)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Expression, self._arguments
 
-    def __call__(self, **variables: np.ndarray) -> np.ndarray:
+    @property
+    def names(self) -> set[str]:
+        """The variables that it uses."""
+        return {term.variable for term in self._terms if term.variable}
+
+    def symbolic(self, variables: Mapping[str, Any], operations: Mapping[str, Any]) -> Any:
+        """On terms of another kind. `operations` has each function, and Add, Sub and so on."""
+        return self._evaluate(variables, float, lambda operation: operations[operation.name])
+
+    def __call__(self, /, **variables: Any) -> np.ndarray:
         return self._evaluate(variables, np.float64, lambda operation: operation.on_values)
 
-    def jet(self, x: np.ndarray) -> np.ndarray:
+    def jet(self, x: np.ndarray, /, **others: float) -> np.ndarray:
+        variables = {name: jets.constant(value) for name, value in others.items()}
         result = np.empty((3, *x.shape))
         result[0], result[1], result[2] = self._evaluate(
-            {"x": (x, 1.0, 0.0)}, jets.constant, lambda operation: operation.on_jets
+            variables | {"x": (x, 1.0, 0.0)}, jets.constant, lambda operation: operation.on_jets
         )
         return result
 
@@ -141,6 +173,8 @@ class Expression:
                 self._terms.append(Term(variable=name))
             case ast.Name(name) if name in self._constants:
                 self._append_number(self._constants[name])
+            case ast.Subscript(ast.Name(name), ast.Constant(int() as index)):
+                self._append(ast.Name(f"{name}[{index}]"), depth)
             case ast.Name(name):
                 hint = nearest_hint(name, [*self._variables, *self._constants])
                 raise self._error(f"uses the unknown name {name!r}; {hint}")
@@ -151,7 +185,7 @@ class Expression:
             case ast.Call(ast.Name(name), operands, []):
                 self._apply(self._function(name, len(operands)), operands, depth)
             case _:
-                names = ", ".join([*self._variables, *self._constants])
+                names = ", ".join([*self._variables, *self._constants][:_MOST_NAMES])
                 raise self._error(
                     f"may hold only numbers, {names}, + - * / ** ^, brackets and functions "
                     f"such as sech(x); it has a Python {type(node).__name__} in it"
@@ -184,4 +218,4 @@ class Expression:
         return self._functions[name]
 
     def _error(self, problem: str) -> InputError:
-        return InputError(f"{self._key} {problem}".strip())
+        return _error(self._key, problem)

@@ -14,9 +14,10 @@ from parallel_sch.errors import InputError, nearest_hint
 from parallel_sch.model.matern import matern_variances
 from parallel_sch.study import checks, schema
 from parallel_sch.study.clock import Clock, make_clock
-from parallel_sch.study.limits import MAX_MODES, MAX_STUDY_BYTES
+from parallel_sch.study.limits import MAX_CHOSEN_MODES, MAX_MODES, MAX_STUDY_BYTES
+from parallel_sch.study.scope import formulas_in, with_formulas
 from parallel_sch.study.study import ARRAY, CALLABLE, FILE_KEYS, Study
-from parallel_sch.study.tables import increments, samples
+from parallel_sch.study.tables import ensembles, increments, samples
 from parallel_sch.study.text import read_text
 
 Overrides = Mapping[str, Any]
@@ -30,7 +31,9 @@ def builtin_studies() -> dict[str, Path]:
 def read_study(source: str | os.PathLike[str] | Study, overrides: Overrides | None = None) -> Study:
     """Read a study file or a built-in study, or vary an existing Study."""
     if isinstance(source, Study):
-        given = source.given.model_dump(exclude_none=True)
+        given = with_formulas(
+            source.given.model_dump(mode="json", exclude_none=True), source.formulas
+        )
         return assemble(given, overrides, known=source.tables, inputs=source.inputs)
     path, builtin = Path(os.path.expanduser(source)), builtin_studies()
     folder = path.parent
@@ -49,15 +52,6 @@ def read_study(source: str | os.PathLike[str] | Study, overrides: Overrides | No
     return assemble(contents, overrides, folder, inputs=[path])
 
 
-def build_study(**contents: Mapping[str, Any]) -> Study:
-    """Make a study from the tables of a study file, given as dictionaries.
-
-    `initial.u`, `initial.m` and each item of `noise.basis` may be a function of an array x, and
-    an array, a data frame or the like may stand wherever the name of a table does.
-    """
-    return assemble(contents)
-
-
 def assemble(
     contents: Mapping[str, Any],
     overrides: Overrides | None = None,
@@ -67,11 +61,14 @@ def assemble(
 ) -> Study:
     """Validate a study. `known` holds tables that were read before, so their files may be gone."""
     contents = {k: dict(v) if isinstance(v, Mapping) else v for k, v in contents.items()}
+    known_names = set(
+        contents.get("parameters", ()) if isinstance(contents.get("parameters"), dict) else ()
+    )
     # A new profile drops initial.holds, so that key must come after it.
     for key, value in sorted((overrides or {}).items(), key=lambda x: x[0] == "initial.holds"):
         _override(contents, key, value)
     arrays, functions = _take_arrays(contents), _take_functions(contents)
-    settings = schema.validate(contents)
+    settings, scope = schema.validate(contents)
     clock = make_clock(settings)
 
     data = _tables_in_use(settings, known or {}, overrides or {})
@@ -84,13 +81,17 @@ def assemble(
     }
     settings = _read_tables(settings, clock, paths | arrays, data)
     study = Study(
-        **dict(_with_defaults(settings, clock)),
+        **{name: table for name, table in _with_defaults(settings, clock) if name != "parameters"},
+        scope=scope,
+        formulas=dict(formulas_in(contents, settings.model_dump(), scope)),
         given=settings,
         clock=clock,
         tables=data,
         inputs=tuple(dict.fromkeys(map(os.path.realpath, [*inputs, *paths.values()]))),
     )
     checks.check(study)
+    added = settings.parameters.keys() - known_names
+    checks.check_use(study, [name for name in added if f"parameters.{name}" in (overrides or ())])
     return study
 
 
@@ -177,7 +178,11 @@ def _file_name(settings: schema.Settings, key: str) -> str | None:
 def _tables_in_use(
     settings: schema.Settings, known: Mapping[str, np.ndarray], overrides: Overrides
 ) -> dict[str, np.ndarray]:
-    if known and "domain.length" in overrides and set(known) != {"noise.increments"}:
+    if (
+        known
+        and "domain.length" in overrides
+        and set(known) - {"noise.increments", "initial.ensemble"}
+    ):
         raise InputError("domain.length cannot be changed under tables sampled for the old one")
     formulas = {"initial.u": settings.initial.u, "initial.m": settings.initial.m}
     formulas |= {f"noise.basis[{j}]": text for j, text in enumerate(settings.noise.basis or ())}
@@ -202,19 +207,33 @@ def _read_tables(
         data[key] = samples.read_modes(sources[key], length)
 
     modes = data["noise.file"].shape[1] - 1 if noise.file else len(noise.basis or "1")
-    if matern := noise.matern:
-        modes = 2 * len(matern_variances(matern.length, matern.smoothness, length)) - 1
-        if modes > MAX_MODES:
-            raise InputError(
-                f"noise.matern needs more than the limit of {MAX_MODES} modes on this domain: "
-                "raise its length or its smoothness"
-            )
+    if noise.matern:
+        modes = _matern_count("noise.matern", noise.matern, length)
+    if initial.perturbation and initial.perturbation.matern:
+        _matern_count("initial.perturbation.matern", initial.perturbation.matern, length)
+    if (key := "initial.ensemble") in sources:
+        data[key] = ensembles.read_ensemble(sources[key])
+    if key in data and len(data[key]) < noise.realisations:
+        raise InputError(
+            f"{key} has {len(data[key])} row(s), but noise.realisations is {noise.realisations}"
+        )
     shape = noise.realisations, clock.steps * clock.substeps, modes
     if (key := "noise.increments") in sources:
         data[key] = increments.read_increments(sources[key], shape)
     elif key in data:
         data[key] = increments.fit_increments(data[key], shape, f"the stored {key}")
     return settings.model_copy(update={"initial": initial})
+
+
+def _matern_count(key: str, matern: schema.Matern, length: float) -> int:
+    modes = 2 * len(matern_variances(length, **dict(matern))) - 1
+    limit = MAX_CHOSEN_MODES + 1 if matern.modes or matern.variance else MAX_MODES
+    if modes > limit:
+        raise InputError(
+            f"{key} needs more than the limit of {limit} modes on this domain: raise its length or "
+            "its smoothness, or give the number of `modes` or the share of the `variance` to keep"
+        )
+    return modes
 
 
 def _with_defaults(settings: schema.Settings, clock: Clock) -> schema.Settings:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
@@ -14,21 +15,26 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
     ValidationError,
     ValidationInfo,
+    WrapValidator,
     model_validator,
 )
 
 from parallel_sch.errors import InputError, nearest_hint
 from parallel_sch.study import limits
-from parallel_sch.study.expressions import Expression
+from parallel_sch.study.scope import Scope, make_scope
 
-EngineName = Literal["simd", "firedrake", "particles"]
+EngineName = Literal["simd", "firedrake", "particles", "fourier"]
 
-ALTERNATIVES = {"initial": ("u", "m", "peakons", "file"), "noise": ("basis", "file", "matern")}
+ALTERNATIVES = {
+    "initial": ("u", "m", "peakons", "file", "ensemble"),
+    "noise": ("basis", "file", "matern"),
+}
 """Keys of which a table takes only one."""
 
-THRESHOLDS = ("window", "formation_width", "misfit_threshold")
+THRESHOLDS = ("window", "formation_width", "misfit_threshold", "events")
 """Keys of the diagnostics table that bear only on what is derived from the samples."""
 
 
@@ -41,13 +47,18 @@ def _number(value: Any, info: ValidationInfo) -> Any:
     value = _plain(value)
     if isinstance(value, str):
         try:
-            length, alpha = info.context or (None, None)
-            return float(Expression("", value, length, alpha, variables=())())
+            return float((info.context or Scope()).expression("", value, ())())
         except InputError as error:
             raise ValueError(f"must be a number, or a formula for one, but {error}") from None
     if isinstance(value, bool):
         raise ValueError("must be a number")
     return value
+
+
+def _number_or_draw(value: Any, handler: Callable[[Any], float], info: ValidationInfo) -> Any:
+    """A formula is kept as it is, if it has a random parameter in it."""
+    is_random = isinstance(value, str) and info.context and info.context.is_random(value)
+    return value if is_random else handler(value)
 
 
 def _formula(value: Any) -> Any:
@@ -75,6 +86,7 @@ Real = Annotated[float, BeforeValidator(_number), Field(ge=-1e15, le=1e15, allow
 Whole = Annotated[int, BeforeValidator(_number)]
 Positive = Annotated[Real, Field(gt=0), Field(ge=1e-15)]
 NonNegative = Annotated[Real, Field(ge=0)]
+Drawable = Annotated[Real, WrapValidator(_number_or_draw), PlainSerializer(lambda value: value)]
 Formula = Annotated[str, BeforeValidator(_formula)]
 FileName = Annotated[
     str,
@@ -100,11 +112,40 @@ class Domain(Section):
 
 class Equation(Section):
     viscosity: NonNegative = 0.0
+    forcing: Formula | None = None
 
 
 class Peakon(Section):
-    p: Real
-    q: Real
+    p: Drawable
+    q: Drawable
+
+
+class Matern(Section):
+    length: Positive
+    smoothness: Positive
+    modes: Whole | None = Field(default=None, ge=1, le=limits.MAX_CHOSEN_MODES)
+    variance: Positive | None = Field(default=None, lt=1)
+
+    @model_validator(mode="after")
+    def _is_cut_once(self) -> Matern:
+        if self.modes and self.variance:
+            raise ValueError("takes only one of modes and variance")
+        return self
+
+
+Basis = Annotated[Several[Formula], Field(min_length=1, max_length=limits.MAX_MODES)]
+
+
+class Perturbation(Section):
+    size: NonNegative
+    matern: Matern | None = None
+    basis: Basis | None = None
+
+    @model_validator(mode="after")
+    def _has_one_basis(self) -> Perturbation:
+        if (self.matern is None) == (self.basis is None):
+            raise ValueError("needs exactly one of matern and basis")
+        return self
 
 
 class Initial(Section):
@@ -114,20 +155,19 @@ class Initial(Section):
         default=None, min_length=1, max_length=limits.MAX_PEAKONS
     )
     file: FileName | None = None
+    ensemble: FileName | None = None
+    perturbation: Perturbation | None = None
     holds: Literal["u", "m"] | None = None
 
     @model_validator(mode="after")
     def _has_one_profile(self) -> Initial:
         if sum(getattr(self, key) is not None for key in ALTERNATIVES["initial"]) != 1:
-            raise ValueError("needs exactly one of u, m, peakons and file")
-        if self.holds and not self.file:
-            raise ValueError("takes holds only with file")
+            raise ValueError("needs exactly one of u, m, peakons, file and ensemble")
+        if self.holds and not (self.file or self.ensemble):
+            raise ValueError("takes holds only with file or ensemble")
+        if self.perturbation and self.peakons:
+            raise ValueError("cannot perturb peakons: give them as a formula in initial.u")
         return self
-
-
-class Matern(Section):
-    length: Positive
-    smoothness: Positive
 
 
 class Noise(Section):
@@ -145,10 +185,11 @@ class Noise(Section):
     def _has_one_basis(self) -> Noise:
         if sum(getattr(self, key) is not None for key in ALTERNATIVES["noise"]) > 1:
             raise ValueError("takes only one of basis, file and matern")
-        if self.matern and self.kind == "transport" and self.matern.smoothness <= 2:
+        is_whole = self.matern and not (self.matern.modes or self.matern.variance)
+        if self.matern and is_whole and self.kind == "transport" and self.matern.smoothness <= 2:
             raise ValueError(
                 f"has too rough a field: matern.smoothness is {self.matern.smoothness:g}, and "
-                "transport noise needs it over 2, for two derivatives"
+                "transport noise needs it over 2, for two derivatives, or else matern.modes"
             )
         return self
 
@@ -169,14 +210,18 @@ def _named_formulas(formulas: dict[str, str]) -> dict[str, str]:
     return dict(sorted(formulas.items()))
 
 
+Named = Annotated[dict[str, Formula], AfterValidator(_named_formulas)]
+
+
 class Diagnostics(Section):
     window: Several[NonNegative] | None = Field(default=None, min_length=2, max_length=2)
     formation_width: Positive | None = None
     misfit_threshold: Positive = 0.01
     probes: Distinct[Real] = Field(default=(), max_length=limits.MAX_PROBES)
-    integrals: Annotated[dict[str, Formula], AfterValidator(_named_formulas)] = Field(
-        default={}, max_length=limits.MAX_INTEGRALS
-    )
+    integrals: Named = Field(default={}, max_length=limits.MAX_INTEGRALS)
+    events: Named | None = Field(default=None, max_length=limits.MAX_INTEGRALS)
+    peaks: Whole | None = Field(default=None, ge=1, le=limits.MAX_PEAKONS)
+    keep: Distinct[str] | None = Field(default=None, min_length=1)
 
 
 def _petsc_options(options: dict[str, Any]) -> dict[str, Any]:
@@ -202,6 +247,7 @@ class Solver(Section):
 
 
 class Settings(Section):
+    parameters: dict[str, Any] = {}  # checked by `make_scope`
     domain: Domain = Domain()
     equation: Equation = Equation()
     initial: Initial
@@ -215,11 +261,16 @@ class _DomainOnly(BaseModel):
     domain: Domain = Domain()
 
 
-def validate(tables: Mapping[str, Any]) -> Settings:
+def validate(tables: Mapping[str, Any]) -> tuple[Settings, Scope]:
+    """The settings, and the names that their formulas may use."""
     try:
-        # The domain comes first, as formulas for other numbers may use L and alpha.
-        domain = _DomainOnly.model_validate(tables).domain
-        return Settings.model_validate(tables, context=(domain.length, domain.alpha))
+        # Formulas for other numbers may use L and alpha, and the parameters.
+        given = tables.get("domain")
+        sizes = Domain().model_dump() | (dict(given) if isinstance(given, Mapping) else {})
+        scope = make_scope(tables.get("parameters", {}), sizes["length"], sizes["alpha"])
+        domain = _DomainOnly.model_validate(tables, context=scope).domain
+        scope = dataclasses.replace(scope, length=domain.length, alpha=domain.alpha)
+        return Settings.model_validate({**tables, "parameters": scope.given}, context=scope), scope
     except ValidationError as error:
         # A misspelt key also shows up as a missing one, but the spelling is the cause.
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
@@ -258,7 +309,8 @@ def _hint(location: tuple[Any, ...]) -> str:
     section: Any = Settings
     for parent in parents[:1]:
         section = Settings.model_fields[parent].annotation
-    section = Peakon if "peakons" in parents else Matern if "matern" in parents else section
+    for name, inner in ("peakons", Peakon), ("perturbation", Perturbation), ("matern", Matern):
+        section = inner if name in parents else section
     if word not in section.model_fields:
         for table, field in Settings.model_fields.items():
             if word in getattr(field.annotation, "model_fields", ()):

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,14 +13,16 @@ import tomli_w
 
 from parallel_sch.model.brownian import GivenPath, Path, SeededPath
 from parallel_sch.model.curves import Curve, Spline
-from parallel_sch.model.matern import matern_modes
+from parallel_sch.model.matern import matern_modes, matern_variances
 from parallel_sch.model.noise_kinds import KINDS
 from parallel_sch.model.noise_sizes import NoiseSizes
-from parallel_sch.model.profiles import MomentumProfile, PeakonProfile, Profile, VelocityProfile
+from parallel_sch.model.profiles import Profile
 from parallel_sch.model.projection import nodes
 from parallel_sch.study import schema
 from parallel_sch.study.clock import Clock
 from parallel_sch.study.expressions import Expression
+from parallel_sch.study.scope import Scope, with_formulas
+from parallel_sch.study.starts import Starts
 
 CALLABLE = "<python>"
 """Stands where a Python function was given. Its samples are among the tables."""
@@ -29,9 +32,14 @@ ARRAY = "<array>"
 
 _STANDARD_SERIES = 9  # Counted as in the first release, so that the size limit never tightens.
 
-_SIGN_POINTS, _TRACE = 4096, 1e-3  # A trace of momentum, as at the seam, cannot matter on a mesh.
+_SIGN_POINTS, _TRACE = (
+    4096,
+    1e-3,
+)  # What lies in the tails, as at the seam, cannot matter on a mesh.
 
-FILE_KEYS = ("initial.file", "noise.file", "noise.increments")
+FILE_KEYS = ("initial.file", "noise.file", "noise.increments", "initial.ensemble")
+
+FORCING_NAMES = "x", "t", "u", "u_x", "u_xx", "u_xxx", "m", "strength"
 
 
 class Member(NamedTuple):
@@ -62,19 +70,34 @@ class Study:
     inputs: tuple[str, ...] = ()
     """The files that the study was read from, which no output may replace."""
     equation: schema.Equation = field(default_factory=schema.Equation)
+    scope: Scope = field(default_factory=Scope)
+    """The names that formulas may use."""
+    formulas: Mapping[tuple[str | int, ...], str] = field(default_factory=dict)
+    """By their place, the numbers that were given in terms of parameters, and so follow them."""
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return self.given.parameters
 
     def __getstate__(self) -> dict[str, Any]:
         """Leaves out what is only cached."""
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
     def __repr__(self) -> str:
-        return f"Study({self.to_dict()})"
+        noise = self.noise
+        return (
+            f"<Study on {self.solver.engine}: cells {list(self.domain.cells)}, t to "
+            f"{self.time.end:g} by {self.time.step:g}, {len(noise.strengths)} strength(s) × "
+            f"{noise.realisations} realisation(s)>"
+        )
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
-        return {
+        tables = {
             name: getattr(self, name).model_dump(mode="json", exclude_none=True)
             for name in schema.Settings.model_fields
+            if name != "parameters"
         }
+        return ({"parameters": copy.deepcopy(self.parameters)} if self.parameters else {}) | tables
 
     def to_keys(self) -> dict[str, Any]:
         """The same in one level, with keys such as "time.end"."""
@@ -82,7 +105,7 @@ class Study:
         return {f"{name}.{key}": value for name, table in tables for key, value in table.items()}
 
     def to_toml(self) -> str:
-        return tomli_w.dumps(self.to_dict())
+        return tomli_w.dumps(with_formulas(self.to_dict(), self.formulas))
 
     def differences(self, other: Study) -> list[str]:
         """The keys in which two studies differ. Tables count by their contents, not their names."""
@@ -93,6 +116,8 @@ class Study:
             if key == "noise.increments":  # A larger or longer ensemble brings more of them.
                 steps = min(a.shape[1], b.shape[1])
                 same = all(map(np.array_equal, a[:, :steps], b[:, :steps]))
+            elif key == "initial.ensemble":
+                same = np.array_equal(a[: len(b)], b[: len(a)])
             elif key in FILE_KEYS:
                 same = np.array_equal(a, b)
             else:  # A Python function may round otherwise on another processor.
@@ -107,23 +132,23 @@ class Study:
 
     @cached_property
     def members(self) -> list[Member]:
-        """What there is to compute. Strength 0 is the same in every realisation, so comes once.
+        """What there is to compute. The `quiet` strength comes once.
 
         Raising `noise.realisations` only adds to the end of the list.
         """
-        strengths = list(enumerate(self.noise.strengths))
-        quiet = [Member(index, 0) for index, strength in strengths if strength == 0]
-        return quiet + [
+        indices, quiet = range(len(self.noise.strengths)), self.quiet
+        return [Member(index, 0) for index in indices if index == quiet] + [
             Member(index, realisation)
             for realisation in range(self.noise.realisations)
-            for index, strength in strengths
-            if strength != 0
+            for index in indices
+            if index != quiet
         ]
 
     @property
     def quiet(self) -> int | None:
         """The index of the strength whose one member stands for every realisation, if any."""
-        return self.noise.strengths.index(0) if 0 in self.noise.strengths else None
+        is_alike = 0 in self.noise.strengths and not self.starts.is_random
+        return self.noise.strengths.index(0) if is_alike else None
 
     def is_noisy(self, member: Member) -> bool:
         return member.strength != self.quiet
@@ -138,6 +163,7 @@ class Study:
     def member_bytes(self) -> int:
         """Roughly the size of one member's results."""
         own = len(self.diagnostics.probes) + len(self.diagnostics.integrals)
+        own += 2 * (self.diagnostics.peaks or 0)
         per_sample = _STANDARD_SERIES + own + 2 * len(self.initial.peakons or ())
         per_time = per_sample * len(self.domain.cells) + len(self.basis)
         points = sum(map(self._grid_points, self.domain.cells))
@@ -162,7 +188,7 @@ class Study:
 
     def conserves_energy(self, strength: float) -> bool:
         """Whether the exact solution does."""
-        if self.equation.viscosity or self.solver.breaking == "dissipate":
+        if self.equation.viscosity or self.forcing or self.solver.breaking == "dissipate":
             return False
         return strength == 0 or self.has_constant_noise or KINDS[self.noise.kind].conserves_energy
 
@@ -173,16 +199,26 @@ class Study:
     @cached_property
     def cannot_break(self) -> bool:
         """Whether the momentum has one sign, and the equation keeps it so."""
-        if self.noise.kind not in ("transport", "multiplicative") and any(self.noise.strengths):
+        keeps_sign = self.noise.kind in ("transport", "multiplicative")
+        if self.forcing or (any(self.noise.strengths) and not keeps_sign):
             return False
-        p, _ = self.profile.particles(_SIGN_POINTS)
-        return bool(min(p[p > 0].sum(), -p[p < 0].sum()) <= _TRACE * np.abs(p).sum())
+        for profile in self.starts.samples:
+            p, q = profile.particles(_SIGN_POINTS)
+            size = np.abs(profile.velocity(q % self.domain.length))
+            if {-1, 1} <= set(np.sign(p[size > _TRACE * size.max()])):
+                return False
+        return True
+
+    @cached_property
+    def forcing(self) -> Expression | None:
+        if (text := self.equation.forcing) is None:
+            return None
+        return self.scope.expression("equation.forcing", text, FORCING_NAMES)
 
     @cached_property
     def integrands(self) -> dict[str, Expression]:
-        sizes = self.domain.length, self.domain.alpha
         return {
-            name: Expression(f"diagnostics.integrals.{name}", text, *sizes, ("x", "u", "u_x"))
+            name: self.scope.expression(f"diagnostics.integrals.{name}", text, ("x", "u", "u_x"))
             for name, text in self.diagnostics.integrals.items()
         }
 
@@ -191,31 +227,32 @@ class Study:
         return self.domain.length / np.array(self.domain.cells)
 
     @cached_property
+    def starts(self) -> Starts:
+        texts = {"initial.u": self.initial.u, "initial.m": self.initial.m}
+        curves = {
+            k: self._curve(k, text, random=True) for k, text in texts.items() if text is not None
+        }
+        curves |= self._columns("initial.file")
+        return Starts(
+            self.initial, self.scope, self.noise.seed, curves, self.tables.get("initial.ensemble")
+        )
+
+    @property
     def profile(self) -> Profile:
-        initial, sizes = self.initial, (self.domain.length, self.domain.alpha)
-        if initial.peakons is not None:
-            p, q = zip(*((peakon.p, peakon.q) for peakon in initial.peakons), strict=True)
-            return PeakonProfile(*sizes, p, q)
-        (curve,) = self.initial_curves.values()
-        is_momentum = initial.m is not None or initial.holds == "m"
-        return (MomentumProfile if is_momentum else VelocityProfile)(*sizes, curve)
+        """The initial condition. If that is random, the first valid draw of it."""
+        return self.starts.samples[0]
 
     def starting_waves(self, realisations: np.ndarray, cells: int) -> np.ndarray:
         """u at t = 0 on the grid of one resolution, with a row for each realisation."""
-        return np.tile(self.profile.velocity(self.grid(cells)), (len(realisations), 1))
-
-    @cached_property
-    def initial_curves(self) -> dict[str, Curve]:
-        """The function that the initial table gives, if any, under its key."""
-        formulas = {"initial.u": self.initial.u, "initial.m": self.initial.m}
-        curves = {key: self._curve(key, text) for key, text in formulas.items() if text is not None}
-        return curves | self._columns("initial.file")
+        x, normals = self.grid(cells), self.starts.normals(realisations)
+        return self.starts.each(normals, lambda profile: profile.velocity(x))
 
     @cached_property
     def basis(self) -> dict[str, Curve]:
         """The noise modes at strength 1, each under its key."""
         if matern := self.noise.matern:
-            waves = matern_modes(matern.length, matern.smoothness, self.domain.length)
+            length = self.domain.length
+            waves = matern_modes(length, matern_variances(length, **dict(matern)))
             return {f"noise.matern mode {j}": wave for j, wave in enumerate(waves)}
         formulas = {f"noise.basis[{j}]": text for j, text in enumerate(self.noise.basis or ())}
         curves = {key: self._curve(key, text) for key, text in formulas.items()}
@@ -245,10 +282,14 @@ class Study:
             return GivenPath(*sizes, self.tables["noise.increments"][realisation])
         return SeededPath(*sizes, self.noise.seed, realisation, self.noise.step or self.time.step)
 
-    def _curve(self, key: str, text: str) -> Curve:
+    def increments(self, realisations: Sequence[int], start: int, stop: int) -> np.ndarray:
+        """ΔW over the time steps start, ..., stop − 1, shaped (realisation, step, mode)."""
+        return np.array([self.path(j).increments(start, stop) for j in realisations])
+
+    def _curve(self, key: str, text: str, random: bool = False) -> Curve:
         if text == CALLABLE and key in self.tables:
             return Spline(self.tables[key][:, 0], self.tables[key][:, 1])
-        return Expression(key, text, self.domain.length, self.domain.alpha)
+        return self.scope.expression(key, text, ("x",), random)
 
     def _columns(self, key: str) -> dict[str, Curve]:
         if key not in self.tables:

@@ -127,13 +127,15 @@ def sentences(doubts: Iterable[Doubt]) -> list[str]:
     return [doubt.text for doubt in doubts]
 
 
-def doubted_quantities(study: Study, named: Collection[str] = ()) -> tuple[str, ...]:
+def doubted_quantities(
+    study: Study, named: Collection[str] = (), kept_only: bool = False
+) -> tuple[str, ...]:
     """The named ones and all that follow from them. With none named, the whole solution.
 
     Π and ω are no part of that: they are about how meshes differ.
     """
     if not named:
-        named = ["u", "breaking_time", *_series_names(study)]
+        named = ["u", "breaking_time", *_series_names(study, not kept_only)]
     derived = (d for d in declared(study, Derived) if d.name not in INDICATORS)
     return tuple(dict.fromkeys([*named, *(d.name for d in derived if set(d.needs) & set(named))]))
 
@@ -152,8 +154,10 @@ def percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.1 else f"{100 * share:.2g}%"
 
 
-def _series_names(study: Study) -> list[str]:
-    return [name for sampled in declared(study, Sampled) for name in sampled.descriptions]
+def _series_names(study: Study, everything: bool = True) -> list[str]:
+    return [
+        name for sampled in declared(study, Sampled, everything) for name in sampled.descriptions
+    ]
 
 
 @functools.cache

@@ -52,8 +52,9 @@ def test_each_group_holds_every_resolution_once(comm):
         {"noise.basis": helpers.SINES},
         {"noise.strengths": 0.1, "noise.realisations": 1},  # more groups than members
         {"solver.engine": "particles", "noise.basis": helpers.SINES},
+        helpers.RANDOM | {"solver.engine": "fourier", "diagnostics.keep": "peakon_time"},
     ],
-    ids=["many", "varying", "lone", "particles"],
+    ids=["many", "varying", "lone", "particles", "random"],
 )
 def test_any_layout_gives_the_bits_of_one_rank(comm, output, group_size, overrides):
     study = helpers.study(overrides)

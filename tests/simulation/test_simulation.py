@@ -6,7 +6,7 @@ import pytest
 
 import parallel_sch as sch
 
-ENGINES = ["simd", "particles", pytest.param("firedrake", marks=pytest.mark.firedrake)]
+ENGINES = ["simd", "particles", "fourier", pytest.param("firedrake", marks=pytest.mark.firedrake)]
 
 
 @pytest.fixture(params=ENGINES)

@@ -24,6 +24,7 @@ _PROFILES = {
     "swell": ("u", "0.5 * sin(2*pi*x/L)"),
     "peakon": ("u", "cosh(wrap(x - L/3 - L/2) / alpha) / cosh(L / (2*alpha))"),
 }
+_RESOLUTIONS = {"simd": (60, 2000), "particles": (24, 600), "fourier": (32, 512)}
 _NOISES = {
     "none": ["1"],
     "constant": ["1"],
@@ -51,13 +52,13 @@ def draw_study(seed: int, number: int) -> sch.Study:
     profile = (
         f"{one_of(0, 0, 0.3, 1)} + {between(0.1, 1)} * ({shape.format(width=between(0.5, 3))})"
     )
-    noise, engine = one_of(*_NOISES), one_of("simd", "particles")
+    noise, engine = one_of(*_NOISES), one_of(*_RESOLUTIONS)
     end, steps = between(0.5, 8), _SAMPLES * one_of(1, 2, 5, 10, 20)
     return sch.build_study(
         domain={
             "length": one_of(10, 20, 40),
             "alpha": between(0.2, 2),
-            "cells": int(between(60, 2000) if engine == "simd" else between(24, 600)),
+            "cells": int(between(*_RESOLUTIONS[engine])),
         },
         initial={key: profile},
         noise={

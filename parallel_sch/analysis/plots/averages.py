@@ -35,7 +35,7 @@ def final_mean(files: Files) -> Figure:
             _band(panel, x, mean, spread, colour, label or _BAND)
             counts.append((count[0], np.count_nonzero(results.status[index])))
             members = np.flatnonzero(results.status[index])[:_MEMBERS_DRAWN]
-            for j in members if len(files) == 1 and strength else ():
+            for j in members if len(files) == 1 and index != results.study.quiet else ():
                 u = results.member(name, index, j)
                 panel.plot(x, u, color="0.45", linewidth=0.6, zorder=1, label="members")
         panel.set(xlabel="x", ylabel="u at the end")
@@ -74,8 +74,11 @@ def series_mean(files: Files, names: Sequence[str]) -> Figure:
                 if tally is not None and (name, part) == curves[0]:
                     tally.plot(results.study.clock.sample_times, count, color=colour)
                     tally.set(xlabel="t", ylabel="members in the mean")
-        place = "".join(f" at x = {first.variables[name].axes[2].values[n]:g}" for n in part)
-        panel.set(xlabel="t", ylabel=("u" if part else name) + place)
+        label = name
+        for n in part:
+            at = first.variables[name].axes[2].values[n]
+            label = f"u at x = {at:g}" if name == "probe_u" else f"{name}[{n}]"
+        panel.set(xlabel="t", ylabel=label)
         panel.set_title(f"ξ = {group[0]:g}" if len(files) > 1 else "", fontsize="medium")
         if name == "energy" and _spans_decades(panel):
             panel.set_yscale("log", nonpositive="clip")

@@ -26,7 +26,7 @@ def nu(results: Results, member: Member) -> Figure:
         in_window = slope[clock.window_samples]
         axes[2].hist(in_window[np.isfinite(in_window)], 25, color=style.BLUE)
         axes[2].set(xlabel="dν / dΔx in the shaded window", ylabel="samples")
-        _mark(axes[2], "Π", results.member("Pi", *member), vertical=True)
+        _mark(axes[2], "Π", in_window.mean(), vertical=True)
     return figure
 
 
@@ -42,7 +42,7 @@ def min_slope(cases: Mapping[str, tuple[Results, Member]]) -> Figure:
             slope = resolution_slope(values, results.study.dx)
             row[1].plot(results.study.clock.sample_times, slope, color=style.BLUE, linewidth=0.6)
             row[1].set(xlabel="t", ylabel="d min $u_x$ / dΔx")
-            _mark(row[1], "ω", results.member("omega", *member), vertical=False)
+            _mark(row[1], "ω", slope.max(), vertical=False)
     return figure
 
 

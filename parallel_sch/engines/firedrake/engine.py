@@ -47,22 +47,36 @@ class FiredrakeEngine(MeshEngine):
 
     def _residual_scale(self) -> float:
         """The size of a residual of u. Those of m hold u_xx, whose round-off can be larger."""
-        dx, scale = self.study.domain.length / self.cells, float(np.linalg.norm(self._start))
+        dx, scale = (
+            self.study.domain.length / self.cells,
+            float(np.linalg.norm(self.initial_state())),
+        )
         round_off = _ROUND_OFF * self.study.domain.alpha**2 / dx / TOLERANCE
         return scale * (max(dx, round_off) if "m" in self._system.scheme.fields else dx)
 
-    def advance(self, states: np.ndarray, kicks: np.ndarray, first_step: int = 0) -> Fates:
+    def advance(
+        self,
+        states: np.ndarray,
+        kicks: np.ndarray,
+        first_step: int = 0,
+        strengths: np.ndarray | None = None,
+    ) -> Fates:
         fates = Fates.none(len(states))
         with self.solver.options.inserted_options():
             for member, (state, path) in enumerate(zip(states, kicks, strict=True)):
-                if failure := self._advance_one(state, path):
+                self._system.strength.assign(0 if strengths is None else strengths[member])
+                if failure := self._advance_one(state, path, first_step):
                     fates.reason[member], fates.failed[member] = failure[0], first_step + failure[1]
         return fates
 
-    def _advance_one(self, state: np.ndarray, kicks: np.ndarray) -> tuple[Outcome, int] | None:
+    def _advance_one(
+        self, state: np.ndarray, kicks: np.ndarray, first_step: int
+    ) -> tuple[Outcome, int] | None:
         system = self._system
         u = state[system.own_nodes]
         for step, kick in enumerate(kicks):
+            if self.study.forcing:
+                system.time.assign((first_step + step + 0.5) * self.study.time.step)
             system.begin_step(u, (kick @ self._own_modes).reshape(-1, 3))
             if outcome := self.solver.solve():
                 return outcome, step

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import ufl
+
 from parallel_sch.model.noise_kinds import Kind, Noise
 
 Term = Any  # a UFL expression
@@ -17,6 +19,8 @@ class Step(NamedTuple):
     dt: Term
     alpha: Term
     viscosity: Term  # exactly 0 if there is none, which leaves its terms out of the forms
+    own: Callable[..., Term] = lambda **_: 0
+    """`equation.forcing` at the middle of the step, from u and its derivatives."""
 
     def midpoint(self, u_new: Term) -> Term:
         return (u_new + self.u_old) / 2
@@ -26,6 +30,14 @@ class Step(NamedTuple):
 
     def forcing(self, test: Term, u: Term) -> Term:
         return self.kind.forcing(test, test.dx(0), u, u.dx(0), self.noise, self.alpha)
+
+    def own_term(self, u: Term, m: Term | None = None, m_x: Term | None = None) -> Term:
+        """Second derivatives of a piecewise linear u are only to be had through m."""
+        fields = {"u": u, "u_x": u.dx(0)}
+        if m is not None:
+            u_xx, u_xxx = (u - m) / self.alpha**2, (u.dx(0) - m_x) / self.alpha**2
+            fields |= {"m": m, "u_xx": u_xx, "u_xxx": u_xxx}
+        return self.own(**fields) * self.dt
 
     def diffusion(self, test: Term, f: Term) -> Term:
         return self.viscosity * self.dt * test.dx(0) * f.dx(0)
@@ -43,16 +55,18 @@ def advective_residual(step: Step, unknowns: Sequence[Term], tests: Sequence[Ter
     return (
         (psi * (u_new - step.u_old + u_x * dv + dG) - psi.dx(0) * dF + step.diffusion(psi, u))
         + (step.helmholtz(phi, dF) - phi * (u**2 + step.alpha**2 / 2 * u_x**2) * step.dt)
-        + (step.helmholtz(zeta, dG) - step.forcing(zeta, u))
+        + (step.helmholtz(zeta, dG) - step.forcing(zeta, u) + zeta * step.own_term(u))
     )
 
 
-def advective_blocks(step: Step, u_new: Term, test: Term, trial: Term) -> dict[str, Term]:
+def advective_blocks(
+    step: Step, unknowns: Sequence[Term], test: Term, trial: Term
+) -> dict[str, Term]:
     """On short waves the Jacobian's term u_x δu Δt cancels against the response of ΔF.
 
     So the u block is better off without it.
     """
-    dv = step.displacement(step.midpoint(u_new))
+    dv = step.displacement(step.midpoint(unknowns[0]))
     return {
         "u u": test * (trial + trial.dx(0) * dv / 2) + step.diffusion(test, trial) / 2,
         "u F": -test.dx(0) * trial,
@@ -72,15 +86,25 @@ def momentum_residual(step: Step, unknowns: Sequence[Term], tests: Sequence[Term
     u = step.midpoint(u_new)
     change = 2 * (psi * m - step.helmholtz(psi, step.u_old))
     forcing = 0 if step.kind.advects else step.forcing(psi, u)
+    forcing -= psi * step.own_term(u, m, m.dx(0))
     return (step.helmholtz(phi, u) - phi * m) + (
         change + _transport(psi, m, step.displacement(u)) + step.diffusion(psi, m) + forcing
     )
 
 
-def momentum_blocks(step: Step, u_new: Term, test: Term, trial: Term) -> dict[str, Term]:
-    dv = step.displacement(step.midpoint(u_new))
+def momentum_blocks(
+    step: Step, unknowns: Sequence[Term], test: Term, trial: Term
+) -> dict[str, Term]:
+    u, m, m_x = (
+        step.midpoint(unknowns[0]),
+        ufl.variable(unknowns[1]),
+        ufl.variable(unknowns[1].dx(0)),
+    )
+    own = step.own_term(u, m, m_x)
+    response = ufl.diff(own, m) * trial + ufl.diff(own, m_x) * trial.dx(0)
+    transport = _transport(test, trial, step.displacement(u))
     return {
-        "m m": 2 * test * trial + _transport(test, trial, dv) + step.diffusion(test, trial),
+        "m m": test * (2 * trial - response) + transport + step.diffusion(test, trial),
         "u m": -test * trial,
         "u u": step.helmholtz(test, trial) / 2,
     }
@@ -94,7 +118,7 @@ class Scheme(NamedTuple):
     fields: tuple[str, ...]  # u comes first
     sweep: tuple[str, ...]  # the order in which the fieldsplit solves for them
     residual: Callable[[Step, Sequence[Term], Sequence[Term]], Term]
-    blocks: Callable[[Step, Term, Term, Term], dict[str, Term]]
+    blocks: Callable[[Step, Sequence[Term], Term, Term], dict[str, Term]]
     """Those of an approximate Jacobian that the sweep needs, by row and column.
 
     Only the first may change from step to step. A term that they lack costs only iterations.

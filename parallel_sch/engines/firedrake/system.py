@@ -2,12 +2,19 @@
 
 import firedrake as fd
 import numpy as np
-from firedrake import dx
 from mpi4py import MPI
 
 from parallel_sch.engines.firedrake.equations import SCHEMES, Step, Term
+from parallel_sch.engines.firedrake.formulas import as_term
 from parallel_sch.model.noise_kinds import KINDS, Noise
 from parallel_sch.study import Study
+
+_FORCING_DEGREE = 5  # UFL's own estimate for a formula that is no polynomial can be huge.
+
+
+def scheme_of(study: Study) -> str:
+    needs_m = study.forcing and study.forcing.names & {"m", "u_xx", "u_xxx"}
+    return "momentum" if needs_m else study.solver.scheme
 
 
 def step_of(study: Study, u_old: Term, noise: Noise) -> Step:
@@ -22,7 +29,7 @@ class MixedSystem:
     """The functions and forms."""
 
     def __init__(self, study: Study, cells: int, comm: MPI.Intracomm) -> None:
-        self.scheme, length = SCHEMES[study.solver.scheme], study.domain.length
+        self.scheme, length = SCHEMES[scheme_of(study)], study.domain.length
         mesh = fd.PeriodicIntervalMesh(cells, length, comm=comm)
         space = fd.FunctionSpace(mesh, "CG", 1)
         # As a vector space the mixed one is assembled in one pass; as a product, in one a field.
@@ -33,12 +40,14 @@ class MixedSystem:
 
         f, f1, f2 = self.noise
         step = step_of(study, self.u_old, Noise(f, f.dx(0), f1, f2))
-        self.residual = (
-            self.scheme.residual(step, fd.split(self.unknowns), fd.TestFunctions(mixed)) * dx
-        )
-        blocks = self.scheme.blocks(
-            step, self.unknowns[0], fd.TestFunction(space), fd.TrialFunction(space)
-        )
+        self.time, self.strength, dx = fd.Constant(0), fd.Constant(0), fd.dx
+        if (formula := study.forcing) is not None:
+            known = {"x": fd.SpatialCoordinate(mesh)[0], "t": self.time, "strength": self.strength}
+            step = step._replace(own=lambda **fields: as_term(formula, known | fields, length))
+            dx = fd.dx(degree=_FORCING_DEGREE)
+        unknowns = fd.split(self.unknowns)
+        self.residual = self.scheme.residual(step, unknowns, fd.TestFunctions(mixed)) * dx
+        blocks = self.scheme.blocks(step, unknowns, fd.TestFunction(space), fd.TrialFunction(space))
         self.blocks = {place: integrand * dx for place, integrand in blocks.items()}
 
         # Firedrake numbers nodes in its own order, and each rank holds only some of them.

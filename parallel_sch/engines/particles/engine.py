@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from parallel_sch.engines.base import Engine, Fates
+from parallel_sch.engines.catalogue import labels_in_state
 from parallel_sch.engines.lanes import as_lanes
 from parallel_sch.engines.particles import kernel, nudging, plain, regular
 from parallel_sch.engines.particles.noise_table import noise_table
@@ -29,6 +30,7 @@ from parallel_sch.errors import InputWarning
 from parallel_sch.jit import compiled, vector_bits
 from parallel_sch.model.peakon_fields import PeakonFields
 from parallel_sch.model.peakons import momenta
+from parallel_sch.model.profiles import Profile
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -42,10 +44,9 @@ class ParticleEngine(Engine):
     def __init__(self, study: Study, cells: int, comm: MPI.Intracomm | None = None) -> None:
         super().__init__(study, cells, comm)
         length, breaking = study.domain.length, study.solver.breaking
-        p, given = study.profile.particles(cells, graded=study.solver.spacing == "graded")
         table = noise_table(study.noise_modes, length)
         self._setting = Setting(
-            particles=len(p),
+            particles=study.particle_count(cells),
             length=length,
             alpha=study.domain.alpha,
             dt=study.time.step,
@@ -55,9 +56,7 @@ class ParticleEngine(Engine):
             stops=breaking == "stop",
             dissipates=breaking == "dissipate",
         )
-        order = np.argsort(given % length)
-        self._start = self._states(p[None, order], given[order] % length)[0]
-        self._tracked = np.argsort(order), given - given % length
+        self._labels = labels_in_state(study)
         self._last_effort = np.empty(0, np.int64)
         # Kept from block to block: fresh memory would cost a page fault every few particles.
         self._work = functools.lru_cache(maxsize=4)(self._allocate)
@@ -87,18 +86,36 @@ class ParticleEngine(Engine):
             )
             warnings.warn(message, InputWarning, stacklevel=2)
 
-    def initial_state(self) -> np.ndarray:
-        return self._start.copy()
+    def start(self, profile: Profile) -> np.ndarray:
+        p, q = profile.particles(self.cells, graded=self.study.solver.spacing == "graded")
+        order = np.argsort(q % self._setting.length)
+        state = self._states(p[None, order], q[order] % self._setting.length)[0]
+        return np.append(state, self._tracking(q)) if self._labels else state
 
     def state_for(self, u: np.ndarray) -> np.ndarray:
         x = self.study.grid(self.cells)
-        return self._states(momenta(x, u[None], self._setting.length, self._setting.alpha), x)[0]
+        state = self._states(momenta(x, u[None], self._setting.length, self._setting.alpha), x)[0]
+        return np.append(state, np.zeros(self._labels))
 
     def nudged(self, state: np.ndarray, u: np.ndarray) -> np.ndarray | None:
-        x = self.study.grid(self.cells)
-        return nudging.nudged(state, self.fields(state[None]), x, u, self._setting.stops)
+        x, old = self.study.grid(self.cells), self._core(state[None])[0]
+        core = nudging.nudged(old, self.fields(state[None]), x, u, self._setting.stops)
+        return None if core is None else np.append(core, state[len(core) :])
 
-    def advance(self, states: np.ndarray, kicks: np.ndarray, first_step: int = 0) -> Fates:
+    def advance(
+        self,
+        states: np.ndarray,
+        kicks: np.ndarray,
+        first_step: int = 0,
+        strengths: np.ndarray | None = None,
+    ) -> Fates:
+        core = self._core(states)
+        fates = self._advance(core, kicks, first_step)
+        if core is not states:
+            states[:, : core.shape[1]] = core
+        return fates
+
+    def _advance(self, states: np.ndarray, kicks: np.ndarray, first_step: int) -> Fates:
         members, setting = len(states), self._setting_for(states)
         step, verdict, effort = np.zeros((3, members), np.int64)
         progress = kernel.Progress(
@@ -130,6 +147,7 @@ class ParticleEngine(Engine):
         return Fates(reason, failed, progress.broke)
 
     def fields(self, states: np.ndarray) -> PeakonFields:
+        labels, states = states[:, states.shape[1] - self._labels :], self._core(states)
         setting = self._setting_for(states)
         count, unknowns = setting.particles, states
         if setting.stops:
@@ -137,9 +155,25 @@ class ParticleEngine(Engine):
         elif len(rows := self._plain_rows(states)):
             unknowns = states[:, : regular.rows(count)].copy()
             unknowns[rows] = self._regularised(states[rows])
-        tracked = self._tracked if count == len(self.study.initial.peakons or ()) else None
+        tracked = None
+        if count == len(self.study.initial.peakons or ()):
+            labels = labels if self._labels else self._own_labels[None]
+            tracked = labels[:, :count].astype(int), labels[:, count:]
         u = unknowns[:, count : 2 * count]
         return PeakonFields(u, setting.length, setting.alpha, unknowns, tracked)
+
+    def _tracking(self, q: np.ndarray) -> np.ndarray:
+        """Of peakons as they were given: the index of each in a state, and its whole laps."""
+        inside = q % self._setting.length
+        return np.append(np.argsort(np.argsort(inside)), q - inside)
+
+    @functools.cached_property
+    def _own_labels(self) -> np.ndarray:
+        return self._tracking(self.study.profile.particles(self.cells)[1])
+
+    def _core(self, states: np.ndarray) -> np.ndarray:
+        """Without the labels that follow the unknowns of random peakons."""
+        return np.ascontiguousarray(states[:, : -self._labels]) if self._labels else states
 
     def _states(self, p: np.ndarray, q: np.ndarray) -> np.ndarray:
         count = len(q)

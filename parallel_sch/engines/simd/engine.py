@@ -33,7 +33,13 @@ class SimdEngine(MeshEngine):
         """One register of single-precision corrections."""
         return vector_bits() // 32
 
-    def advance(self, states: np.ndarray, kicks: np.ndarray, first_step: int = 0) -> Fates:
+    def advance(
+        self,
+        states: np.ndarray,
+        kicks: np.ndarray,
+        first_step: int = 0,
+        strengths: np.ndarray | None = None,
+    ) -> Fates:
         members = len(states)
         # Widths in between would save little time, and each must be compiled.
         full = self.batch_size()

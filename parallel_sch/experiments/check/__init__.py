@@ -79,6 +79,7 @@ def check(study: StudyLike, tolerance: float = trust.TOLERANCE) -> Check:
     doubts = [sign for sign in doubts if not any(_repeats(sign, d) for d in measured)] + measured
     is_lost = np.fmax(step.errors["u"], resolution.errors.get("u", 0)) > _LOST
     near = ~np.isin(strengths, strengths[is_lost])
+    least_order = 0.5 * strengths.any()  # A few paths show an order only roughly.
 
     rows = [
         Errors(
@@ -106,8 +107,8 @@ def check(study: StudyLike, tolerance: float = trust.TOLERANCE) -> Check:
         second_converged=opinion.is_converged,
         step_order=step.order,
         resolution_order=resolution.order,
-        suggested_step=study.time.step / _refinement(step, near, tolerance),
-        suggested_cells=cells * _refinement(resolution, near, tolerance),
+        suggested_step=study.time.step / _refinement(step, near, tolerance, least_order),
+        suggested_cells=cells * _refinement(resolution, near, tolerance, 0),
         suggested_for=tuple(np.unique(strengths[near]).tolist()),
         doubts=doubts,
     )
@@ -145,16 +146,16 @@ def _repeats(sign: Doubt, measured: Doubt) -> bool:
     )
 
 
-def _refinement(source: Source, members: np.ndarray, tolerance: float) -> float:
+def _refinement(source: Source, members: np.ndarray, tolerance: float, least_order: float) -> float:
     """The power of two that gives half the tolerance. NaN if the error does not fall."""
     if not members.any():
         return np.nan
     error = largest(np.array([0, *source.worst(members).values()]))
     if error <= tolerance:
         return 1
-    if not source.order > _NO_ORDER:
+    if (order := np.fmax(source.order, least_order)) < _NO_ORDER:
         return np.nan
-    return float(2 ** np.ceil(np.log2(2 * error / tolerance) / np.clip(source.order, 0.5, 2)))
+    return float(2 ** np.ceil(np.log2(2 * error / tolerance) / np.clip(order, 0.5, 2)))
 
 
 def _doubt(

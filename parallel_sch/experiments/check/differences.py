@@ -3,9 +3,10 @@
 import numpy as np
 
 from parallel_sch.experiments.check.trial import Trial
+from parallel_sch.trust.judging import doubted_quantities
 from parallel_sch.trust.measures import largest, wave_size
 
-_ROUND_OFF = 1e-9  # A smaller change shows no order.
+_ROUND_OFF = 1e-6  # A smaller change shows no order.
 _DOMAIN_SHARE = 1e-6  # Of a quantity. A smaller part of it is no wave.
 
 
@@ -23,7 +24,8 @@ def differences(trial: Trial, other: Trial) -> dict[str, np.ndarray]:
         gap = np.abs(ours - theirs) - sample_spacing(trial, name) * (1 + 1e-9)
         found[name] = np.maximum(gap, 0) / np.maximum(np.maximum(ours, theirs), 1e-300)
     has_failed = other.recording.failure_reason != 0
-    return {name: np.where(has_failed, np.nan, errors) for name, errors in found.items()}
+    reported = doubted_quantities(trial.original, kept_only=True)
+    return {n: np.where(has_failed, np.nan, errors) for n, errors in found.items() if n in reported}
 
 
 def distances(trial: Trial, other: Trial) -> np.ndarray:

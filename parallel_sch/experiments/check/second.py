@@ -15,7 +15,7 @@ from parallel_sch.trust.measures import largest
 
 _SECONDS = 8.0  # No finer run is begun that would cost more.
 _MARGIN = 4  # A disagreement counts if it is this many times the method's own last change.
-_MOST_PARTS, _MOST_STEPS = 64, 20_000
+_MOST_PARTS, _MOST_STEPS, _MESH_WORK = 64, 20_000, 2e8
 
 
 class Opinion(NamedTuple):
@@ -31,7 +31,7 @@ def second_opinion(base: Trial, tolerance: float) -> Opinion:
         finer = base.again(variant)
         if coarser is not None:
             found = _opinion(base, coarser, finer, tolerance)
-            if found.is_converged or 2 * variant.parts**0.25 * finer.seconds > _SECONDS:
+            if found.is_converged or 3 * finer.seconds > _SECONDS:
                 break
         coarser = finer
     return found
@@ -60,17 +60,21 @@ def _ladder(base: Trial) -> Iterator[Variant]:
         # Particles take steps far too long for a mesh, so the mesh takes each in equal parts.
         share = np.nan_to_num(base.recording.breaking_time.max() / study.time.end, nan=1)
         parts = int(np.clip(_MOST_STEPS // (share * study.clock.steps + 1), 2, _MOST_PARTS))
-        coarse = Variant(2000, parts=parts // 2, solver={"engine": "simd"}, share=share)
-        yield from (coarse, dataclasses.replace(coarse, cells=4000, parts=parts))
+        work = len(base.u) * share * study.clock.steps * parts
+        cells = int(np.clip(_MESH_WORK / work, 500, 2000))
+        coarse = Variant(cells, parts=parts // 2, solver={"engine": "simd"}, share=share)
+        yield from (coarse, dataclasses.replace(coarse, cells=2 * cells, parts=parts))
     elif _can_solve(study, particles):
         yield from (Variant(125 * 2**n, solver=particles) for n in range(10))
-    elif study.solver.scheme == "momentum" and _can_solve(study, {"engine": "simd"}):
-        yield from (Variant(cells * 2**n, solver={"engine": "simd"}) for n in range(3))
+    elif catalogue.method_of(study) is not catalogue.SPECTRAL:
+        yield from (Variant(64 * 2**n, solver={"engine": "fourier"}) for n in range(10))
+    elif _can_solve(study, {"engine": "simd"}):
+        yield from (Variant(cells * 2**n, parts=2**n, solver={"engine": "simd"}) for n in range(8))
     elif importlib.util.find_spec("firedrake"):
         solver = {"engine": "firedrake", "scheme": "momentum"}
         cost = catalogue.member_seconds(read_study(study, {"solver": solver}), cells)
         if len(base.u) * cost <= _SECONDS:
-            yield from (Variant(cells * 2**n, solver=solver) for n in range(2))
+            yield from (Variant(cells * 2**n, parts=2**n, solver=solver) for n in range(4))
 
 
 def _can_solve(study: Study, solver: dict[str, str]) -> bool:

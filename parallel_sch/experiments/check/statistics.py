@@ -55,7 +55,11 @@ def _statistics_hold(
     if not refines:  # The step's bias shows as well on fewer cells, and so on more members.
         cells = max(cells // 4, min(cells, _FEWEST_CELLS))
     cost = _BATCH * catalogue.member_seconds(study, cells) * (9 if refines else 5)
-    most = study.noise.realisations if study.noise.increments else _MOST_MEMBERS
+    most = (
+        study.noise.realisations
+        if study.noise.increments or study.initial.ensemble
+        else _MOST_MEMBERS
+    )
     batches = min(int(seconds // cost), most // _BATCH)
     variants = [Variant(cells * (1 + refines), 1, swap, snapshots=1) for swap in (False, True)]
     values, changes = [], []

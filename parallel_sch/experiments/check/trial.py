@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -39,7 +39,13 @@ class Trial:
         varied = _varied(study, variant)
         points = int(np.clip(max(study.domain.cells), _FEWEST_POINTS, _MOST_POINTS))
         engine = engine_for(varied, quietly=True)(varied, variant.cells)
-        recording = Recording(engine, members, lambda j: _path(study, j, variant), points)
+
+        def paths(realisations: Sequence[int], start: int, stop: int) -> np.ndarray:
+            return np.array(
+                [_path(study, j, variant).increments(start, stop) for j in realisations]
+            )
+
+        recording = Recording(engine, members, paths, points)
         for _ in recording.advance():
             pass
         return cls(study, recording)
@@ -84,6 +90,7 @@ def _varied(study: Study, variant: Variant) -> Study:
         "time.snapshots": snapshots,
         "time.snapshot_every": None,
         "diagnostics.window": None,
+        "diagnostics.keep": None,
     }
     return read_study(study, changes | ({"solver": variant.solver} if variant.solver else {}))
 

@@ -4,27 +4,38 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from parallel_sch.model.outcome import REASONS, Outcome
 from parallel_sch.study import Study
 from parallel_sch.trust import advice
 from parallel_sch.trust.measures import energy_drift
 from parallel_sch.trust.sign import Evidence, Sign
+
+_FAILURES = [reason for reason in REASONS if reason != Outcome.BAD_DRAW]
 
 
 def declare(study: Study) -> Iterator[Sign]:
     yield Sign(
         "members failed",
         ("failure_reason",),
-        lambda evidence: float(np.any(evidence["failure_reason"])) or np.nan,  # One is enough.
+        lambda evidence: _any(np.isin(evidence["failure_reason"], _FAILURES)),
         "Members failed{where}, so the statistics of the rest may be biased",
         advice.smaller_step(study),
     )
     yield Sign(
-        "energy drifts",
-        ("energy", "mass"),
-        _drift,
-        "The energy should be constant, but drifts by up to {size}{where}",
-        f"{advice.finer_resolution(study)} and {advice.smaller_step(study)}",
+        "invalid draws",
+        ("failure_reason",),
+        lambda evidence: _any(evidence["failure_reason"] == Outcome.BAD_DRAW),
+        "Some draws give no valid profile, so the statistics are those of the rest",
+        "laws under which every draw is valid, such as a lognormal one for a width",
     )
+    if any(map(study.conserves_energy, study.noise.strengths)):
+        yield Sign(
+            "energy drifts",
+            ("energy", "mass"),
+            _drift,
+            "The energy should be constant, but drifts by up to {size}{where}",
+            f"{advice.finer_resolution(study)} and {advice.smaller_step(study)}",
+        )
     if len(study.domain.cells) > 1:
         yield Sign(
             "resolutions disagree",
@@ -33,6 +44,11 @@ def declare(study: Study) -> Iterator[Sign]:
             "The resolutions disagree: u differs by up to {size} between them{where}",
             advice.finer_resolution(study),
         )
+
+
+def _any(failed: np.ndarray) -> float:
+    """One is enough, however many others there are."""
+    return 1 if failed.any() else np.nan
 
 
 def _drift(evidence: Evidence) -> np.ndarray | float:

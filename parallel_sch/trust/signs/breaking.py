@@ -14,7 +14,9 @@ _STEEP = 1.5  # Of α|u_x| to the bound on |u|. A peakon has 1, and on a mesh ov
 
 
 def declare(study: Study) -> Iterator[Sign]:
-    if not method_of(study).follows_breaking:
+    if not (
+        method_of(study).follows_breaking or study.forcing
+    ):  # The theorems allow no other term.
         yield Sign(
             "broken on a mesh",
             ("energy", "min_slope"),
@@ -23,7 +25,13 @@ def declare(study: Study) -> Iterator[Sign]:
             "far from the true solution",
             advice.past_breaking(study),
             helped_by=("breaking_rate",),
-            explains=("wave too narrow", "peak too sharp", "ripples", "misfit has a floor"),
+            explains=(
+                "wave too narrow",
+                "peak too sharp",
+                "ripples",
+                "misfit has a floor",
+                "spectrum not resolved",
+            ),
         )
 
 
@@ -36,7 +44,7 @@ def _breaks(evidence: Evidence) -> np.ndarray:
     delay = _delay_by_energy(evidence)
     if "breaking_rate" in evidence.values:  # Files of version 0.2 lack it.
         delay = np.fmin(delay, 1 / evidence["breaking_rate"])
-    if not (evidence.is_assigned or study.equation.viscosity):
+    if not (evidence.is_assigned or study.equation.viscosity or study.starts.is_random):
         delay[:, 0] = np.fmin(delay[:, 0], _delay_of_profile(study))
     is_unresolved = -evidence["min_slope"] * evidence.dx**2 > study.equation.viscosity
     breaks = ((times + delay <= times[-1]) & is_unresolved).any(axis=-1)

@@ -14,11 +14,11 @@ from parallel_sch.study import Study
 from parallel_sch.trust import advice
 from parallel_sch.trust.measures import largest, wave_size
 from parallel_sch.trust.sign import Evidence, Sign
+from parallel_sch.trust.spectra import FIELDS, noise_speed, wavenumbers, weighed
 
 TRUSTED_COURANT = 0.1
 """At a noise Courant number of 0.08, Π keeps nine tenths of its value; at 0.34, a quarter."""
 
-_FIELDS = "u_start", "u_final"
 _GROWTH, _TIP = 0.02, 0.15
 
 
@@ -27,7 +27,7 @@ def declare(study: Study) -> Iterator[Sign]:
         return
     yield Sign(
         "wave too narrow",
-        _FIELDS,
+        FIELDS,
         _from_cells,
         "The wave has reached the scale of the cells{where}, so u may be off by {size}",
         advice.finer_resolution(study),
@@ -36,7 +36,7 @@ def declare(study: Study) -> Iterator[Sign]:
     )
     yield Sign(
         "peak too sharp",
-        (*_FIELDS, "peak_jump", "peak_width"),
+        (*FIELDS, "peak_jump", "peak_width"),
         _from_peak,
         "The peak is at the scale of the cells{where}, so its height may be off by {size}",
         advice.finer_resolution(study),
@@ -47,7 +47,7 @@ def declare(study: Study) -> Iterator[Sign]:
     cause = "noise is too strong for this mesh and step" if is_noisy else "step is too long"
     yield Sign(
         "noise too strong" if is_noisy else "step too long",
-        _FIELDS,
+        FIELDS,
         _from_step,
         f"The {cause}{{where}}: short waves lag behind, so u may be off by {{size}}",
         advice.smaller_step(study),
@@ -67,47 +67,32 @@ def declare(study: Study) -> Iterator[Sign]:
 
 def noise_courant(study: Study, strength: float) -> float:
     """How many of the finest cells the noise typically crosses in a step."""
+    if method_of(study) is not ELEMENTS:
+        return np.nan
     speed = strength * study.noise_sizes.value * KINDS[study.noise.kind].advects
     return float(speed * np.sqrt(study.time.step) / study.dx.min())
 
 
 def _from_cells(evidence: Evidence) -> np.ndarray:
     """Each wave has an error of second order in kΔx, which grows as the wave changes shape."""
-    k, u = _wavenumbers(evidence), evidence["u_final"]
+    k, u = wavenumbers(evidence), evidence["u_final"]
     turnover = evidence.duration * wave_size(u)[:, None] / evidence.study.domain.alpha
     travel = evidence.duration * np.abs(u).max(axis=1, keepdims=True)
-    travel = travel + _noise_speed(evidence) * np.sqrt(evidence.duration)
+    travel = travel + noise_speed(evidence) * np.sqrt(evidence.duration)
     phase = k * travel * (k * evidence.dx) ** 4 / 180
-    return _weighed(evidence, (k * evidence.dx) ** 2 * (1 / 12 + _GROWTH * turnover) + phase)
+    return weighed(evidence, (k * evidence.dx) ** 2 * (1 / 12 + _GROWTH * turnover) + phase)
 
 
 def _from_step(evidence: Evidence) -> np.ndarray:
     """A step that should move a wave by δ leaves it behind by the angle (kδ)³ / 12."""
-    dt, time, noise = evidence.study.time.step, evidence.duration, _noise_speed(evidence)
+    dt, time, noise = evidence.study.time.step, evidence.duration, noise_speed(evidence)
     speed = np.abs(evidence["u_final"]).max(axis=1, keepdims=True)
     cubes = speed * dt * time * (speed**2 * dt + 3 * noise**2) + noise**3 * dt * np.sqrt(15 * time)
-    return _weighed(evidence, _wavenumbers(evidence) ** 3 * cubes / 12)
+    return weighed(evidence, wavenumbers(evidence) ** 3 * cubes / 12)
 
 
 def _from_peak(evidence: Evidence) -> np.ndarray:
     curvature = evidence["peak_jump"] / np.maximum(evidence["peak_width"], 2 * evidence.dx)
-    swing = np.fmax(*(np.ptp(evidence[name], axis=1) for name in _FIELDS))
+    swing = np.fmax(*(np.ptp(evidence[name], axis=1) for name in FIELDS))
     swing = np.maximum(swing, wave_size(evidence["u_start"]))
     return _TIP * largest(curvature) * evidence.dx**2 / swing
-
-
-def _noise_speed(evidence: Evidence) -> float:
-    study = evidence.study
-    return evidence.strength * study.noise_sizes.value * KINDS[study.noise.kind].advects
-
-
-def _wavenumbers(evidence: Evidence) -> np.ndarray:
-    return 2 * np.pi * np.fft.rfftfreq(evidence["u_final"].shape[1], evidence.dx)
-
-
-def _weighed(evidence: Evidence, errors: np.ndarray) -> np.ndarray:
-    """The error in u, from that of each wavenumber. None can be worse than wholly out of phase."""
-    start, end = (evidence[name] for name in _FIELDS)
-    power = sum(np.abs(np.fft.rfft(u, norm="forward")) ** 2 for u in (start, end))
-    total = np.sqrt(np.sum(power * np.minimum(errors, np.sqrt(2)) ** 2, axis=1))
-    return total / np.maximum(wave_size(start), wave_size(end))

@@ -1,0 +1,187 @@
+"""How each member starts: a function of standard normals, of which there may be none."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parallel_sch.errors import InputError
+from parallel_sch.model.brownian import named_normals
+from parallel_sch.model.curves import Curve, Given, Spline, Sum
+from parallel_sch.model.matern import MaternField, matern_variances
+from parallel_sch.model.profiles import MomentumProfile, PeakonProfile, Profile, VelocityProfile
+from parallel_sch.model.projection import nodes
+from parallel_sch.study import schema
+from parallel_sch.study.expressions import Expression
+from parallel_sch.study.limits import MAX_SIZE
+from parallel_sch.study.scope import Law, Scope
+
+_ROW = "initial.ensemble"  # the name of the normal that picks a row
+_DETAIL = 2**13  # of a profile that is made for each member
+_SAMPLES, _TRIES = 8, 64
+
+
+@dataclass(frozen=True, eq=False)
+class Starts:
+    initial: schema.Initial
+    scope: Scope
+    seed: int
+    curves: Mapping[str, Curve]  # what the initial table gives, if anything, under its key
+    ensemble: np.ndarray | None
+
+    @cached_property
+    def names(self) -> list[str]:
+        """One for each normal: the parameters that have a law, the row, and the perturbation."""
+        modes = 0 if self._variances is None else 2 * len(self._variances) - 1
+        perturbation = [f"initial.perturbation[{j}]" for j in range(modes or len(self._basis))]
+        laws = sorted(name for name, law in self.scope.random.items() if isinstance(law, Law))
+        return laws + [_ROW] * (self.ensemble is not None) + perturbation
+
+    @property
+    def is_random(self) -> bool:
+        return bool(self.scope.random or self.initial.perturbation or self.initial.ensemble)
+
+    def normals(self, realisations: ArrayLike) -> np.ndarray:
+        """Shaped (realisation, name). Realisation j picks row j of `initial.ensemble`."""
+        realisations = np.asarray(realisations)
+        normals = np.empty((len(realisations), len(self.names)))
+        for column, name in zip(normals.T, self.names, strict=True):
+            is_row = name == _ROW
+            column[:] = (
+                self._rows(realisations) if is_row else named_normals(self.seed, name, realisations)
+            )
+        return normals
+
+    def parameters(self, normals: np.ndarray) -> dict[str, np.ndarray]:
+        """The value of each random parameter, for each row of normals."""
+        values: dict[str, np.ndarray] = {}
+        for name, rule in self.scope.random.items():
+            with np.errstate(all="ignore"):
+                values[name] = (
+                    rule.draw(normals[:, self.names.index(name)])
+                    if isinstance(rule, Law)
+                    else rule(**values)
+                )
+        return values
+
+    def describe(self, realisation: int) -> str:
+        values = self.parameters(self.normals([realisation])) if self.scope.random else {}
+        return ", ".join(f"{name} = {value[0]:.6g}" for name, value in sorted(values.items()))
+
+    def profile(self, normals: np.ndarray) -> Profile | None:
+        """Of one row of normals. None if it is not finite, or has two peakons in one place."""
+        values = {name: float(value[0]) for name, value in self.parameters(normals[None]).items()}
+        sizes = self._length, self.scope.alpha or 1
+        if self.initial.peakons:
+            p, q = np.array([[part(**values) for part in pair] for pair in self._peakons]).T
+            is_valid = (np.abs([p, q]) <= MAX_SIZE).all() and len(set(q % self._length)) == len(q)
+            return PeakonProfile(*sizes, tuple(p), tuple(q)) if is_valid else None
+        curve = self._curve(normals, values)
+        kind = (
+            MomentumProfile
+            if "m" in (self.initial.holds, self.initial.m and "m")
+            else VelocityProfile
+        )
+        if not self.is_random:
+            return kind(*sizes, curve)
+        is_valid = (np.abs(curve.jet(nodes(_DETAIL // 4, self._length))[0]) <= MAX_SIZE).all()
+        return kind(*sizes, curve, detail=_DETAIL) if is_valid else None
+
+    def each(self, normals: np.ndarray, make: Callable[[Profile], np.ndarray]) -> np.ndarray:
+        """What `make` gives for each row's profile, or NaN if it has none."""
+        if not self.is_random:
+            return np.tile(make(self.samples[0]), (len(normals), 1))
+        with np.errstate(all="ignore"):
+            rows = [make(profile) if profile else None for profile in map(self.profile, normals)]
+        like = next((row for row in rows if row is not None), None)
+        blank = np.nan * (make(self.samples[0]) if like is None else like)
+        return np.array(
+            [blank if row is None or not np.isfinite(row).all() else row for row in rows]
+        )
+
+    @cached_property
+    def samples(self) -> list[Profile]:
+        """The first few valid profiles."""
+        count = _TRIES if self.ensemble is None else min(_TRIES, len(self.ensemble))
+        found: list[Profile] = []
+        for normals in self.normals(range(count if self.is_random else 1)):
+            if len(found) < _SAMPLES and (profile := self.profile(normals)):
+                found.append(profile)
+        if found:
+            return found
+        rule = (
+            "finite and have different positions q, modulo L" if self.initial.peakons else "finite"
+        )
+        key = (
+            "initial.peakons must all be" if self.initial.peakons else "the initial profile must be"
+        )
+        draws = f", but is not in any of {count} draws, such as {self.describe(0)}"
+        raise InputError(f"{key} {rule}{draws * self.is_random}")
+
+    def curves_to_check(self) -> dict[str, Curve]:
+        """Those of a random start are checked in one valid draw."""
+        if not self.is_random or self.initial.peakons:
+            return dict(self.curves)
+        profile = self.samples[0]
+        assert isinstance(profile, MomentumProfile | VelocityProfile)
+        return {
+            next(iter(self.curves), _ROW): profile.m
+            if isinstance(profile, MomentumProfile)
+            else profile.u
+        }
+
+    @property
+    def _length(self) -> float:
+        assert self.scope.length is not None
+        return self.scope.length
+
+    def _rows(self, realisations: np.ndarray) -> np.ndarray:
+        from scipy.special import ndtri
+
+        assert self.ensemble is not None
+        if (last := realisations.max()) >= len(self.ensemble):
+            raise InputError(f"{_ROW} has {len(self.ensemble)} row(s), so no realisation {last}")
+        return ndtri((realisations + 0.5) / len(self.ensemble))
+
+    def _curve(self, normals: np.ndarray, values: dict[str, float]) -> Curve:
+        curve: Curve
+        if self.ensemble is not None:
+            rows, points = self.ensemble.shape
+            share = Law("uniform", 0, rows).draw(normals[self.names.index(_ROW)])
+            row = np.asarray(self.ensemble[min(int(share), rows - 1)], float)
+            curve = Spline(nodes(points, self._length), row, period=self._length)
+        else:
+            (curve,) = self.curves.values()
+            if isinstance(curve, Expression) and curve.names & values.keys():
+                curve = Given(partial(curve.jet, **values))
+        if not self.initial.perturbation:
+            return curve
+        weights = (
+            self.initial.perturbation.size * normals[self.names.index("initial.perturbation[0]") :]
+        )
+        if self._variances is None:
+            return Sum([curve, *self._basis], [1, *weights])
+        return Sum([curve, MaternField(self._length, self._variances, weights)], [1, 1])
+
+    @cached_property
+    def _variances(self) -> np.ndarray | None:
+        matern = self.initial.perturbation and self.initial.perturbation.matern
+        return matern_variances(self._length, **dict(matern)) if matern else None
+
+    @cached_property
+    def _basis(self) -> list[Expression]:
+        texts = (self.initial.perturbation and self.initial.perturbation.basis) or ()
+        key = "initial.perturbation.basis[{}]".format
+        return [self.scope.expression(key(j), text, ("x",)) for j, text in enumerate(texts)]
+
+    @cached_property
+    def _peakons(self) -> list[list[Expression]]:
+        return [
+            [
+                self.scope.expression(f"initial.peakons[{n}].{k}", str(v), (), True)
+                for k, v in peakon
+            ]
+            for n, peakon in enumerate(self.initial.peakons or ())
+        ]

@@ -1,0 +1,48 @@
+"""A Fourier series with too few terms, or sub-steps too long for its short waves."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from parallel_sch.engines.catalogue import SPECTRAL, method_of
+from parallel_sch.study import Study
+from parallel_sch.trust import advice
+from parallel_sch.trust.measures import largest
+from parallel_sch.trust.sign import Evidence, Sign
+from parallel_sch.trust.spectra import FIELDS, noise_speed, wavenumbers, weighed
+
+_TAIL = 0.3  # from `tools/benchmark doubts`
+_TURN = 2.5  # of the shortest wave in a sub-step, at the most
+
+
+def declare(study: Study) -> Iterator[Sign]:
+    if method_of(study) is not SPECTRAL:
+        return
+    yield Sign(
+        "spectrum not resolved",
+        ("spectral_tail",),
+        lambda evidence: _TAIL * np.sqrt(largest(evidence["spectral_tail"])),
+        "The spectrum is not resolved{where}: the shortest waves hold enough of the energy for an "
+        "error of {size}",
+        advice.finer_resolution(study),
+        cause="resolution",
+    )
+    yield Sign(
+        "step too long",
+        FIELDS,
+        _from_step,
+        "The step is too long{where}: short waves lag behind, so u may be off by {size}",
+        advice.smaller_step(study),
+        cause="step",
+    )
+
+
+def _from_step(evidence: Evidence) -> np.ndarray:
+    """A sub-step that should turn a wave through θ is out by θ⁵ / 120."""
+    study, k = evidence.study, wavenumbers(evidence)
+    speed = np.abs(evidence["u_final"]).max(axis=1, keepdims=True)
+    speed = speed + noise_speed(evidence) / np.sqrt(study.time.step) * (
+        not study.has_constant_noise
+    )
+    angle = k * np.minimum(speed * study.time.step, _TURN / k[-1])
+    return weighed(evidence, k * speed * evidence.duration * angle**4 / 120)
