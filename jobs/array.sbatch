@@ -42,6 +42,10 @@ use_cache "$cache"
 case $role in
 submit)
     refuse_overwrite "$@"
+    if [[ ${3:-} == --estimate ]]; then
+        echo "an estimate has no shards: use jobs/simd.sbatch, on as many nodes as you like" >&2
+        exit 2
+    fi
     read -ra options <<<"$sbatch_options"
     array=$(sbatch --parsable "${options[@]}" --array="0-$((shards - 1))" \
         "$0" --as shard "$shards" "$environment" "$mpi" "$@")

@@ -2,6 +2,7 @@
 # One study on several nodes with Firedrake. Each group of ranks owns one member at a time.
 #
 #     sbatch jobs/firedrake.sbatch STUDY FILE.h5 [options of parallel-sch run]
+#     sbatch jobs/firedrake.sbatch STUDY FILE.h5 --estimate QUANTITY [options of parallel-sch estimate]
 #
 # Five minutes before the wall time it saves its work and requeues itself.
 #SBATCH --job-name=sch-firedrake
@@ -28,5 +29,6 @@ export PATH=$environment/bin:$PATH
 functions=$(parallel-sch slurm-functions)
 eval "$functions"
 use_cache "$cache"
-run_or_requeue "$mpi" "${1:?give a study}" "${2:?give a results file}" \
-    --engine firedrake --group-size "$group_size" "${@:3}"
+engine=(--engine firedrake --group-size "$group_size")
+[[ ${3:-} != --estimate ]] || engine=(--engine firedrake) # Each rank does jobs of its own.
+run_or_requeue "$mpi" "${1:?give a study}" "${2:?give a results file}" "${@:3}" "${engine[@]}"

@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
-# One study on several nodes with the simd or particles engine, a rank to each core.
+# One study on several nodes with any engine from wheels, a rank to each core.
 #
 #     sbatch jobs/simd.sbatch STUDY FILE.h5 [options of parallel-sch run]
+#     sbatch jobs/simd.sbatch STUDY FILE.h5 --estimate QUANTITY [options of parallel-sch estimate]
 #
 # Five minutes before the wall time it saves its work and requeues itself.
 #SBATCH --job-name=sch-simd

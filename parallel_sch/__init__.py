@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from parallel_sch.diagnostics.spectrum import peakon_heights
     from parallel_sch.ensemble.runner import run
     from parallel_sch.errors import AccuracyWarning, InputError, InputWarning, StoppedEarly
+    from parallel_sch.estimation.answer import Estimate, open_estimate
+    from parallel_sch.estimation.driver import estimate
     from parallel_sch.experiments.check import Check, check
     from parallel_sch.results import Results, merge, open_results
     from parallel_sch.results.studies import build_study, load_study
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AccuracyWarning",
     "Check",
+    "Estimate",
     "InputError",
     "InputWarning",
     "Results",
@@ -30,10 +33,12 @@ __all__ = [
     "Summary",
     "build_study",
     "check",
+    "estimate",
     "figures",
     "load_study",
     "mean_and_spread",
     "merge",
+    "open_estimate",
     "open_results",
     "peakon_heights",
     "run",
@@ -51,6 +56,8 @@ _MODULES = {
     "simulation.simulation": ["Simulation"],
     "simulation.single": ["Solution", "solve"],
     "errors": ["AccuracyWarning", "InputError", "InputWarning", "StoppedEarly"],
+    "estimation.answer": ["Estimate", "open_estimate"],
+    "estimation.driver": ["estimate"],
     "experiments.check": ["Check", "check"],
     "results": ["Results", "merge", "open_results"],
     "results.studies": ["build_study", "load_study"],

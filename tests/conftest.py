@@ -17,9 +17,9 @@ def begun(monkeypatch):
     """The members that runs start from t = 0."""
     members, advance = set(), Recording.advance
 
-    def watched(recording):
+    def watched(recording, *more):
         members.update(m for m, n in zip(recording.members, recording.steps, strict=True) if not n)
-        return advance(recording)
+        return advance(recording, *more)
 
     monkeypatch.setattr(Recording, "advance", watched)
     return members

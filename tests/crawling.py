@@ -17,9 +17,9 @@ SECONDS_PER_STEP = float(os.environ.get("SECONDS_PER_STEP", 0.01))
 def crawl_after(allowance):
     advance, taken = Recording.advance, 0
 
-    def crawling(recording):
+    def crawling(recording, *more):
         nonlocal taken
-        for member_steps in advance(recording):
+        for member_steps in advance(recording, *more):
             before, taken = taken, taken + member_steps / len(recording.members)
             if before <= allowance < taken:
                 print("crawling", flush=True)

@@ -59,6 +59,17 @@ def study(overrides=None, base=SMALL):
     return sch.load_study("steep", base | (overrides or {}))
 
 
+def lone_peakon(overrides=None):
+    """Under sin kx and cos kx, log(height / 0.001) is normal, with mean ½ and variance 1."""
+    study = sch.build_study(
+        initial={"peakons": [{"p": 2e-3, "q": 3}]},
+        noise={"basis": ["sin(8*pi*x/L)", "cos(8*pi*x/L)"], "strengths": 5 / np.pi},
+        time={"end": 1, "step": 0.25},
+        solver={"engine": "particles"},
+    )
+    return sch.load_study(study, overrides)
+
+
 def hump(overrides):
     """Ripples on a mesh make its peak seem to narrow, which on particles it never does."""
     study = sch.build_study(
@@ -85,8 +96,8 @@ def stop_after(monkeypatch, blocks):
     """Have each run in this process signal itself after that many blocks of steps."""
     advance, taken = Recording.advance, itertools.count(1)
 
-    def signalling(recording):
-        for steps in advance(recording):
+    def signalling(recording, *more):
+        for steps in advance(recording, *more):
             if next(taken) % blocks == 0:
                 signal.raise_signal(signal.SIGUSR1)
             yield steps

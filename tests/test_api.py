@@ -90,7 +90,7 @@ def test_a_bad_function_is_named(function):
 
 def test_imports_run_one_way():
     layers = ["errors", "jit", "runtime", "model", "study", "engines", "diagnostics", "trust"]
-    layers += ["results", "simulation", "ensemble", "analysis", "experiments", "cli"]
+    layers += ["results", "simulation", "ensemble", "estimation", "analysis", "experiments", "cli"]
     unaware = {("simulation", "runtime")}
     unaware |= {("analysis", "engines"), ("analysis", "simulation"), ("analysis", "ensemble")}
     package = helpers.ROOT / "parallel_sch"

@@ -22,6 +22,7 @@ from parallel_sch.analysis.moments import is_position, unwrapping
 from parallel_sch.diagnostics.indicators import INDICATORS, has_indicators
 from parallel_sch.model.outcome import REASONS, Outcome
 from parallel_sch.results import Results, Status
+from parallel_sch.results.records import without_nan
 from parallel_sch.results.studies import ResultsLike, as_results
 from parallel_sch.results.variables import in_group
 from parallel_sch.trust import Doubt
@@ -279,7 +280,7 @@ def _failures(results: Results) -> dict[tuple[int, ...], Failure]:
             time=float(times[i, j]),
             cells=int(cells[i, j]),
             reason=REASONS[Outcome(reasons[i, j])],
-            draw=results.study.starts.describe(j),
+            draw=results.study.starts.describe_realisation(j),
         )
         for i, j in np.argwhere(results.status == Status.FAILED).tolist()
     }
@@ -297,11 +298,3 @@ def spread_of(values: np.ndarray) -> Spread:
     if not len(values):
         return Spread(*[np.nan] * 5)
     return Spread(*np.quantile(values, [0.5, 0.25, 0.75, 0, 1]).tolist())
-
-
-def without_nan(data: Any) -> Any:
-    if isinstance(data, dict):
-        return {key: without_nan(value) for key, value in data.items()}
-    if isinstance(data, list | tuple):
-        return [without_nan(value) for value in data]
-    return None if isinstance(data, float) and not math.isfinite(data) else data

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import signal
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,7 +14,7 @@ import click
 
 import parallel_sch as sch
 from parallel_sch.cli import options
-from parallel_sch.cli.console import FAILED, FINISHED, deliver, say
+from parallel_sch.cli.console import FAILED, FINISHED, STOPPED, deliver, say
 from parallel_sch.errors import writing
 from parallel_sch.runtime.mpi import aborting, together, world
 from parallel_sch.runtime.stopping import SIGNALS, Deadline, catching_signals, interruptible
@@ -130,13 +131,64 @@ def _dry_run(
 ) -> None:
     from parallel_sch.cli import text
     from parallel_sch.engines import engine_class
-    from parallel_sch.ensemble.estimate import plan
+    from parallel_sch.ensemble.dry_run import plan
 
     engine_class(study.solver.engine)  # Importing Firedrake is collective.
     if comm.rank == 0:
         with interruptible():
             found = plan(study, resumed, ranks, group_size, shard)
         deliver(text.plan(study, found))
+
+
+@click.command()
+@click.argument("source", metavar="STUDY")
+@click.argument("quantity")
+@click.option("--absolute", type=float, help="The most that half the interval's width may be.")
+@click.option("--relative", type=float, help="The same, as a share of the value.")
+@click.option("-o", "--output", type=options.PATH, metavar="FILE.h5", help="Keep the work here.")
+@options.engine
+@options.overrides
+@options.max_time
+@options.overwrite
+@options.as_json
+@click.option("--dry-run", is_flag=True, help="Print the cost from a pilot, and write nothing.")
+@click.option("--ranks", type=click.IntRange(1, 2**20), help="With --dry-run: plan for this many.")
+def estimate(
+    source: str,
+    engine: str | None,
+    overrides: dict[str, Any],
+    as_json: bool,
+    dry_run: bool,
+    ranks: int | None,
+    **settings: Any,
+) -> int:
+    """Find the mean of QUANTITY, or the probability of a comparison, to a tolerance.
+
+    The exit code is 1 if the tolerance cannot be met, and 75 if the time runs out.
+    """
+    if ranks and not dry_run:
+        raise click.UsageError("--ranks goes with --dry-run. To run on several, use mpiexec -n.")
+    deadline = Deadline(settings.pop("max_time"))
+    with _job() as comm, warnings.catch_warnings(action="ignore", category=sch.AccuracyWarning):
+        from parallel_sch.cli import estimates
+
+        with together(comm), interruptible():
+            study = sch.load_study(source, options.with_engine(overrides, engine))
+        found = sch.estimate(
+            study,
+            comm=comm,
+            max_time=deadline.remaining(),
+            progress=True,
+            pilot_only=dry_run,
+            **settings,
+        )
+    if as_json:
+        deliver(json.dumps(found.to_dict(), indent=1))
+    else:
+        deliver(
+            estimates.plan(found, ranks or comm.size) if dry_run else estimates.report(found, False)
+        )
+    return FINISHED if dry_run or found.met.all() else FAILED if found.finished else STOPPED
 
 
 def _campaign_options(command: Callable[..., int]) -> Callable[..., int]:
@@ -199,4 +251,4 @@ def _exit_code(all_results: list[sch.Results]) -> int:
     return FAILED if failing else FINISHED
 
 
-COMMANDS = [run, convergence, paper]
+COMMANDS = [run, estimate, convergence, paper]

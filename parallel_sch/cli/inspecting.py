@@ -55,6 +55,8 @@ def report(paths: tuple[Path, ...], as_json: bool, as_csv: bool, full: bool) -> 
         raise click.UsageError("Give --json or --csv, not both.")
     if not is_root():
         return
+    if found := _estimates(paths):
+        return _report_estimates(found, as_json, as_csv)
     files = _open_all(paths)
     if as_json or as_csv:
         _say_doubts(files, with_cautions=as_csv)
@@ -73,6 +75,25 @@ def report(paths: tuple[Path, ...], as_json: bool, as_csv: bool, full: bool) -> 
     else:
         body = (reports.full_report if full else reports.report)(summaries[""])
         deliver(f"{paths[0]}: {text.counts(files[''].status)}\n{body}")
+
+
+def _estimates(paths: Sequence[Path]) -> "list[sch.Estimate]":
+    """None, unless the first file holds one."""
+    from parallel_sch.results.opening import is_estimate
+
+    return list(map(sch.open_estimate, paths)) if is_estimate(paths[0]) else []
+
+
+def _report_estimates(found: "list[sch.Estimate]", as_json: bool, as_csv: bool) -> None:
+    from parallel_sch.cli import estimates
+
+    if as_csv:
+        raise InputError("an estimate keeps no members, so has no rows for --csv: use --json")
+    data = [estimate.to_dict() for estimate in found]
+    texts = (estimates.report(estimate, with_levels=True) for estimate in found)
+    deliver(
+        json.dumps(data if len(data) > 1 else data[0], indent=1) if as_json else "\n\n".join(texts)
+    )
 
 
 def _print_csv(files: "Mapping[str, sch.Results]") -> None:
@@ -120,6 +141,13 @@ def plot(
 
     if not is_root():
         return
+    if found := _estimates(paths):
+        from parallel_sch.analysis.plots.estimates import estimate_figures
+
+        if len(found) > 1:
+            raise InputError("estimates are drawn one file at a time")
+        saved_figures = save_figures(estimate_figures(found[0]), folder, figure_format)
+        return say("\n".join(map(str, saved_figures)) or "There is no interval to draw.")
     files = _open_all(paths)
     _say_doubts(files)
     cases = {
@@ -217,10 +245,12 @@ def merge(paths: tuple[Path, ...], output: Path, overwrite: bool) -> int:
 @click.command()
 @click.argument("path", metavar="FILE.h5", type=options.PATH)
 def progress(path: Path) -> None:
-    """Print how many steps of all members are saved so far, checkpoints included."""
+    """Print a count that rises as work is saved: steps of members, or jobs of an estimate."""
     from parallel_sch.ensemble.work_done import steps_saved
+    from parallel_sch.estimation.ledger import Ledger
+    from parallel_sch.results.opening import is_estimate
 
-    deliver(str(steps_saved(path.resolve())))
+    deliver(str(len(Ledger.load(path).done) if is_estimate(path) else steps_saved(path.resolve())))
 
 
 @click.command("slurm-functions")

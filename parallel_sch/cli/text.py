@@ -17,7 +17,7 @@ from parallel_sch.study import Study
 from parallel_sch.trust import listed
 
 if TYPE_CHECKING:
-    from parallel_sch.ensemble.estimate import Plan
+    from parallel_sch.ensemble.dry_run import Plan
     from parallel_sch.experiments.check import Check
 
 _WIDTH = 100

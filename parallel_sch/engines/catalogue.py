@@ -55,6 +55,7 @@ class Entry(NamedTuple):
     """The length of a state at some resolution. None if a state is just u at the nodes."""
     overhead: int = 8
     """What a step costs before its first cell, in cells."""
+    needs_mpi: bool = False
 
 
 def _particle_state_size(study: Study, cells: int) -> int:
@@ -76,7 +77,11 @@ ENGINES: Mapping[str, Entry] = {
         lambda _, cells: cells + cells % 2,
     ),
     "firedrake": Entry(
-        ELEMENTS, 650, frozenset({"viscosity", "any noise", "momentum", "forcing"}), overhead=2000
+        ELEMENTS,
+        650,
+        frozenset({"viscosity", "any noise", "momentum", "forcing"}),
+        overhead=2000,
+        needs_mpi=True,
     ),
     "particles": Entry(PEAKONS, 30, frozenset({"dissipation"}), _particle_state_size),
 }

@@ -8,18 +8,19 @@ from __future__ import annotations
 
 import time
 from abc import ABC, abstractmethod
-from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from parallel_sch.errors import InputError
-from parallel_sch.results.records import Records
 from parallel_sch.runtime.progress import Progress
-from parallel_sch.runtime.stopping import Deadline, caught_signal
-from parallel_sch.study import Member
+from parallel_sch.runtime.stopping import TIME_LIMIT, Deadline, caught_signal
 
 if TYPE_CHECKING:
     from mpi4py import MPI
+
+Batch = Any  # a piece of work: members of a run, or a job of an estimate
+Records = Any  # what comes of it
 
 _TO_ROOT, _BATCH, _STOP = range(3)  # tags
 _LONGEST_NAP = 0.002
@@ -52,8 +53,8 @@ class Exchange(ABC):
         self.stop: Stop | None = None
 
     @abstractmethod
-    def trade(self, records: Records | None) -> list[Member]:
-        """For the leader of a group. Returns its next batch, which is empty if there is none."""
+    def trade(self, records: Records | None) -> Batch | None:
+        """For the leader of a group. Returns its next batch, if there is one."""
 
     @abstractmethod
     def report(self, work: Work) -> None:
@@ -70,6 +71,13 @@ class Exchange(ABC):
     @abstractmethod
     def finish(self) -> None:
         """Wait until no message is under way. By then the root has heard of any stop."""
+
+    @contextmanager
+    def stopping_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.request_stop(Stop(str(error), is_error=True))
 
     def barrier(self, comm: MPI.Intracomm) -> None:
         """Goes before a blocking collective, in which the root would be deaf to other groups."""
@@ -92,18 +100,18 @@ class RootExchange(Exchange):
     def __init__(
         self,
         world: MPI.Intracomm,
-        batches: Sequence[list[Member]],
-        commit: Callable[[Records], None],
+        batches: Iterable[Batch],
+        commit: Callable[[Records], int],
         progress: Progress,
         deadline: Deadline,
     ) -> None:
         super().__init__(world)
-        self._batches, self._commit = deque(batches), commit
+        self._batches, self._commit = iter(batches), commit  # which returns how many it finished
         self._progress, self._deadline = progress, deadline
         self._others = world.size - 1
         self._stop_sends: list[MPI.Request] | None = None
 
-    def trade(self, records: Records | None) -> list[Member]:
+    def trade(self, records: Records | None) -> Batch | None:
         self._store(records)
         self._check_signal()
         return self._next_batch()
@@ -121,7 +129,7 @@ class RootExchange(Exchange):
     def poll(self) -> None:
         self._check_signal()
         if not self.stop and self._deadline.has_passed():
-            self.request_stop(Stop("the time limit"))
+            self.request_stop(Stop(TIME_LIMIT))
         # Bounded, so that the root looks at its clock however busy it is.
         for _ in range(self._world.size):
             # A probe that makes MPI take in a message need not report it too, so ask twice.
@@ -144,16 +152,13 @@ class RootExchange(Exchange):
             send.wait()
         self._progress.close()
 
-    def _next_batch(self) -> list[Member]:
-        return self._batches.popleft() if self._batches and not self.stop else []
+    def _next_batch(self) -> Batch | None:
+        return None if self.stop else next(self._batches, None)
 
     def _store(self, records: Records | None) -> None:
-        if records:
-            try:
-                self._commit(records)
-                self._progress.add(members=len(records.members))
-            except InputError as error:
-                self.request_stop(Stop(str(error), is_error=True))
+        if records is not None:
+            with self.stopping_on_error():
+                self._progress.add(members=self._commit(records))
 
     def _announce(self) -> list[MPI.Request]:
         """Each rank gets exactly one such message: at a stop, or else at the very end."""
@@ -171,7 +176,7 @@ class WorkerExchange(Exchange):
         self._unreported = Work(0, 0)
         self._next_report = 0.0
 
-    def trade(self, records: Records | None) -> list[Member]:
+    def trade(self, records: Records | None) -> Batch | None:
         self._send(Trade(self._world.rank, records))
         self._wait(lambda: self._world.iprobe(0, _BATCH))
         return self._world.recv(source=0, tag=_BATCH)

@@ -6,7 +6,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, NamedTuple, cast
 
+from parallel_sch.engines.catalogue import ENGINES
 from parallel_sch.ensemble.schedule import Team, count_groups
+from parallel_sch.runtime.alone import Alone
+from parallel_sch.runtime.mpi import start_mpi
+from parallel_sch.study import Study
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -19,6 +23,14 @@ class Place(NamedTuple):
     group: MPI.Intracomm
     team: MPI.Intracomm
     cells: tuple[int, ...]
+
+
+def communicator_for(study: Study, comm: MPI.Intracomm | None) -> MPI.Intracomm:
+    """Without one, this process works alone, and starts MPI only if its engine must."""
+    if comm is not None:
+        return comm
+    needs_mpi = ENGINES[study.solver.engine].needs_mpi
+    return start_mpi().COMM_SELF if needs_mpi else cast("MPI.Intracomm", Alone())
 
 
 @contextmanager

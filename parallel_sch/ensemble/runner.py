@@ -15,7 +15,7 @@ from parallel_sch.engines import Engine, engine_for
 from parallel_sch.ensemble import schedule
 from parallel_sch.ensemble.checkpoints import Checkpoints
 from parallel_sch.ensemble.exchange import Exchange, RootExchange, Stop, WorkerExchange
-from parallel_sch.ensemble.groups import Place, split
+from parallel_sch.ensemble.groups import Place, communicator_for, split
 from parallel_sch.ensemble.preparation import Start, prepare
 from parallel_sch.ensemble.worker import Worker
 from parallel_sch.errors import AccuracyWarning, InputError, InputWarning, StoppedEarly, writing
@@ -27,7 +27,7 @@ from parallel_sch.results.studies import StudyLike, as_study
 from parallel_sch.results.visibility import appearance, wait_until_visible
 from parallel_sch.results.writer import is_parallel, open_writer
 from parallel_sch.runtime.alone import Alone
-from parallel_sch.runtime.mpi import aborting, start_mpi, together
+from parallel_sch.runtime.mpi import aborting, together
 from parallel_sch.runtime.progress import Progress
 from parallel_sch.runtime.stopping import Deadline, catching_signals, interruptible
 from parallel_sch.study import Member, Study
@@ -55,9 +55,7 @@ def run(
     """
     deadline, path = Deadline(max_time), Path(output).expanduser().resolve()
     study = as_study(study)
-    if comm is None:
-        needs_mpi = study.solver.engine == "firedrake"
-        comm = start_mpi().COMM_SELF if needs_mpi else cast("MPI.Intracomm", Alone())
+    comm = communicator_for(study, comm)
     parallel = is_parallel(path) and not isinstance(comm, Alone)
     with catching_signals(), aborting(comm), ExitStack() as held:
         with together(comm):
@@ -72,12 +70,12 @@ def run(
         with together(comm):
             if comm.rank == 0:
                 _warn_of_idle_ranks(study, teams)
-                for doubt in trust.foreseen(study):
-                    warnings.warn(doubt.text, AccuracyWarning, stacklevel=2)
                 # The results file that a study came from may be added to, but not started afresh.
                 is_resumed = not overwrite and is_hdf5(path)
                 held.enter_context(claim(path, spare=study.inputs, may_replace=is_resumed))
                 with interruptible():
+                    for doubt in trust.foreseen(study):
+                        warnings.warn(doubt.text, AccuracyWarning, stacklevel=2)
                     start = prepare(
                         path, study, members, overwrite, "mpio" if parallel else "serial"
                     )
@@ -138,13 +136,14 @@ def _compute(
     results, members, world = start.results, start.members, place.world
     study, checkpoints = results.study, Checkpoints(path, results.study)
 
-    def commit(records: Records) -> None:
+    def commit(records: Records) -> int:
         assert writer is not None
         writer.commit(records)
         checkpoints.discard(map(Member._make, records.members))
         results.status[tuple(records.members.T)] = records.status
         if (quiet := results.rows.quiet) is not None and quiet in records.members[:, 0]:
             results.status[quiet] = results.status[quiet, 0]
+        return len(records.members)
 
     if parallel and world.size > 1:  # Opening is collective, and hangs if it fails on one rank.
         expected = world.bcast(appearance(results.path) if world.rank == 0 else None)

@@ -1,19 +1,18 @@
 """What every rank does: take a batch with its group, run its resolutions, hand in the results."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 
 import numpy as np
 
 from parallel_sch.engines import Engine
 from parallel_sch.ensemble.checkpoints import Checkpoints
 from parallel_sch.ensemble.continuation import continued
-from parallel_sch.ensemble.exchange import Exchange, Stop, Work
+from parallel_sch.ensemble.exchange import Exchange, Work
 from parallel_sch.ensemble.groups import Place
 from parallel_sch.ensemble.parts import Part, join
 from parallel_sch.ensemble.preparation import Start
-from parallel_sch.errors import InputError, StoppedEarly
+from parallel_sch.errors import StoppedEarly
 from parallel_sch.results.records import Records
 from parallel_sch.results.writer import Writer
 from parallel_sch.runtime.stopping import interruptible
@@ -43,7 +42,7 @@ class Worker:
         group, exchange = self._place.group, self._exchange
         records = None
         while True:
-            batch = exchange.trade(records) if group.rank == 0 else []
+            batch = exchange.trade(records) if group.rank == 0 else None
             records = None
             exchange.barrier(group)
             if not (batch := group.bcast(batch)):
@@ -98,7 +97,9 @@ class Worker:
             # An engine that can share a resolution is built collectively, so must be left to end.
             try:
                 with nullcontext() if self._engine_type.shares_resolution else interruptible():
-                    self._engines[cells] = self._engine_type(self._study, cells, self._place.team)
+                    engine = self._engine_type(self._study, cells, self._place.team)
+                    engine.initial_state()  # which it then keeps
+                    self._engines[cells] = engine
             except StoppedEarly:
                 self._exchange.poll()
         return self._engines.get(cells)
@@ -106,7 +107,7 @@ class Worker:
     def _resume(self, engine: Engine, batch: list[Member]) -> Recording:
         recording, saved = Recording(engine, batch), dict[int, Arrays]()
         if self._leads_team:
-            with self._stopping_on_error():
+            with self._exchange.stopping_on_error():
                 saved = continued(recording, self._earlier)
             for row, member in enumerate(batch if self._checkpoints.folder.exists() else ()):
                 if found := self._checkpoints.load(member, engine.cells):
@@ -128,24 +129,17 @@ class Worker:
 
     def _save(self, recordings: list[Recording]) -> None:
         if self._leads_team:
-            with self._stopping_on_error():
+            with self._exchange.stopping_on_error():
                 self._checkpoints.save(recordings)
 
     def _write_fields(self, batch: list[Member], parts: list[Part]) -> bool:
         """With parallel HDF5, write the fields from here, so that they need not travel."""
         if not parts or self._writer is None or not self._writer.parallel:
             return True
-        with self._stopping_on_error():
+        with self._exchange.stopping_on_error():
             for part in parts:
                 self._writer.put_values(np.array(batch), part.fields)
                 part.fields.clear()
             self._writer.flush()
             return True
         return False
-
-    @contextmanager
-    def _stopping_on_error(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            self._exchange.request_stop(Stop(str(error), is_error=True))

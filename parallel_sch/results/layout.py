@@ -72,21 +72,29 @@ def new_file(
 
     It has the permissions of `like`, if there is such a file.
     """
+    with replacing(path, like, file_bytes(study, variables, rows)) as file:
+        file.attrs.update(attributes)
+        file.attrs.update(
+            format_version=FORMAT_VERSION,
+            study=study.to_toml(),
+            variables=" ".join(variables),
+            window_is_default=int(study.given.diagnostics.window is None),
+        )
+        _lay_out(file, study, variables, rows)
+        write_tables(file, study)
+        yield file
+
+
+@contextmanager
+def replacing(path: Path, like: Path, size: int) -> Iterator[h5py.File]:
+    """A new file under another name, which takes the place of `path` once it is complete."""
     draft = path.with_name(path.name + ".partial")
     try:
         with writing(path):
             draft.unlink(missing_ok=True)
-            _try_space(path, draft, file_bytes(study, variables, rows))
+            _try_space(path, draft, size)
             copy_access(like, draft)
             with h5py.File(draft, "w", libver="earliest", locking=False) as file:
-                file.attrs.update(attributes)
-                file.attrs.update(
-                    format_version=FORMAT_VERSION,
-                    study=study.to_toml(),
-                    variables=" ".join(variables),
-                    window_is_default=int(study.given.diagnostics.window is None),
-                )
-                _lay_out(file, study, variables, rows)
                 yield file
             sync(draft)
             draft.replace(path)
@@ -148,6 +156,8 @@ def _lay_out(file: h5py.File, study: Study, variables: Variables, rows: Rows) ->
         _add(file, "W", [by_path], Variable((axes["time"], axes["mode"]), "Brownian path"))
         _add(file, "W_checksum", [by_path], Variable((), "CRC-32 of the path", "<u4"))
 
+
+def write_tables(file: h5py.File, study: Study) -> None:
     for key, table in study.tables.items():
         names = ("path", "row", "column")[-table.ndim :]
         own = [Axis(name, np.arange(n), name) for name, n in zip(names, table.shape, strict=True)]

@@ -7,7 +7,7 @@ import os
 import tomllib
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -73,6 +73,12 @@ def is_hdf5(path: Path) -> bool:
         return file.read(4) == b"\x89HDF"
 
 
+def is_estimate(path: Path) -> bool:
+    with suppress(InputError), opened(path) as (file, _):
+        return "estimate_version" in file.attrs
+    return False
+
+
 def read_attributes(path: Path, file: h5py.File) -> dict[str, Any]:
     attributes = {name: _plain(value) for name, value in file.attrs.items()}
     version = attributes.get("format_version")
@@ -81,6 +87,8 @@ def read_attributes(path: Path, file: h5py.File) -> dict[str, Any]:
             f"{path} is in results format {version}, which is newer than this parallel-sch "
             f"reads ({FORMAT_VERSION}): upgrade parallel-sch"
         )
+    if "estimate_version" in attributes:
+        raise InputError(f"{path} holds an estimate, not an ensemble: see `open_estimate`")
     if not {"format_version", "study", "mesh_free"} <= attributes.keys():
         raise InputError(f"{path} is not a parallel-sch results file")
     return attributes
@@ -88,12 +96,14 @@ def read_attributes(path: Path, file: h5py.File) -> dict[str, Any]:
 
 def read_stored_study(path: Path, file: h5py.File, attributes: dict[str, Any]) -> Study:
     tables = tomllib.loads(attributes["study"])
-    for name in attributes.get("variables", "").split() or [
-        f"cells_{tables['domain']['cells'][0]}"
-    ]:
-        file[name]  # A file that has lost its groups has lost its tables too: say so first.
-    if attributes.get("window_is_default"):  # so that it follows a later time.end
-        del tables["diagnostics"]["window"]
+    if "estimate_version" not in attributes:
+        first_group = f"cells_{tables['domain']['cells'][0]}"
+        for name in attributes.get("variables", "").split() or [first_group]:
+            file[name]  # A file that has lost its groups has lost its tables too: say so first.
+    if attributes.get("window_is_default", "estimate_version" in attributes):
+        del tables["diagnostics"]["window"]  # so that it follows a later time.end
+    if attributes.get("sampling_is_default"):
+        del tables["time"]["sample_every"]
     known = {key: _mapped(path, group["values"]) for key, group in file.get("tables", {}).items()}
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         return assemble(tables, known=known)

@@ -76,3 +76,13 @@ def completed(
         else variables[name].blank(members)
         for name in names
     }
+
+
+def without_nan(data: Any) -> Any:
+    """For JSON, which has no NaN and no ∞."""
+    if isinstance(data, dict):
+        return {key: without_nan(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [without_nan(value) for value in data]
+    data = data.item() if isinstance(data, np.generic) else data
+    return None if isinstance(data, float) and not np.isfinite(data) else data

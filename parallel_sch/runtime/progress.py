@@ -15,7 +15,10 @@ _COLUMNS = 80  # where the terminal is mpiexec's
 class Progress:
     """Work is counted in cell-steps. Work that turns out not to be needed leaves the total."""
 
-    def __init__(self, name: str, members: int, work: int, shown: bool) -> None:
+    def __init__(
+        self, name: str, members: int, work: int, shown: bool, unit: str = "members"
+    ) -> None:
+        self._unit = unit
         self._name, self._members, self._work, self._shown = name, members, work, shown
         self._finished = self._done = 0
         self._began = time.monotonic()
@@ -40,7 +43,9 @@ class Progress:
         self._finished += members
         if self._bar is not None:
             self._bar.total = max(1, self._work)
-            self._bar.set_postfix_str(f"{self._finished}/{self._members} members", refresh=False)
+            self._bar.set_postfix_str(
+                f"{self._finished}/{self._members} {self._unit}", refresh=False
+            )
             self._bar.update(done)
         elif time.monotonic() >= self._next_line:
             self._next_line = time.monotonic() + _LINE_SECONDS
@@ -60,7 +65,7 @@ class Progress:
         left = tqdm.format_interval(elapsed * (1 - share) / share) if share else "?"
         stderr.write(
             f"{time.strftime('%Y-%m-%d %H:%M:%S')} {self._name}: {share:4.0%}, "
-            f"{self._finished}/{self._members} members, "
+            f"{self._finished}/{self._members} {self._unit}, "
             f"{tqdm.format_interval(elapsed)} elapsed, {left} left\n"
         )
 

@@ -17,13 +17,18 @@ use_cache() {
     export PYOP2_CACHE_DIR=$1/pyop2 FIREDRAKE_TSFC_KERNEL_CACHE_DIR=$1/tsfc
 }
 
-# run_or_requeue MPI STUDY OUTPUT [options of parallel-sch run]
+# run_or_requeue MPI STUDY OUTPUT [options of parallel-sch run | --estimate QUANTITY options]
 # Requeues the job if the run is stopped or a rank is killed, for as long as that makes progress.
 run_or_requeue() {
     local mpi=$1 study=$2 output=${3%/} job=$SLURM_JOB_ID status=0 step
     # The last task of an array has the array's own job id, which would requeue all of them.
     [[ -z ${SLURM_ARRAY_TASK_ID:-} ]] || job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
-    local attempts=$output.job-$job
+    local attempts=$output.job-$job command=(run "$study")
+    shift 3
+    if [[ ${1:-} == --estimate ]]; then
+        command=(estimate "$study" "${2:?give a quantity}")
+        shift 2
+    fi
     refuse_overwrite "$@"
     # With a trap, the shell waits for the ranks to save their work, and a cancelled job stays so.
     trap 'exit 143' TERM
@@ -37,7 +42,7 @@ run_or_requeue() {
     done
 
     # Without --wait, the ranks would wait for a dead one until the wall time.
-    srun --mpi="$mpi" --wait="${SCH_WAIT:-60}" parallel-sch run "$study" -o "$output" "${@:4}" ||
+    srun --mpi="$mpi" --wait="${SCH_WAIT:-60}" parallel-sch "${command[@]}" -o "$output" "$@" ||
         status=$?
     if ((status == 75 || status > 128)); then
         end_if_stalled "$output" "$attempts"

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from parallel_sch.errors import InputError, StoppedEarly
 
 SIGNALS = signal.SIGUSR1, signal.SIGTERM, signal.SIGINT
+TIME_LIMIT = "the time limit"
 _LEAST_WORK = 0.5  # seconds
 
 _caught: list[int] = []

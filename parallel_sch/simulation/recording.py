@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from parallel_sch.simulation.simulation import Arrays, Simulation
 from parallel_sch.study import Member, Study
 from parallel_sch.trust import Evidence
 
+Decision = Callable[["Recording"], np.ndarray | None]
+
+_DECISIONS = 20
 _MEASURED_TOGETHER = 2**15  # numbers in states. With fewer, the calls cost more than the measuring.
 
 
@@ -81,13 +84,16 @@ class Recording:
             elif name in saved:
                 values[row] = saved[name]
 
-    def advance(self) -> Iterator[int]:
-        """Go to the end, yielding the member-steps of each block. The caller may stop at any."""
+    def advance(self, is_decided: Decision | None = None) -> Iterator[int]:
+        """Go to the end, yielding the member-steps of each block. The caller may stop at any.
+
+        `is_decided` is asked now and then which members need go no further.
+        """
         is_live = ~np.isnan(self.states[:, 0])
         # Checkpoints may have left members at different steps.
         cohorts = [np.flatnonzero(is_live & (self.steps == n)) for n in np.unique(self.steps)]
         for rows in filter(len, cohorts):
-            yield from self._advance_cohort(rows)
+            yield from self._advance_cohort(rows, is_decided)
         self._measure_samples()
 
     def final_fields(self) -> Arrays:
@@ -124,7 +130,7 @@ class Recording:
             own = {name: array[strengths == index] for name, array in values.items()}
             yield Evidence(study, study.noise.strengths[index], study.clock.sample_times, own)
 
-    def _advance_cohort(self, rows: np.ndarray) -> Iterator[int]:
+    def _advance_cohort(self, rows: np.ndarray, is_decided: Decision | None) -> Iterator[int]:
         study, clock = self.engine.study, self.engine.study.clock
         strengths, realisations = np.array(self.members)[rows].T
         states = self.states if len(rows) == len(self.members) else self.states[rows]
@@ -139,7 +145,7 @@ class Recording:
         stops = np.union1d(clock.sample_steps, clock.snapshot_steps)
         self._record(rows[simulation.live], simulation.step)
         noted = simulation.fates
-        for stop in stops[stops > simulation.step].tolist():
+        for number, stop in enumerate(stops[stops > simulation.step].tolist(), 1):
             for taken in simulation.blocks(stop - simulation.step):
                 self.steps[rows] = simulation.step
                 if states is not self.states:
@@ -150,6 +156,10 @@ class Recording:
                 if simulation.step == stop:
                     self._record(rows[simulation.live], stop)
                 yield taken
+            if is_decided and number % (len(stops) // _DECISIONS + 1) == 0:
+                self._measure_samples()
+                if (decided := is_decided(self)) is not None:
+                    simulation.retire(np.flatnonzero(decided[rows]))
             if not len(simulation.live):
                 return
 

@@ -58,14 +58,26 @@ class Simulation:
         chosen = chosen_realisations(members, realisations)
         study = narrowed(as_study(study), strength, cells)
         engine = engine_for(study)(study, study.domain.cells[0])
-        states = engine.initial_states(study.starts.normals(chosen))
-        self._begin(engine, states, np.full(len(chosen), study.noise.strengths[0]), chosen, 0)
+        self._start(engine, study.starts.normals(chosen), chosen)
+        for doubt in trust.foreseen(study):
+            warnings.warn(doubt.text, AccuracyWarning, stacklevel=2)
+
+    @classmethod
+    def from_normals(cls, engine: Engine, normals: np.ndarray) -> Simulation:
+        """Members with those starts, on the first paths of the engine's study."""
+        simulation = cls.__new__(cls)
+        simulation._start(engine, normals, range(len(normals)))
+        return simulation
+
+    def _start(self, engine: Engine, normals: np.ndarray, realisations: Sequence[int]) -> None:
+        states = engine.initial_states(normals)
+        self._begin(
+            engine, states, np.full(len(states), engine.study.noise.strengths[0]), realisations, 0
+        )
+        self._normals, self._origin = normals, (0, States(states.copy()))
         invalid = np.isnan(states[:, 0])
         self._fates.reason[invalid], self._fates.failed[invalid] = Outcome.BAD_DRAW, 0
         self._warn_of_failures(invalid)
-        self._origin = 0, States(states.copy())
-        for doubt in trust.foreseen(study):
-            warnings.warn(doubt.text, AccuracyWarning, stacklevel=2)
 
     @classmethod
     def from_states(
@@ -80,7 +92,6 @@ class Simulation:
         """For a run: any members, as they are after `step` steps. `states` advances in place."""
         simulation = cls.__new__(cls)
         simulation._begin(engine, states, strengths, realisations, step)
-        simulation._origin = step, simulation._states
         simulation._increments = Increments(engine.study, realisations, paths)
         return simulation
 
@@ -95,7 +106,7 @@ class Simulation:
         self.study, self.step, self.x = engine.study, step, engine.study.grid(engine.cells)
         self._engine, self._states, self._strengths = engine, States(states), strengths
         self._increments = Increments(self.study, realisations)
-        self.realisations, self._drawn = list(realisations), np.array(realisations)
+        self.realisations = realisations
         self._fates = Fates.none(len(states))
         self._block, self._is_assigned = 1, False
         self._lent: tuple[np.ndarray, np.ndarray] | None = None  # u as handed out, and a copy
@@ -149,15 +160,14 @@ class Simulation:
         """For each member, None or why it failed."""
         times = self._fates.failed * self.study.time.step
         return [
-            describe_failure(reason, time, self.study.starts.describe(j)) if reason else None
-            for reason, time, j in zip(self._fates.reason, times, self._drawn, strict=True)
+            describe_failure(reason, time, self.study.starts.describe(z)) if reason else None
+            for reason, time, z in zip(self._fates.reason, times, self._normals, strict=True)
         ]
 
     @property
     def parameters(self) -> dict[str, np.ndarray]:
         """Each member's draw of each random parameter."""
-        starts = self.study.starts
-        return starts.parameters(starts.normals(self._drawn))
+        return self.study.starts.parameters(self._normals)
 
     @property
     def warnings(self) -> list[str]:
@@ -242,10 +252,14 @@ class Simulation:
             more = range(after, after + len(chosen) - len(self))
             self.realisations = [*self.realisations[: len(chosen)], *more]
             self._increments = Increments(self.study, self.realisations)
-        self._drawn = self._drawn[chosen]
+        self._normals = self._normals[chosen]
         self._states, self._strengths = self._states.chosen(chosen), self._strengths[chosen]
         self._fates, self._lent = Fates(*(values[chosen] for values in self._fates)), None
         self._origin = self._origin[0], self._origin[1].chosen(chosen)
+
+    def retire(self, members: np.ndarray) -> None:
+        """End those members here, as nothing more is wanted of them."""
+        self._states.end(members)
 
     def copy(self) -> Simulation:
         """An independent simulation in the same state, on the same paths."""

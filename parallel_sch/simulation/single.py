@@ -75,7 +75,9 @@ def solve(
 
     series = {name: values[0] for name, values in recording.series.items() if name in kept}
     failure = describe_failure(
-        recording.failure_reason[0], recording.failure_time[0], study.starts.describe(realisation)
+        recording.failure_reason[0],
+        recording.failure_time[0],
+        study.starts.describe_realisation(realisation),
     )
     if failure:
         warnings.warn(failure, RuntimeWarning, stacklevel=2)

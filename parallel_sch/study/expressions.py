@@ -130,6 +130,10 @@ class Expression:
         """The variables that it uses."""
         return {term.variable for term in self._terms if term.variable}
 
+    @property
+    def is_variable(self) -> bool:
+        return len(self._terms) == 1 and bool(self.names)
+
     def symbolic(self, variables: Mapping[str, Any], operations: Mapping[str, Any]) -> Any:
         """On terms of another kind. `operations` has each function, and Add, Sub and so on."""
         return self._evaluate(variables, float, lambda operation: operations[operation.name])

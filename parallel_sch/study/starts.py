@@ -66,9 +66,13 @@ class Starts:
                 )
         return values
 
-    def describe(self, realisation: int) -> str:
-        values = self.parameters(self.normals([realisation])) if self.scope.random else {}
-        return ", ".join(f"{name} = {value[0]:.6g}" for name, value in sorted(values.items()))
+    def describe(self, normals: np.ndarray) -> str:
+        """The parameters that one row of normals gives."""
+        values = sorted(self.parameters(normals[None]).items())
+        return ", ".join(f"{name} = {value[0]:.6g}" for name, value in values)
+
+    def describe_realisation(self, realisation: int) -> str:
+        return self.describe(self.normals([realisation])[0])
 
     def profile(self, normals: np.ndarray) -> Profile | None:
         """Of one row of normals. None if it is not finite, or has two peakons in one place."""
@@ -117,7 +121,7 @@ class Starts:
         key = (
             "initial.peakons must all be" if self.initial.peakons else "the initial profile must be"
         )
-        draws = f", but is not in any of {count} draws, such as {self.describe(0)}"
+        draws = f", but is not in any of {count} draws, such as {self.describe_realisation(0)}"
         raise InputError(f"{key} {rule}{draws * self.is_random}")
 
     def curves_to_check(self) -> dict[str, Curve]:

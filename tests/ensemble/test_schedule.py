@@ -2,7 +2,7 @@ import helpers
 import pytest
 
 import parallel_sch as sch
-from parallel_sch.ensemble.estimate import makespan
+from parallel_sch.ensemble.dry_run import makespan
 from parallel_sch.ensemble.schedule import make_batches, make_teams, shard_members
 
 CELLS = [1000, 1500, 2000, 2500, 3000]

@@ -15,13 +15,20 @@ def attempt(tmp_path):
         (tmp_path / name).chmod(0o755)
     restarts = iter(range(99))
 
-    def run(ending):
+    def run(ending, *options):
         env = {"PATH": f"{tmp_path}:{os.environ['PATH']}", "ENDING": str(ending)}
         env |= {"SLURM_JOB_ID": "7", "SLURM_RESTART_COUNT": str(next(restarts))}
         (tmp_path / "log").write_text("")
         template = helpers.ROOT / "jobs/simd.sbatch"
         result = helpers.cli(
-            "steep", "r.h5", python="bash", program=[template], cwd=tmp_path, env=env, expect=None
+            "steep",
+            "r.h5",
+            *options,
+            python="bash",
+            program=[template],
+            cwd=tmp_path,
+            env=env,
+            expect=None,
         )
         return result, (tmp_path / "log").read_text()
 
@@ -44,3 +51,9 @@ def test_progress_earns_another_attempt_and_bad_input_does_not(attempt, tmp_path
     assert "scontrol requeue 7" in attempt(75)[1]
     result, log = attempt(2)
     assert (result.returncode, "requeue" in log) == (2, False)
+
+
+def test_an_estimate_is_requeued_like_a_run(attempt):
+    _, log = attempt(75, "--estimate", "peak_height > 1", "--relative", "0.3")
+    assert "parallel-sch estimate steep peak_height > 1 -o r.h5 --relative 0.3" in log
+    assert "scontrol requeue 7" in log

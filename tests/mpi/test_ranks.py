@@ -157,3 +157,23 @@ def test_ranks_wait_for_a_file_that_one_cannot_see_yet_or_all_fail(comm, output,
         monkeypatch.setattr(visibility, "PATIENCE", 0)
     with pytest.raises(sch.InputError, match="all the nodes share"):
         sch.run(helpers.study(), output, comm=comm, overwrite=True)
+
+
+@pytest.mark.parametrize("quantity", ["peak_height", "peak_height > 0.03"], ids=["mean", "tail"])
+def test_an_estimate_is_the_same_on_any_number_of_ranks(comm, output, quantity):
+    relative = 0.9 if ">" in quantity else 0.03
+    found = sch.estimate(helpers.lone_peakon(), quantity, None, relative, output, comm)
+    assert found.met.all()
+    with aborting(comm):
+        if comm.rank == 0:
+            alone = sch.estimate(helpers.lone_peakon(), quantity, relative=relative)
+            assert (found.value, found.low, found.high) == (alone.value, alone.low, alone.high)
+
+
+@pytest.mark.firedrake
+def test_a_mean_on_firedrake(comm):
+    overrides = {"noise.strengths": 0, "solver.engine": "firedrake", "domain.cells": 64}
+    overrides |= {"time": {"end": 0.4, "step": 0.1}, "equation.forcing": "-u"}
+    study = helpers.study(overrides)
+    found = sch.estimate(study, "mass", relative=1e-4, comm=comm)
+    assert found.low < np.pi / 2 * np.exp(-0.4) < found.high

@@ -13,7 +13,7 @@ import numpy as np
 import parallel_sch as sch
 from benchmarks import cases
 from parallel_sch.engines import engine_class
-from parallel_sch.ensemble.estimate import run_seconds
+from parallel_sch.ensemble.dry_run import run_seconds
 from parallel_sch.ensemble.schedule import make_batches
 from parallel_sch.results.records import Records
 from parallel_sch.results.writer import open_writer

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from parallel_sch.analysis.summary import without_nan
+from parallel_sch.results.records import without_nan
 from parallel_sch.trust import TOLERANCE, Doubt
 
 

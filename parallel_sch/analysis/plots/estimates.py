@@ -1,0 +1,64 @@
+"""The figures of an estimate."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from parallel_sch.analysis.plots import style
+from parallel_sch.estimation.answer import Estimate
+from parallel_sch.estimation.jobs import Finding
+
+
+def estimate_figures(found: Estimate) -> dict[str, Figure]:
+    findings = dict(zip(found.study.noise.strengths, found.findings, strict=True))
+    by_levels = {xi: f for xi, f in findings.items() if f.method == "multilevel"}
+    by_subsets = {xi: f for xi, f in findings.items() if f.curve and f.high < 1}
+    figures = {"levels": levels(by_levels)} if by_levels else {}
+    figures |= (
+        {"tail": tails(by_subsets, "threshold", "probability of passing it")} if by_subsets else {}
+    )
+    for figure in figures.values():
+        unmet = ", ".join(f"{xi:g}" for xi, f in findings.items() if not f.met)
+        style.add_note(figure, found.quantity + f": not met at ξ = {unmet}" * bool(unmet))
+    return figures
+
+
+def levels(findings: Mapping[float, Finding]) -> Figure:
+    """The first point of each curve is the quantity itself, and the others are its changes."""
+    figure, (axes,) = style.panels(1, 3)
+    colours = style.strength_colours(list(findings))
+    for strength, found in findings.items():
+        steps, means, variances, members = (
+            np.array([row[key] for row in found.levels])
+            for key in ("step", "mean", "variance", "members")
+        )
+        for panel, values in zip(axes, (np.abs(means), variances, members), strict=True):
+            shown = values > 0
+            panel.plot(
+                steps[shown],
+                values[shown],
+                "o-",
+                color=colours[strength],
+                label=f"ξ = {strength:g}",
+            )
+    for panel, label in zip(axes, ("size of the mean", "variance", "members"), strict=True):
+        panel.set(xlabel="step of the level", ylabel=label, xscale="log", yscale="log")
+        panel.invert_xaxis()
+    style.legend_below(figure, "the coarsest level, and then the change to each finer one")
+    return figure
+
+
+def tails(findings: Mapping[float, Finding], xlabel: str, ylabel: str) -> Figure:
+    figure, ((panel,),) = style.panels(1, 1, 4)
+    colours = style.strength_colours(list(findings))
+    for strength, found in findings.items():
+        x, colour = found.curve["threshold"], colours[strength]
+        panel.plot(x, found.curve["value"], color=colour, label=f"ξ = {strength:g}")
+        panel.fill_between(
+            x, found.curve["low"], found.curve["high"], color=colour, alpha=0.25, lw=0
+        )
+    panel.set(xlabel=xlabel, ylabel=ylabel, yscale="log")
+    panel.grid(color="0.92")
+    style.legend_below(figure, "with 95% bands")
+    return figure

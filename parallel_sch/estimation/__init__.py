@@ -1,0 +1,1 @@
+"""Means and probabilities to a stated accuracy, for the exact equation."""
