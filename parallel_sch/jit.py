@@ -14,7 +14,7 @@ from typing import Any
 
 # NumPy's error model turns a division by zero into inf, which the engines report as a failure.
 # There is no fastmath: it would let the same member round differently in different vectors.
-_OPTIONS = {"error_model": "numpy"}
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -18,7 +18,7 @@ def begun(monkeypatch):
     members, advance = set(), Recording.advance
 
     def watched(recording, *more):
-        members.update(m for m, n in zip(recording.members, recording.steps, strict=True) if not n)
+        members.update(map(tuple, recording.members[recording.steps == 0].tolist()))
         return advance(recording, *more)
 
     monkeypatch.setattr(Recording, "advance", watched)

@@ -173,10 +173,13 @@ def choose_member(
             f"{results.path} has no realisation {realisation}. "
             f"Allowed: 0 to {noise.realisations - 1}"
         )
+    first = realisation or 0
+    status = results.status[:, first : None if realisation is None else first + 1]
     candidates = [
-        Member(i, j)
-        for i, j in np.argwhere(results.status != Status.PENDING).tolist()
-        if strength in (None, noise.strengths[i]) and realisation in (None, j)
+        Member(i, first + int(matches.argmax()))
+        for i, row in enumerate(status)
+        for matches in (row == Status.DONE, row == Status.FAILED)
+        if strength in (None, noise.strengths[i]) and matches.any()
     ]
     if not candidates and (strength, realisation) != (None, None):
         raise InputError(f"{results.path} is unfinished, and that member has not been computed")

@@ -272,6 +272,8 @@ def _pick(indices: list[tuple[int, ...]], block: np.ndarray) -> np.ndarray:
 
 
 def _failures(results: Results) -> dict[tuple[int, ...], Failure]:
+    if not (results.status == Status.FAILED).any():
+        return {}
     times, cells, reasons = (results[f"failure_{name}"] for name in ("time", "cells", "reason"))
     return {
         (i, j): Failure(

@@ -39,7 +39,7 @@ def missing(results: Results) -> str:
 
 def plan(study: Study, plan: Plan) -> str:
     noise, clock = study.noise, study.clock
-    sizes = collections.Counter(len(batch) for batch in plan.batches)
+    sizes = collections.Counter(plan.batches)
     teams = "; ".join(
         f"{team.ranks} rank(s) {'on ' + '+'.join(map(str, team.cells)) if team.cells else 'idle'}"
         for team in plan.teams
@@ -47,7 +47,7 @@ def plan(study: Study, plan: Plan) -> str:
     idle = max(0, plan.groups - len(plan.batches))
     lines = {
         "Engine": study.solver.engine,
-        "Members": f"{len(plan.members)} to compute of {len(study.members)}: strengths "
+        "Members": f"{plan.members} to compute of {study.member_count}: strengths "
         f"{listed(noise.strengths)}; {noise.realisations} realisation(s)",
         "Each member": f"cells {listed(study.domain.cells)}; {clock.steps} steps; "
         f"{len(clock.sample_steps)} samples; {len(clock.snapshot_steps)} snapshot(s)",

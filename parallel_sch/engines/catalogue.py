@@ -60,7 +60,9 @@ class Entry(NamedTuple):
 
 def _particle_state_size(study: Study, cells: int) -> int:
     each = 2 if study.solver.breaking == "stop" else 5
-    return each * study.particle_count(cells) + 1 + labels_in_state(study)
+    return (
+        each * study.particle_count(cells) + 1 + labels_in_state(study) + study.has_constant_noise
+    )
 
 
 def labels_in_state(study: Study) -> int:
@@ -70,18 +72,18 @@ def labels_in_state(study: Study) -> int:
 
 ENGINES: Mapping[str, Entry] = {
     "simd": Entry(ELEMENTS, 5, frozenset({"viscosity", "any noise"})),
-    "fourier": Entry(
-        SPECTRAL,
-        120,
-        frozenset({"viscosity", "any noise", "forcing"}),
-        lambda _, cells: cells + cells % 2,
-    ),
     "firedrake": Entry(
         ELEMENTS,
         650,
         frozenset({"viscosity", "any noise", "momentum", "forcing"}),
         overhead=2000,
         needs_mpi=True,
+    ),
+    "fourier": Entry(
+        SPECTRAL,
+        200,
+        frozenset({"viscosity", "any noise", "forcing"}),
+        lambda _, cells: cells + cells % 2,
     ),
     "particles": Entry(PEAKONS, 30, frozenset({"dissipation"}), _particle_state_size),
 }
@@ -95,6 +97,8 @@ def member_seconds(study: Study, cells: int) -> float:
     """A rough cost of one member at one resolution, in a full batch."""
     entry = ENGINES[study.solver.engine]
     size = study.particle_count(cells) if entry.method is PEAKONS else cells
+    if entry.method is PEAKONS and study.has_constant_noise and not study.starts.is_random:
+        size //= 8  # One member is stepped for all, and they are only measured.
     return 1e-9 * entry.cost * (size + entry.overhead) * study.clock.steps
 
 

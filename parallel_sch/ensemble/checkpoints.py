@@ -1,7 +1,6 @@
 """Members in flight, kept in a folder beside the results. Losing it costs time, never results."""
 
 import ast
-import shutil
 import zipfile
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -12,31 +11,30 @@ import numpy as np
 
 from parallel_sch.errors import InputError, writing
 from parallel_sch.results import format1
-from parallel_sch.results.access import folder_mode
+from parallel_sch.results.scratch import Scratch
 from parallel_sch.simulation.recording import Arrays, Recording
 from parallel_sch.study import Member, Study, schema
+
+_LOOKED_FOR_SINGLY = 1024
 
 
 class Checkpoints:
     def __init__(self, results_path: Path, study: Study) -> None:
-        self.folder = results_path.with_name(results_path.name + ".checkpoints")
-        self._results_path, self._study = results_path, study
+        self._scratch, self._study = Scratch(results_path, study), study
+        self.folder = self._scratch.folder
         self._label = repr(study.to_dict())
 
     def save(self, recordings: Iterable[Recording]) -> None:
         with writing(self.folder):
             for recording in recordings:
-                self.make_folder()
-                for row, member in enumerate(recording.members):
+                self._scratch.make_folder()
+                for row, member in enumerate(map(Member._make, recording.members.tolist())):
                     path = self._path(member, recording.cells)
                     draft = path.with_suffix(".partial")
                     arrays: dict[str, Any] = {k: v[row] for k, v in recording.progress.items()}
                     with draft.open("wb") as file:
                         np.savez(file, label=self._label, **arrays)
                     draft.replace(path)
-
-    def make_folder(self) -> None:
-        self.folder.mkdir(folder_mode(self._results_path), exist_ok=True)
 
     def load(self, member: Member, cells: int) -> Arrays | None:
         """None if there is no checkpoint, or if it fails the CRC that its zip file keeps."""
@@ -49,27 +47,22 @@ class Checkpoints:
         except (OSError, ValueError, LookupError, EOFError, SyntaxError, zipfile.BadZipFile):
             return None
 
-    def discard(self, members: Iterable[Member]) -> None:
+    def saved_rows(self, batch: np.ndarray) -> list[tuple[int, Member]]:
+        """Those of the batch's members that may have a checkpoint."""
+        if not self.folder.exists():
+            return []
+        members = list(enumerate(map(Member._make, batch.tolist())))
+        if len(members) <= _LOOKED_FOR_SINGLY:
+            return members
+        names = {path.name.rpartition("-")[0] for path in self.folder.glob("*.npz")}
+        return [(row, m) for row, m in members if f"{m.strength}-{m.realisation}" in names]
+
+    def discard(self, batch: np.ndarray) -> None:
         if self.folder.exists():
-            for member in members:
+            for _, member in self.saved_rows(batch):
                 for cells in self._study.domain.cells:
                     with suppress(OSError):
                         self._path(member, cells).unlink()
-
-    def extension(self) -> Path:
-        """Where a run to this study's end is built, while the results hold a shorter one."""
-        return self.folder / f"until-{self._study.clock.steps}.h5"
-
-    def extensions(self) -> dict[int, Path]:
-        """Those that have been begun, by their numbers of steps."""
-        found = (
-            (path.stem.removeprefix("until-"), path) for path in self.folder.glob("until-*.h5")
-        )
-        return {int(steps): path for steps, path in found if steps.isdigit()}
-
-    def clear(self, keep_longer_runs: bool = False) -> None:
-        if not (keep_longer_runs and max(self.extensions(), default=0) > self._study.clock.steps):
-            shutil.rmtree(self.folder, ignore_errors=True)
 
     def _path(self, member: Member, cells: int) -> Path:
         return self.folder / f"{member.strength}-{member.realisation}-{cells}.npz"

@@ -15,12 +15,10 @@ def continued(recording: Recording, earlier: Sequence[Results]) -> dict[int, Arr
     for source in reversed(earlier):  # The longest has the last word.
         stored = source.study.noise
         for index, strength in enumerate(stored.strengths):
-            rows = {
-                member.realisation: row
-                for row, member in enumerate(recording.members)
-                if study.noise.strengths[member.strength] == strength
-                and member.realisation < stored.realisations
-            }
+            strengths, realisations = recording.members.T
+            is_held = np.take(study.noise.strengths, strengths) == strength
+            held = np.flatnonzero(is_held & (realisations < stored.realisations))
+            rows = dict(zip(realisations[held].tolist(), held.tolist(), strict=True))
             found |= _from_source(recording, source, index, rows) if rows else {}
     return found
 

@@ -6,25 +6,27 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from parallel_sch.engines import Engine, engine_for
 from parallel_sch.ensemble import schedule
-from parallel_sch.ensemble.preparation import resumable
+from parallel_sch.results.combining import renumbered
 from parallel_sch.results.layout import file_bytes
-from parallel_sch.results.merge import renumbered
+from parallel_sch.results.preparation import resumable
 from parallel_sch.results.rows import Rows
 from parallel_sch.results.variables import member_variables
 from parallel_sch.simulation.recording import Recording
-from parallel_sch.study import Member, Study
+from parallel_sch.study import Study
 
 _CALIBRATION_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
 class Plan:
-    members: list[Member]  # that are still to do
+    members: int  # that are still to do
     groups: int
     teams: list[schedule.Team]
-    batches: list[list[Member]]
+    batches: list[int]  # their sizes
     file_bytes: int
     seconds: float
 
@@ -38,22 +40,23 @@ def plan(
     if resumed is not None and resumed.exists():
         stored, study = resumable(resumed, study)
         done, reached = renumbered(stored, study), stored.study.clock.steps / study.clock.steps
-        members = [member for member in members if reached < 1 or member not in done]
-        share -= reached * sum(member in done for member in members) / max(1, len(members))
+        members = members if reached < 1 else members & ~done
+        share -= reached * np.sum(members & done) / max(1, members.sum())
     engine_type = engine_for(study)
     teams = schedule.make_teams(study.domain.cells, group_size, engine_type.shares_resolution)
-    batches = schedule.make_batches(study, members, groups, engine_type.batch_size())
+    batches = list(schedule.make_batches(study, members, groups, engine_type.batch_size()))
 
     engines = {cells: engine_type(study, cells) for cells in study.domain.cells}
     cost = {
         length: max(sum(run_seconds(engines[n], batch) for n in team.cells) for team in teams)
         for length, batch in {len(batch): batch for batch in batches}.items()
     }
-    seconds = share * makespan([cost[len(batch)] for batch in batches], groups)
-    return Plan(members, groups, teams, batches, size, seconds)
+    sizes, working = list(map(len, batches)), groups - (not schedule.root_computes(groups))
+    seconds = share * makespan([cost[length] for length in sizes], working)
+    return Plan(sum(sizes), groups, teams, sizes, size, seconds)
 
 
-def run_seconds(engine: Engine, batch: Sequence[Member]) -> float:
+def run_seconds(engine: Engine, batch: np.ndarray) -> float:
     """The time to take a batch to the end at the pace of its first steps."""
     blocks = Recording(engine, batch).advance()
     next(blocks, 0)  # The first block compiles.

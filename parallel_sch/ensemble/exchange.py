@@ -84,12 +84,12 @@ class Exchange(ABC):
         if comm.size > 1:
             self._wait(comm.Ibarrier().Test)
 
-    def _wait(self, is_ready: Callable[[], bool]) -> None:
+    def _wait(self, is_ready: Callable[[], bool], at_ease: bool = True) -> None:
         nap = _LONGEST_NAP / 64
         while not is_ready():
             self.poll()
             time.sleep(nap)
-            nap = min(2 * nap, _LONGEST_NAP)
+            nap = min(2 * nap, _LONGEST_NAP) if at_ease else nap
 
     def _check_signal(self) -> None:
         if not self.stop and (name := caught_signal()):
@@ -104,17 +104,20 @@ class RootExchange(Exchange):
         commit: Callable[[Records], int],
         progress: Progress,
         deadline: Deadline,
+        settle: Callable[[], None] = lambda: None,
+        computes: bool = True,
     ) -> None:
+        """`settle` follows the commits of all the records that were waiting."""
         super().__init__(world)
         self._batches, self._commit = iter(batches), commit  # which returns how many it finished
         self._progress, self._deadline = progress, deadline
-        self._others = world.size - 1
+        self._settle, self._computes, self._others = settle, computes, world.size - 1
         self._stop_sends: list[MPI.Request] | None = None
 
     def trade(self, records: Records | None) -> Batch | None:
         self._store(records)
-        self._check_signal()
-        return self._next_batch()
+        self.poll()
+        return self._next_batch() if self._computes else None
 
     def report(self, work: Work) -> None:
         if work.done:
@@ -130,6 +133,11 @@ class RootExchange(Exchange):
         self._check_signal()
         if not self.stop and self._deadline.has_passed():
             self.request_stop(Stop(TIME_LIMIT))
+        self._take_messages()
+        with self.stopping_on_error():
+            self._settle()
+
+    def _take_messages(self) -> None:
         # Bounded, so that the root looks at its clock however busy it is.
         for _ in range(self._world.size):
             # A probe that makes MPI take in a message need not report it too, so ask twice.
@@ -147,7 +155,7 @@ class RootExchange(Exchange):
                     self._others -= 1
 
     def finish(self) -> None:
-        self._wait(lambda: not self._others)
+        self._wait(lambda: not self._others, self._computes)
         for send in self._announce():
             send.wait()
         self._progress.close()

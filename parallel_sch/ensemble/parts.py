@@ -11,7 +11,7 @@ from parallel_sch.diagnostics.keeping import keeps
 from parallel_sch.results.records import Records, checksums, completed, derived_values, field_crcs
 from parallel_sch.results.variables import Variables, group_name, in_group
 from parallel_sch.simulation.recording import Arrays, Recording
-from parallel_sch.study import Member, Study
+from parallel_sch.study import Study
 
 
 class Part(NamedTuple):
@@ -39,7 +39,7 @@ class Part(NamedTuple):
         )
 
 
-def join(study: Study, variables: Variables, batch: list[Member], parts: Sequence[Part]) -> Records:
+def join(study: Study, variables: Variables, batch: np.ndarray, parts: Sequence[Part]) -> Records:
     parts = sorted(parts, key=lambda part: study.domain.cells.index(part.cells))
     values = {
         name: np.stack([p.by_cells[name] for p in parts], axis=1) for name in parts[0].by_cells
@@ -57,15 +57,14 @@ def join(study: Study, variables: Variables, batch: list[Member], parts: Sequenc
 
     for part in parts:
         values |= part.fields
-    return Records(np.array(batch), values, _paths(study, batch), sums)
+    return Records(batch, values, _paths(study, batch), sums)
 
 
-def _paths(study: Study, batch: list[Member]) -> np.ndarray:
+def _paths(study: Study, batch: np.ndarray) -> np.ndarray:
     if not keeps(study, "W"):
         return np.empty((len(batch), 0, 0))
-    steps = study.clock.sample_steps
+    steps, is_noisy = study.clock.sample_steps, batch[:, 0] != study.quiet
     paths = np.full((len(batch), len(steps), len(study.basis)), np.nan)
-    for path, member in zip(paths, batch, strict=True):
-        if study.is_noisy(member):
-            path[:] = study.path(member.realisation).after(steps)
+    if is_noisy.any():
+        paths[is_noisy] = study.paths_at(batch[is_noisy, 1], steps)
     return paths

@@ -10,19 +10,22 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
+import numpy as np
+
 from parallel_sch import trust
 from parallel_sch.engines import Engine, engine_for
 from parallel_sch.ensemble import schedule
 from parallel_sch.ensemble.checkpoints import Checkpoints
 from parallel_sch.ensemble.exchange import Exchange, RootExchange, Stop, WorkerExchange
 from parallel_sch.ensemble.groups import Place, communicator_for, split
-from parallel_sch.ensemble.preparation import Start, prepare
 from parallel_sch.ensemble.worker import Worker
 from parallel_sch.errors import AccuracyWarning, InputError, InputWarning, StoppedEarly, writing
 from parallel_sch.results import Results
 from parallel_sch.results.claim import claim
 from parallel_sch.results.opening import is_hdf5
+from parallel_sch.results.preparation import Start, prepare
 from parallel_sch.results.records import Records
+from parallel_sch.results.scratch import Scratch
 from parallel_sch.results.studies import StudyLike, as_study
 from parallel_sch.results.visibility import appearance, wait_until_visible
 from parallel_sch.results.writer import is_parallel, open_writer
@@ -30,7 +33,7 @@ from parallel_sch.runtime.alone import Alone
 from parallel_sch.runtime.mpi import aborting, together
 from parallel_sch.runtime.progress import Progress
 from parallel_sch.runtime.stopping import Deadline, catching_signals, interruptible
-from parallel_sch.study import Member, Study
+from parallel_sch.study import Study
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -80,13 +83,13 @@ def run(
                         path, study, members, overwrite, "mpio" if parallel else "serial"
                     )
         start, stop = _shared(start, study, comm), None
-        if comm.bcast(len(start.members)):
+        if comm.bcast(start.members.any()):
             with split(comm, teams) as place:
                 stop = _compute(path, start, engine_type, place, parallel, deadline, progress)
         with together(comm):
             finished = _finish(path, start) if comm.rank == 0 else None
         start = _shared(finished, study, comm)
-        stop, to_do = comm.bcast((stop, len(start.members)))
+        stop, to_do = comm.bcast((stop, int(start.members.sum())))
 
     if stop and stop.is_error:
         raise InputError(f"{stop.cause}. Finished members are kept: mend this and run again")
@@ -106,7 +109,7 @@ def _shared(start: Start | None, study: Study, comm: MPI.Intracomm) -> Start:
         return results
 
     if start is not None:
-        comm.bcast(Start(light(start.results), [], [*map(light, start.earlier)]))
+        comm.bcast(Start(light(start.results), np.zeros(0, bool), [*map(light, start.earlier)]))
         return start
     received: Start = comm.bcast(None)
     if key in study.tables:
@@ -139,11 +142,15 @@ def _compute(
     def commit(records: Records) -> int:
         assert writer is not None
         writer.commit(records)
-        checkpoints.discard(map(Member._make, records.members))
-        results.status[tuple(records.members.T)] = records.status
-        if (quiet := results.rows.quiet) is not None and quiet in records.members[:, 0]:
-            results.status[quiet] = results.status[quiet, 0]
         return len(records.members)
+
+    def settle() -> None:
+        assert writer is not None
+        for batch, status in writer.settle():
+            checkpoints.discard(batch)
+            results.status[tuple(batch.T)] = status
+            if (quiet := study.quiet) is not None and quiet in batch[:, 0]:
+                results.status[quiet] = results.status[quiet, 0]
 
     if parallel and world.size > 1:  # Opening is collective, and hangs if it fails on one rank.
         expected = world.bcast(appearance(results.path) if world.rank == 0 else None)
@@ -158,20 +165,22 @@ def _compute(
         if world.rank == 0:
             groups = world.size // place.group.size
             batches = schedule.make_batches(study, members, groups, engine_type.batch_size())
-            work = len(members) * sum(study.domain.cells) * study.clock.steps
-            progress = Progress(path.name, len(members), work, show_progress)
-            exchange = RootExchange(world, batches, commit, progress, deadline)
+            count = int(members.sum())
+            work = count * sum(study.domain.cells) * study.clock.steps
+            progress = Progress(path.name, count, work, show_progress)
+            computes = schedule.root_computes(groups)
+            exchange = RootExchange(world, batches, commit, progress, deadline, settle, computes)
         Worker(start, engine_type, place, exchange, writer, checkpoints).work()
     return exchange.stop
 
 
 def _finish(path: Path, start: Start) -> Start:
     """The results as they now stand, and the members that are still to do."""
-    results, to_do = start.results, start.results.lacking(start.members)
-    if not to_do and results.path != path:
+    results, to_do = start.results, start.members & ~start.results.computed_mask()
+    if not to_do.any() and results.path != path:
         with writing(path):
             results.path = results.path.replace(path)
-    if not to_do and (start.members or start.earlier):
-        Checkpoints(path, results.study).clear(keep_longer_runs=True)
+    if not to_do.any() and (start.members.any() or start.earlier):
+        Scratch(path, results.study).clear(keep_longer_runs=True)
     results.take_in_own_writing()
     return Start(results, to_do, [])

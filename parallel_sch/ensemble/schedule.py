@@ -1,16 +1,28 @@
-"""Who computes what: members into shards and batches, resolutions onto the ranks of a group."""
+"""Who computes what: members into shards and batches, resolutions onto the ranks of a group.
+
+A set of members is a mask shaped (strength, realisation), and a batch has a row of those two
+indices for each. The quiet strength has only realisation 0.
+"""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from parallel_sch.engines.catalogue import member_seconds
 from parallel_sch.errors import InputError
-from parallel_sch.study import Member, Study
+from parallel_sch.results.variables import member_bytes, member_variables
+from parallel_sch.study import Study
+
+MOST_SAVED_MEMBERS = 1024
+"""Of a batch in flight. A larger one is soon done again, and would need too many checkpoints."""
 
 _BATCH_BYTES = 200 * 2**20
 _WORK_BYTES_PER_CELL = 100
-_SMALL_BATCH = 2 * 10**7  # Cell-steps. Under this, the cost of each call and each commit shows.
-_MOST_MEMBERS = 1024
+_SHORTEST_BATCH, _LONGEST_BATCH = 0.2, 20.0  # seconds, by the catalogue's costs
+_SECONDS_PER_GROUP = 5e-3  # A batch lasts this long for each group, so the root is mostly idle.
+_GROUPS_FOR_A_CLERK = 32
 _FEWEST_CELLS_PER_RANK = 4
 
 
@@ -21,11 +33,18 @@ class Team(NamedTuple):
     cells: tuple[int, ...]
 
 
-def shard_members(study: Study, shard: tuple[int, int]) -> list[Member]:
+def shard_members(study: Study, shard: tuple[int, int]) -> np.ndarray:
+    """Every n-th of `study.members`."""
     index, count = shard
     if not 0 <= index < count:
         raise InputError(f"a shard I/N needs 0 <= I < N; it is {index}/{count}")
-    return study.members[index::count]
+    chosen, first = np.zeros(study.member_count, bool), int(study.quiet is not None)
+    chosen[index::count] = True
+    mask = np.zeros((len(study.noise.strengths), study.noise.realisations), bool)
+    noisy = np.arange(len(mask)) != study.quiet
+    mask[noisy] = chosen[first:].reshape(mask.shape[1], noisy.sum()).T
+    mask[~noisy, 0] = chosen[0]
+    return mask
 
 
 def count_groups(ranks: int, group_size: int) -> int:
@@ -37,25 +56,40 @@ def count_groups(ranks: int, group_size: int) -> int:
     return ranks // group_size
 
 
-def make_batches(
-    study: Study, members: Sequence[Member], groups: int, width: int
-) -> list[list[Member]]:
+def root_computes(groups: int) -> bool:
+    """Among many groups it only collects, as they would otherwise all wait on its steps."""
+    return groups < _GROUPS_FOR_A_CLERK
+
+
+def batch_sizes(study: Study, members: int, groups: int, width: int) -> list[int]:
     """Full batches for as many rounds as there are, then the rest spread over all the groups."""
     # Results are copied once or twice on their way to the root.
-    each = 3 * study.member_bytes + _WORK_BYTES_PER_CELL * sum(study.domain.cells)
-    work = sum(study.domain.cells) * study.clock.steps
-    while 2 * width * work <= _SMALL_BATCH and 2 * width <= _MOST_MEMBERS:
+    each = 3 * member_bytes(member_variables(study)) + 8 * len(study.basis)
+    each += _WORK_BYTES_PER_CELL * sum(study.domain.cells)
+    seconds = sum(member_seconds(study, cells) for cells in study.domain.cells)
+    wanted = min(max(_SHORTEST_BATCH, groups * _SECONDS_PER_GROUP), _LONGEST_BATCH)
+    while 2 * width * seconds <= wanted:
         width *= 2
     while width > 1 and width * each > _BATCH_BYTES:
         width //= 2
+    groups -= not root_computes(groups)
+    rounds, rest = divmod(members, groups * width)
+    return [width] * (rounds * groups) + [
+        len(range(g, rest, groups)) for g in range(min(groups, rest))
+    ]
 
+
+def make_batches(
+    study: Study, members: np.ndarray, groups: int, width: int
+) -> Iterator[np.ndarray]:
     # Like strengths need like numbers of iterations. The strongest take longest, so go early.
     strengths = study.noise.strengths
-    ordered = sorted(members, key=lambda m: (study.is_noisy(m), -strengths[m.strength]))
-    rounds, rest = divmod(len(ordered), groups * width)
-    sizes = [width] * (rounds * groups) + [len(range(g, rest, groups)) for g in range(groups)]
-    queue = iter(ordered)
-    return [list(itertools.islice(queue, size)) for size in sizes if size]
+    order = np.array(sorted(range(len(strengths)), key=lambda i: (i != study.quiet, -strengths[i])))
+    queue, first = np.flatnonzero(members[order]), 0
+    for size in batch_sizes(study, len(queue), groups, width):
+        places, realisations = np.divmod(queue[first : first + size], members.shape[1])
+        first += size
+        yield np.column_stack([order[places], realisations])
 
 
 def make_teams(cells: Sequence[int], group_size: int, shares_resolution: bool) -> list[Team]:

@@ -15,11 +15,14 @@ def steps_saved(output: Path) -> int:
     if output.is_dir():
         return sum(map(steps_saved, output.glob("*.h5")))
     total, folder = 0, output.with_name(output.name + ".checkpoints")
+    files = []
     for path in output, *folder.glob("until-*.h5"):
         with suppress(InputError):
-            results = open_unverified(path)
-            study = results.study
-            total += len(results.computed()) * len(study.domain.cells) * study.clock.steps
+            files.append(open_unverified(path))
+    for results in files:
+        # A longer run takes the shorter one's place, and then counts its steps again.
+        study, done = results.study, int(results.computed_mask().sum())
+        total += done * len(study.domain.cells) * study.clock.steps
     for path in folder.glob("*.npz"):
         with (
             suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile),

@@ -11,13 +11,13 @@ from parallel_sch.ensemble.continuation import continued
 from parallel_sch.ensemble.exchange import Exchange, Work
 from parallel_sch.ensemble.groups import Place
 from parallel_sch.ensemble.parts import Part, join
-from parallel_sch.ensemble.preparation import Start
+from parallel_sch.ensemble.schedule import MOST_SAVED_MEMBERS
 from parallel_sch.errors import StoppedEarly
+from parallel_sch.results.preparation import Start
 from parallel_sch.results.records import Records
 from parallel_sch.results.writer import Writer
 from parallel_sch.runtime.stopping import interruptible
 from parallel_sch.simulation.recording import Arrays, Recording
-from parallel_sch.study import Member
 
 CHECKPOINT_SECONDS = 300.0  # The most work that a kill without warning can cost.
 
@@ -45,12 +45,12 @@ class Worker:
             batch = exchange.trade(records) if group.rank == 0 else None
             records = None
             exchange.barrier(group)
-            if not (batch := group.bcast(batch)):
+            if (batch := group.bcast(batch)) is None:
                 break
             records = self._run_batch(batch)
         exchange.finish()
 
-    def _run_batch(self, batch: list[Member]) -> Records | None:
+    def _run_batch(self, batch: np.ndarray) -> Records | None:
         """The batch's records on the group's leader, or None if the run was stopped first."""
         recordings: list[Recording] = []
         if not self._whole_group(self._advance(batch, recordings)):
@@ -71,7 +71,7 @@ class Worker:
         self._exchange.barrier(self._place.group)
         return all(self._place.group.allgather(succeeded))
 
-    def _advance(self, batch: list[Member], recordings: list[Recording]) -> bool:
+    def _advance(self, batch: np.ndarray, recordings: list[Recording]) -> bool:
         """Run the team's resolutions, adding them to `recordings`. False if stopped first."""
         next_save = time.monotonic() + CHECKPOINT_SECONDS
         for cells in self._place.cells:
@@ -104,12 +104,12 @@ class Worker:
                 self._exchange.poll()
         return self._engines.get(cells)
 
-    def _resume(self, engine: Engine, batch: list[Member]) -> Recording:
+    def _resume(self, engine: Engine, batch: np.ndarray) -> Recording:
         recording, saved = Recording(engine, batch), dict[int, Arrays]()
         if self._leads_team:
             with self._exchange.stopping_on_error():
                 saved = continued(recording, self._earlier)
-            for row, member in enumerate(batch if self._checkpoints.folder.exists() else ()):
+            for row, member in self._checkpoints.saved_rows(batch):
                 if found := self._checkpoints.load(member, engine.cells):
                     saved[row] = found
         if self._place.team.size > 1:
@@ -128,17 +128,18 @@ class Worker:
             self._exchange.report(Work(done, skipped))
 
     def _save(self, recordings: list[Recording]) -> None:
-        if self._leads_team:
+        if self._leads_team and all(len(r.members) <= MOST_SAVED_MEMBERS for r in recordings):
             with self._exchange.stopping_on_error():
                 self._checkpoints.save(recordings)
 
-    def _write_fields(self, batch: list[Member], parts: list[Part]) -> bool:
+    def _write_fields(self, batch: np.ndarray, parts: list[Part]) -> bool:
         """With parallel HDF5, write the fields from here, so that they need not travel."""
-        if not parts or self._writer is None or not self._writer.parallel:
+        has_fields = any(values.size for part in parts for values in part.fields.values())
+        if not has_fields or self._writer is None or not self._writer.parallel:
             return True
         with self._exchange.stopping_on_error():
             for part in parts:
-                self._writer.put_values(np.array(batch), part.fields)
+                self._writer.put_values(batch, part.fields)
                 part.fields.clear()
             self._writer.flush()
             return True

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from parallel_sch.engines import engine_for
 from parallel_sch.ensemble.exchange import Exchange, RootExchange, Stop, Work, WorkerExchange
 from parallel_sch.ensemble.groups import communicator_for
+from parallel_sch.ensemble.schedule import root_computes
 from parallel_sch.errors import AccuracyWarning, InputError, StoppedEarly
 from parallel_sch.estimation.answer import Estimate, describe
 from parallel_sch.estimation.jobs import Finding, Job, Report
@@ -156,7 +157,10 @@ def _round(
 
     exchange: Exchange = WorkerExchange(world)
     if world.rank == 0:
-        exchange = RootExchange(world, ledger.pending, commit, progress, deadline)
+        computes = root_computes(world.size)
+        exchange = RootExchange(
+            world, ledger.pending, commit, progress, deadline, computes=computes
+        )
     finished = None
     while job := exchange.trade(finished):
         finished = None

@@ -20,7 +20,7 @@ from parallel_sch.model.outcome import Outcome
 from parallel_sch.model.peakons import velocity
 from parallel_sch.model.projection import nodes
 from parallel_sch.simulation.recording import Recording
-from parallel_sch.study import Member, Study, limits, read_study
+from parallel_sch.study import Study, limits, read_study
 from parallel_sch.trust.measures import wave_size
 
 _FEWEST_CELLS, _FEWEST_STEPS = 16, 4
@@ -171,7 +171,7 @@ class Ladder:
 
     def _recording(self, engine: Engine, z: np.ndarray) -> Recording:
         level = (engine.study.clock.steps // self._steps).bit_length() - 1
-        dw, members = self.increments(level, z), [Member(0, j) for j in range(len(z))]
+        dw, members = self.increments(level, z), np.arange(len(z))[:, None] * [0, 1]
         return Recording(engine, members, lambda _, a, b: dw[:, a:b], normals=self.split(z)[0])
 
     def _times(self) -> tuple[float, int]:

@@ -38,10 +38,12 @@ def sample(ladder: Ladder, job: Job, random: np.random.Generator) -> Report:
     samples = np.concatenate(changes or own)
     report["endless"] = int(np.isinf(np.concatenate(own)).sum())
     report["lost"] = int(np.sum(~np.isfinite(samples)))
-    return report | _moments(samples) | {"own": _moments(np.concatenate(own))}
+    if changes and not job.number:
+        report["own"] = _moments(np.concatenate(own), 1)
+    return report | _moments(samples, 1 if changes else EXTREMES + 1)
 
 
-def _moments(samples: np.ndarray) -> Report:
+def _moments(samples: np.ndarray, extremes: int) -> Report:
     samples = samples[np.isfinite(samples)]
     mean = float(samples.mean()) if len(samples) else 0.0
     centre = np.median(samples) if len(samples) else 0.0
@@ -49,5 +51,5 @@ def _moments(samples: np.ndarray) -> Report:
         "count": len(samples),
         "mean": mean,
         "squares": float(np.sum((samples - mean) ** 2)),
-        "extremes": np.sort(np.abs(samples - centre))[::-1][: EXTREMES + 1].tolist(),
+        "extremes": np.sort(np.abs(samples - centre))[::-1][:extremes].tolist(),
     }

@@ -2,12 +2,12 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-_CHUNK_VALUES = 2**15
+_CHUNK_VALUES, _VALUES_IN_ALL = 2**15, 2**19
 
 
 @dataclass(frozen=True)
@@ -23,25 +23,37 @@ class Path(ABC):
 
     def increments(self, start: int, stop: int) -> np.ndarray:
         """ΔW over the time steps start, ..., stop − 1, shaped (step, mode)."""
-        fine = np.ascontiguousarray(self.fine(start * self.substeps, stop * self.substeps))
-        return fine.reshape(self.modes, stop - start, self.substeps).sum(axis=-1).T
-
-    def chunks(self, start: int, stop: int) -> Iterator[np.ndarray]:
-        """The same in pieces, so that memory does not grow with the length of the run."""
-        size = max(1, _CHUNK_VALUES // max(1, self.modes * self.substeps))
-        for first in range(start, stop, size):
-            yield self.increments(first, min(first + size, stop))
+        return summed(self.fine(start * self.substeps, stop * self.substeps), self.substeps).T
 
     def after(self, steps: np.ndarray) -> np.ndarray:
         """W after each of the increasing numbers of `steps`, shaped (sample, mode)."""
-        values = np.zeros((len(steps), self.modes))
-        last, done = np.zeros((1, self.modes)), 0
-        for chunk in self.chunks(0, steps[-1]):
-            running = np.cumsum(np.concatenate([last, chunk]), axis=0)
-            inside = slice(*np.searchsorted(steps, [done, done + len(chunk)], side="right"))
-            values[inside] = running[steps[inside] - done]
-            last, done = running[-1:], done + len(chunk)
-        return values
+        sizes = 1, self.modes, self.substeps
+        return running_sums(lambda *span: self.increments(*span)[None], *sizes, steps)[0]
+
+
+def summed(fine: np.ndarray, substeps: int) -> np.ndarray:
+    """Each run of that many along the last axis."""
+    if substeps <= 2:  # NumPy's sum is slow over so short an axis.
+        return fine if substeps == 1 else fine[..., ::2] + fine[..., 1::2]
+    return np.ascontiguousarray(fine).reshape(*fine.shape[:-1], -1, substeps).sum(axis=-1)
+
+
+def running_sums(
+    increments: Callable[[int, int], np.ndarray],
+    paths: int,
+    modes: int,
+    substeps: int,
+    steps: np.ndarray,
+) -> np.ndarray:
+    """In pieces, so that memory does not grow with the length of the run."""
+    size = max(1, min(_CHUNK_VALUES, _VALUES_IN_ALL // paths) // (modes * substeps))
+    values, last = np.zeros((paths, len(steps), modes)), np.zeros((paths, 1, modes))
+    for done in range(0, steps[-1], size):
+        chunk = increments(done, min(done + size, steps[-1]))
+        running = np.cumsum(np.concatenate([last, chunk], axis=1), axis=1)
+        inside = slice(*np.searchsorted(steps, [done, done + chunk.shape[1]], side="right"))
+        values[:, inside], last = running[:, steps[inside] - done], running[:, -1:]
+    return values
 
 
 @dataclass(frozen=True)

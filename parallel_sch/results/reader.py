@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     import xarray
 
 _BLOCK_BYTES = 2**24
+_INDEX_BYTES = 64  # that go with each member in a block
 
 Datasets = Callable[[str], h5py.Dataset]
 
@@ -76,12 +77,15 @@ class Results:
         is_noisy = np.arange(len(self.status)) != self.rows.quiet
         return (self.status[is_noisy] != Status.PENDING).any(axis=0)
 
-    def computed(self) -> set[Member]:
-        """The members that are done or have failed."""
+    def computed_mask(self) -> np.ndarray:
+        """The members that are done or have failed. The quiet strength has only realisation 0."""
         over = self.status != Status.PENDING
         if (quiet := self.rows.quiet) is not None:
-            over[quiet] = over[quiet].all() & (np.arange(over.shape[1]) == 0)
-        return set(map(Member._make, np.argwhere(over).tolist()))
+            over[quiet, 0], over[quiet, 1:] = over[quiet].all(), False
+        return over
+
+    def computed(self) -> set[Member]:
+        return set(map(Member._make, np.argwhere(self.computed_mask()).tolist()))
 
     def lacking(self, members: Iterable[Member]) -> list[Member]:
         computed = self.computed()
@@ -159,19 +163,22 @@ class Results:
                 row[realisations] = reduce(*values.values())
         return result
 
-    def records(self, members: Iterable[Member]) -> Iterator[Records]:
-        """What is stored for those of the members that are finished, in batches."""
-        indices = np.array(sorted(members), int).reshape(-1, 2)
+    def records(self, members: np.ndarray) -> Iterator[Records]:
+        """What is stored for those in a mask of members that are finished, in batches."""
         with self._opened() as file:
-            for strength in np.unique(indices[:, 0]):
-                realisations = indices[indices[:, 0] == strength, 1]
-                yield from self._records(functools.cache(file.__getitem__), strength, realisations)
+            for strength, row in enumerate(members):
+                dataset = functools.cache(file.__getitem__)
+                yield from self._records(dataset, strength, np.flatnonzero(row))
 
     def to_xarray(self, cells: int | None = None) -> xarray.Dataset:
         """Every series, with the fields of one resolution: by default the finest."""
-        from parallel_sch.results.labelled import to_xarray
+        from parallel_sch.results.labelled import as_dataset
 
-        return to_xarray(self, max(self.study.domain.cells) if cells is None else cells)
+        cells = max(self.study.domain.cells) if cells is None else cells
+        if cells not in self.study.domain.cells:
+            allowed = ", ".join(map(str, self.study.domain.cells))
+            raise InputError(f"{self.path} has no resolution {cells}. Allowed: {allowed}")
+        return as_dataset(self.study, self.variables, self.attributes, self.__getitem__, cells)
 
     def damaged(self, file: h5py.File) -> np.ndarray:
         """Which members claim to be finished, but do not match their checksums."""
@@ -203,13 +210,18 @@ class Results:
         realisations: np.ndarray | None,
     ) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
         variables = {name: self.variables[name] for name in names}
-        chosen = np.arange(self.status.shape[1]) if realisations is None else realisations
-        chosen = chosen[self.status[strength, chosen] != Status.PENDING]
+        status = self.status[strength]
+        chosen = (
+            np.flatnonzero(status)
+            if realisations is None
+            else realisations[status[realisations] != 0]
+        )
         of_path = (
             8 * len(self.study.clock.sample_steps) * len(self.study.basis) * self.rows.has_paths
         )
-        size = max(1, _BLOCK_BYTES // (member_bytes(variables) + of_path + 8))
-        for block in filter(len, np.split(chosen, np.flatnonzero(np.diff(chosen // size)) + 1)):
+        size = max(1, _BLOCK_BYTES // (member_bytes(variables) + of_path + _INDEX_BYTES))
+        edges = chosen.searchsorted(np.arange(size, len(status), size))
+        for block in filter(len, np.split(chosen, edges)):
             yield (
                 block,
                 {name: self.rows.read(dataset(name), strength, block) for name in variables},
@@ -241,7 +253,7 @@ class Results:
             is_same = (
                 all(attributes[key] == self.attributes[key] for key in ("study", "format_version"))
                 and stamp[1] == self._stamp[1]
-                and np.array_equal(file["checksum"][...][over], self._checksums[over])
+                and not ((file["checksum"][...] != self._checksums) & over).any()
             )
             # A job may be adding to an unfinished file. Any other change calls for the checksums.
             is_expected = stamp == self._stamp or (stamp[0] == self._stamp[0] and not self.finished)

@@ -12,6 +12,9 @@ from parallel_sch.diagnostics import Derived, declared
 from parallel_sch.results.variables import Variables, group_name, in_group
 from parallel_sch.study import Study
 
+_SHORT_ROW = 100  # bytes
+_CRC_TABLE = ~np.array([zlib.crc32(bytes([n]), 0xFFFFFFFF) for n in range(256)], "<u4")
+
 
 class Status(IntEnum):
     PENDING = 0
@@ -35,10 +38,17 @@ class Records:
 
 def crcs(arrays: Iterable[np.ndarray], members: int) -> np.ndarray:
     """For each member, the CRC-32 of its rows of the arrays, one after another."""
+    parts = [np.ascontiguousarray(a).reshape(members, -1).view("u1") for a in arrays if a.size]
+    if sum(part.shape[1] for part in parts) <= min(_SHORT_ROW, members / 8):
+        # A call for each member would cost more than going down all the rows a byte at a time.
+        state = np.full(members, 0xFFFFFFFF, "<u4")
+        for column in (column for part in parts for column in part.T):
+            state = _CRC_TABLE.take(state.view("u1")[::4] ^ column) ^ state >> 8
+        return ~state
     running = [0] * members
-    for array in arrays:
-        rows: Any = np.ascontiguousarray(array).reshape(members, array.size // members)
-        running = list(map(zlib.crc32, rows, running)) if array.size else running
+    for part in parts:
+        rows: Any = part
+        running = list(map(zlib.crc32, rows, running))
     return np.array(running, "<u4")
 
 
@@ -71,11 +81,17 @@ def completed(
 ) -> dict[str, np.ndarray]:
     """The named variables in the file's own types, and blank where `values` lacks them."""
     return {
-        name: np.asarray(values[name], variables[name].dtype)
+        name: _fitted(np.asarray(values[name], variables[name].dtype), variables[name].shape)
         if name in values
         else variables[name].blank(members)
         for name in names
     }
+
+
+def _fitted(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A state of version 0.2 lacks the shift at its end, which is then 0."""
+    is_short = len(shape) == 1 and values.shape[1] < shape[0]
+    return np.pad(values, [(0, 0), (0, shape[0] - values.shape[1])]) if is_short else values
 
 
 def without_nan(data: Any) -> Any:

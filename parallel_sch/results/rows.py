@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import h5py
 import numpy as np
 
 from parallel_sch.diagnostics.keeping import keeps
-from parallel_sch.study import Member, Study
+from parallel_sch.study import Study
 
 Index = tuple[int | slice, ...]
 
@@ -24,27 +24,35 @@ class Rows:
     has_paths: bool = True
 
     @classmethod
-    def of(cls, study: Study, members: Iterable[Member] | None = None) -> Rows:
+    def of(cls, study: Study, members: np.ndarray | None = None) -> Rows:
+        """With room for a mask of members, or for all."""
         strengths = study.noise.strengths
         shape = len(strengths), study.noise.realisations
-        listed = None if members is None else sorted(set(members))
-        is_whole = listed is None or len(listed) == len(study.members)
-        chosen = None if is_whole else np.array(listed, int).reshape(-1, 2)
+        is_whole = members is None or np.count_nonzero(members) == study.member_count
+        chosen = None if is_whole else np.argwhere(np.asarray(members))
         return cls(shape, study.quiet, chosen, keeps(study, "W"))
 
     @classmethod
     def in_file(cls, file: h5py.File, study: Study) -> Rows:
         if "member" not in file:
             return cls.of(study)
-        strengths = map(study.noise.strengths.index, file["member_strength"][...].tolist())
-        return cls.of(study, map(Member, strengths, file["member_realisation"][...].tolist()))
+        strengths = np.array(study.noise.strengths)
+        members = np.zeros((len(strengths), study.noise.realisations), bool)
+        order = np.argsort(strengths)
+        indices = order[np.searchsorted(strengths[order], file["member_strength"][...])]
+        members[indices, file["member_realisation"][...]] = True
+        return cls.of(study, members)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Leaves out what is only cached."""
+        return {item.name: getattr(self, item.name) for item in fields(self)}
 
     @cached_property
     def numbers(self) -> np.ndarray:
         """Of each strength and realisation along its last leading axis, or −1 if it has no room."""
         if self.listed is None:
-            return np.broadcast_to(np.arange(self.shape[1]), self.shape)
-        numbers = np.full(self.shape, -1)
+            return np.broadcast_to(np.arange(self.shape[1], dtype="i4"), self.shape)
+        numbers = np.full(self.shape, -1, "i4")
         numbers[tuple(self.listed.T)] = np.arange(len(self.listed))
         if self.quiet is not None:
             numbers[self.quiet] = numbers[self.quiet, 0]

@@ -57,10 +57,16 @@ def in_group(variables: Variables, group: str) -> list[str]:
 
 
 def common_axes(study: Study) -> dict[str, Axis]:
+    strength = Axis("strength", np.array(study.noise.strengths), "noise strength")
+    realisation = Axis(
+        "realisation", np.arange(study.noise.realisations), "realisation of the noise"
+    )
+    return {"strength": strength, "realisation": realisation} | _own_axes(study)
+
+
+def _own_axes(study: Study) -> dict[str, Axis]:
     clock = study.clock
     axes = (
-        Axis("strength", np.array(study.noise.strengths), "noise strength"),
-        Axis("realisation", np.arange(study.noise.realisations), "realisation of the noise"),
         Axis("cells", np.array(study.domain.cells), "number of cells or particles"),
         Axis("time", clock.sample_times, "time of the diagnostics"),
         Axis("snapshot", clock.times(clock.snapshot_steps), "time of the snapshots"),
@@ -89,7 +95,7 @@ def member_bytes(variables: Variables) -> int:
 
 
 def _member_variables(study: Study) -> Iterator[tuple[str, Variable]]:
-    axes = common_axes(study)
+    axes = _own_axes(study)
     by_cells = (axes["cells"],)
     for sampled in declared(study, Sampled):
         for name, text in sampled.descriptions.items():

@@ -74,6 +74,7 @@ class Writer:
         self._file, self._path = file, Path(file.filename)
         self._rows, self._everyone = rows, Rows(rows.shape, rows.quiet)
         self._has_path = has_path.copy()
+        self._unsettled: list[tuple[np.ndarray, np.ndarray]] = []
         self._dataset = functools.cache(lambda name: file[name].id)
 
     def put_values(self, members: np.ndarray, values: Mapping[str, np.ndarray]) -> None:
@@ -81,11 +82,19 @@ class Writer:
         self._put(self._rows, members, values)
 
     def commit(self, records: Records) -> None:
-        """Write the data and the checksums, and only then the statuses."""
+        """Write the data and the checksums. The members count as finished once they `settle`."""
         self.put_data(records)
-        self.flush()
-        self.put_statuses(records)
-        self.flush()
+        self._unsettled.append((records.members, records.status))
+
+    def settle(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Sync all that is committed, and only then write its statuses. Returns those."""
+        settled, self._unsettled = self._unsettled, []
+        if settled:
+            self.flush()
+            for members, status in settled:
+                self.put_statuses(members, status)
+            self.flush()
+        return settled
 
     def put_data(self, records: Records) -> None:
         self.put_values(records.members, records.values)
@@ -105,8 +114,8 @@ class Writer:
             self._write("W_checksum", index, crcs([paths[part]], part.stop - part.start))
         self._has_path[realisations] = True
 
-    def put_statuses(self, records: Records) -> None:
-        self._put(self._everyone, records.members, {"status": records.status})
+    def put_statuses(self, members: np.ndarray, status: np.ndarray) -> None:
+        self._put(self._everyone, members, {"status": status})
 
     def reset_statuses(self, status: np.ndarray) -> None:
         self._write("status", (slice(0, len(status)),), status)

@@ -13,7 +13,7 @@ from parallel_sch.study import Study
 Paths = Callable[[Sequence[int], int, int], np.ndarray]
 """To stand in place of `Study.increments`."""
 
-_VALUES_EACH, _VALUES_IN_ALL = 2**15, 2**22
+_VALUES_EACH, _VALUES_IN_ALL = 2**15, 2**20
 
 
 class Increments:
@@ -47,8 +47,8 @@ class Increments:
         """ΔW from that step on, shaped (member, step, mode): at least one step, if not `most`."""
         if not 0 <= step - self._first < self._ahead.shape[1]:
             study, modes = self._study, len(self._study.basis)
-            each = min(
-                _VALUES_EACH // study.clock.substeps, _VALUES_IN_ALL // len(self._realisations)
+            each = (
+                min(_VALUES_EACH, _VALUES_IN_ALL // len(self._realisations)) // study.clock.substeps
             )
             stop = step + max(1, each // modes)
             stop = min(stop, study.clock.steps) if step < study.clock.steps else stop

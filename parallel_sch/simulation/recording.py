@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from parallel_sch.diagnostics import Derived, Final, Sampled, declared
 from parallel_sch.engines import Engine, Fates
@@ -12,7 +13,7 @@ from parallel_sch.engines.catalogue import ENGINES
 from parallel_sch.model.outcome import Outcome
 from parallel_sch.simulation.increments import Paths
 from parallel_sch.simulation.simulation import Arrays, Simulation
-from parallel_sch.study import Member, Study
+from parallel_sch.study import Study
 from parallel_sch.trust import Evidence
 
 Decision = Callable[["Recording"], np.ndarray | None]
@@ -32,14 +33,18 @@ class Recording:
     def __init__(
         self,
         engine: Engine,
-        members: Sequence[Member],
+        members: ArrayLike,
         paths: Paths | None = None,
         points: int | None = None,
         normals: np.ndarray | None = None,
     ) -> None:
-        """The last three replace the study's own paths, grid for snapshots, and starts."""
+        """A member is a row of two indices.
+
+        The last three arguments replace the study's own paths, grid for snapshots, and starts.
+        """
         self._paths = paths
-        self.engine, self.members, self.cells = engine, list(members), engine.cells
+        members = np.asarray(members)
+        self.engine, self.members, self.cells = engine, members, engine.cells
         study, clock = engine.study, engine.study.clock
         self._sampled = declared(study, Sampled)
         self._final = [final for final in declared(study, Final) if final.cells == self.cells]
@@ -55,7 +60,7 @@ class Recording:
         self._unmeasured: list[tuple[np.ndarray, int, np.ndarray]] = []  # rows, sample, states
         self.steps = np.zeros(len(members), int)
         if normals is None:
-            normals = study.starts.normals([member.realisation for member in members])
+            normals = study.starts.normals(members[:, 1])
         self.states = engine.initial_states(normals)
         self.draws = {f"parameter_{k}": v for k, v in study.starts.parameters(normals).items()}
         self.snapshots = blank(len(clock.snapshot_steps), points or len(study.grid(self.cells)))
@@ -123,7 +128,7 @@ class Recording:
 
     def evidence(self, fields: Arrays) -> Iterator[Evidence]:
         """For each strength, once the members are at the end, given their `final_fields`."""
-        study, (strengths, realisations) = self.engine.study, np.array(self.members).T
+        study, (strengths, realisations) = self.engine.study, self.members.T
         values = self.series | fields | self.event_times() | {"failure_reason": self.failure_reason}
         values["u_start"] = study.starting_waves(realisations, self.cells)
         for index in np.unique(strengths):
@@ -132,7 +137,7 @@ class Recording:
 
     def _advance_cohort(self, rows: np.ndarray, is_decided: Decision | None) -> Iterator[int]:
         study, clock = self.engine.study, self.engine.study.clock
-        strengths, realisations = np.array(self.members)[rows].T
+        strengths, realisations = self.members[rows].T
         states = self.states if len(rows) == len(self.members) else self.states[rows]
         simulation = Simulation.from_states(
             self.engine,

@@ -3,19 +3,28 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import tomli_w
+from numpy.typing import ArrayLike
 
-from parallel_sch.model.brownian import GivenPath, Path, SeededPath
+from parallel_sch.model.brownian import (
+    GivenPath,
+    Path,
+    SeededPath,
+    normals_from,
+    running_sums,
+    summed,
+)
 from parallel_sch.model.curves import Curve, Spline
 from parallel_sch.model.matern import matern_modes, matern_variances
 from parallel_sch.model.noise_kinds import KINDS
 from parallel_sch.model.noise_sizes import NoiseSizes
+from parallel_sch.model.philox import stream_words
 from parallel_sch.model.profiles import Profile
 from parallel_sch.model.projection import nodes
 from parallel_sch.study import schema
@@ -36,6 +45,8 @@ _SIGN_POINTS, _TRACE = (
     4096,
     1e-3,
 )  # What lies in the tails, as at the seam, cannot matter on a mesh.
+
+_MANY_STREAMS = 256  # Fewer are not worth compiling for.
 
 FILE_KEYS = ("initial.file", "noise.file", "noise.increments", "initial.ensemble")
 
@@ -143,6 +154,11 @@ class Study:
             for index in indices
             if index != quiet
         ]
+
+    @property
+    def member_count(self) -> int:
+        count = len(self.noise.strengths) * self.noise.realisations
+        return count - (self.quiet is not None) * (self.noise.realisations - 1)
 
     @property
     def quiet(self) -> int | None:
@@ -282,9 +298,23 @@ class Study:
             return GivenPath(*sizes, self.tables["noise.increments"][realisation])
         return SeededPath(*sizes, self.noise.seed, realisation, self.noise.step or self.time.step)
 
-    def increments(self, realisations: Sequence[int], start: int, stop: int) -> np.ndarray:
+    def increments(self, realisations: ArrayLike, start: int, stop: int) -> np.ndarray:
         """ΔW over the time steps start, ..., stop − 1, shaped (realisation, step, mode)."""
-        return np.array([self.path(j).increments(start, stop) for j in realisations])
+        chosen, substeps = np.asarray(realisations), self.clock.substeps
+        if self.noise.increments or len(chosen) * len(self.basis) < _MANY_STREAMS:
+            return np.array([self.path(j).increments(start, stop) for j in chosen.tolist()])
+        words = stream_words(
+            self.noise.seed, chosen, len(self.basis), start * substeps, stop * substeps
+        )
+        fine = normals_from(words) * np.sqrt(self.noise.step or self.time.step)
+        return summed(fine, substeps).transpose(0, 2, 1)
+
+    def paths_at(self, realisations: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """W after each of the increasing numbers of `steps`, shaped (realisation, sample, mode)."""
+        shape = len(realisations), len(self.basis)
+        return running_sums(
+            partial(self.increments, realisations), *shape, self.clock.substeps, steps
+        )
 
     def _curve(self, key: str, text: str, random: bool = False) -> Curve:
         if text == CALLABLE and key in self.tables:

@@ -110,7 +110,7 @@ def test_it_is_the_second_opinion_where_particles_cannot_serve():
 @pytest.mark.parametrize("engine", ["simd", "particles"])
 def test_an_engine_without_formulas_names_those_with(engine):
     with pytest.raises(
-        sch.InputError, match=r"equation.forcing: use --engine fourier or firedrake"
+        sch.InputError, match=r"equation.forcing: use --engine firedrake or fourier"
     ):
         sch.solve(study({"equation.forcing": "-m", "solver.engine": engine}))
 

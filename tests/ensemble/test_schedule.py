@@ -1,9 +1,10 @@
 import helpers
+import numpy as np
 import pytest
 
 import parallel_sch as sch
 from parallel_sch.ensemble.dry_run import makespan
-from parallel_sch.ensemble.schedule import make_batches, make_teams, shard_members
+from parallel_sch.ensemble.schedule import batch_sizes, make_batches, make_teams, shard_members
 
 CELLS = [1000, 1500, 2000, 2500, 3000]
 
@@ -19,23 +20,27 @@ def test_spare_ranks_share_the_largest_meshes_or_stand_idle():
 
 
 @pytest.mark.parametrize(
-    ("groups", "sizes"), [(2, [16] * 30 + [11, 10]), (128, [4] * 117 + [3] * 11), (1024, [1] * 501)]
+    ("groups", "sizes"), [(2, [16] * 30 + [11, 10]), (129, [4] * 117 + [3] * 11), (1024, [1] * 501)]
 )
 def test_vectors_narrow_rather_than_leave_groups_idle(groups, sizes):
     study = sch.load_study("steep")
-    batches = make_batches(study, study.members, groups, 16)
+    batches = list(make_batches(study, shard_members(study, (0, 1)), groups, 16))
     assert [len(batch) for batch in batches] == sizes
-    assert sorted(member for batch in batches for member in batch) == sorted(study.members)
+    assert sorted(tuple(member) for batch in batches for member in batch) == sorted(study.members)
 
 
 def test_vectors_narrow_to_fit_in_memory():
     study = sch.load_study("steep", {"domain.cells": 10**6})
-    assert {len(batch) for batch in make_batches(study, study.members, 1, 16)} <= {1, 2}
+    assert set(batch_sizes(study, 501, 1, 16)) <= {1, 2}
 
 
 def test_members_stay_in_their_shards_as_the_ensemble_grows():
     before, after = (helpers.study({"noise.realisations": count}) for count in (3, 7))
-    assert set(shard_members(before, (1, 3))) < set(shard_members(after, (1, 3)))
+    for study in before, after:
+        assert np.argwhere(shard_members(study, (1, 3))).tolist() == sorted(
+            map(list, study.members[1::3])
+        )
+    assert set(before.members[1::3]) < set(after.members[1::3])
 
 
 def test_makespan():

@@ -1,5 +1,6 @@
 import helpers
 import numpy as np
+import pytest
 from scipy import stats
 
 
@@ -29,3 +30,15 @@ def test_w_is_the_running_sum_across_chunks():
     steps = np.array([0, 1, 32_768, 32_769, 70_000])
     running = np.cumsum(np.vstack([[0], path().increments(0, 70_000)]))
     np.testing.assert_array_equal(path().after(steps)[:, 0], running[steps])
+
+
+@pytest.mark.parametrize("seed", [0, 2**40 + 7])
+@pytest.mark.parametrize("substeps", [1, 2, 9])
+def test_a_batch_of_paths_has_the_bits_that_numpy_gives_each(seed, substeps):
+    overrides = {"noise.seed": seed, "noise.basis": helpers.SINES, "noise.step": 0.01 / substeps}
+    study, chosen = helpers.study(overrides), np.array([*range(60), 2**31 + 5])
+    paths, steps = [study.path(j) for j in chosen.tolist()], study.clock.sample_steps
+    np.testing.assert_array_equal(
+        study.increments(chosen, 3, 14), [p.increments(3, 14) for p in paths]
+    )
+    np.testing.assert_array_equal(study.paths_at(chosen, steps), [p.after(steps) for p in paths])

@@ -1,6 +1,7 @@
 """Format 2, and what becomes of format 1 beside it."""
 
 import shutil
+import zlib
 
 import helpers
 import numpy as np
@@ -11,6 +12,7 @@ import parallel_sch as sch
 from parallel_sch import diagnostics
 from parallel_sch.analysis.summary import member_rows
 from parallel_sch.cli import reports
+from parallel_sch.results.records import crcs
 
 
 @pytest.mark.parametrize("library", ["h5netcdf", "netcdf4"])
@@ -93,3 +95,23 @@ def test_format_1_extends(tmp_path, old, overrides):
     assert sch.open_results(old.path).finished
     for name in "energy", "Pi", "cells_24/u":
         np.testing.assert_allclose(extended[name], fresh[name], atol=1e-9)
+
+
+def test_many_short_rows_have_the_checksums_of_zlib():
+    arrays = np.random.default_rng(0).normal(size=(1000, 3)), np.arange(1000, dtype="i1")
+    expected = [zlib.crc32(a.tobytes() + b.tobytes()) for a, b in zip(*arrays, strict=True)]
+    assert crcs(arrays, 1000).tolist() == expected
+
+
+def test_a_member_that_keeps_one_number_takes_under_100_bytes(tmp_path):
+    overrides = {"diagnostics.keep": "peak_height", "noise.realisations": 5000, "domain.cells": 8}
+    overrides |= {"noise.strengths": 1, "time": {"end": 0.1, "step": 0.05, "sample_every": 0.1}}
+    assert sch.run(helpers.study(overrides), tmp_path / "r.h5").path.stat().st_size < 100 * 5000
+
+
+def test_particles_of_0_2_under_constant_noise_resume_and_go_on(tmp_path):
+    path = shutil.copy(helpers.DATA / "format2_constant.h5", tmp_path / "r.h5")
+    for end in 1, 1.5:
+        study = sch.load_study(path, {"time.end": end})
+        found, fresh = sch.run(study, path), sch.run(study, tmp_path / f"{end}.h5")
+        np.testing.assert_allclose(found["cells_24/u_final"], fresh["cells_24/u_final"], atol=1e-9)

@@ -93,7 +93,7 @@ def test_the_end_is_always_sampled():
         ("noise.basis", ["1", "sqrt(x)"], "the slope of noise.basis[1] must be finite"),
         ("noise.strengths", [-1], "noise.strengths[0] must be greater than or equal to 0"),
         ("noise.realisations", 0, "noise.realisations must be greater"),
-        ("noise.realisations", 10**6, "the limit is 1000000"),
+        ("noise.realisations", 10**7, "the limit is 10000000"),
         ("noise.step", 0.003, "time.step must be a whole multiple of noise.step"),
         ("time.end", 0.405, "time.end must be a whole multiple of time.step"),
         ("time.end", 1e14, "over the limit"),

@@ -3,15 +3,17 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.doubts import doubts
+from benchmarks.estimates import coverage, gains
 from benchmarks.precision import precision
 from benchmarks.processes import resources, scaling
-from benchmarks.projection import projection
+from benchmarks.projection import projection, sleepers
+from benchmarks.rival import rival
+from benchmarks.root import overheads
 from benchmarks.speed import speed
 
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part for part in (speed, precision, resources, scaling, projection, doubts)
-    }
+    measures = speed, precision, rival, overheads, resources, scaling, sleepers, projection
+    parts = {part.__name__: part for part in (*measures, doubts, coverage, gains)}
     chosen = sys.argv[1:] or list(parts)
     if not set(chosen) <= set(parts):
         sys.exit(f"usage: tools/benchmark [{' | '.join(parts)}]...")

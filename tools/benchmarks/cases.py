@@ -1,20 +1,19 @@
-"""Timed runs. They use only what the first release had too, so that it can be timed beside us."""
+"""Timed runs. They use only what the last release had too, so that it can be timed beside us."""
 
 import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import parallel_sch as sch
-from parallel_sch.results.writer import Writer
 
-FIRST_RELEASE = "a9a00e8"
+LAST_RELEASE = "82625eb"
 ROOT = Path(__file__).parents[2]
 
 Overrides = Mapping[str, Any]
@@ -26,13 +25,9 @@ TRUE_ANSWER = {
     "noise.step": 0.05,
     "time.sample_every": 0.2,
 }
-SMALL_MEMBERS = {
-    "domain.cells": 16,
-    "noise.strengths": 0.1,
-    "time.end": 0.1,
-    "time.step": 0.01,
-    "time.sample_every": 0.05,
-}
+# 32 particles and 100 steps under six modes, on the study steep-sines-conserve.
+COARSE = {"domain.cells": 32, "noise.strengths": 0.2, "noise.step": 0.02, "time.end": 2}
+ONE_NUMBER = {"time.sample_every": 20, "diagnostics.keep": "peak_height"}
 
 
 def run_cost(folder: str, name: str, overrides: Overrides) -> float:
@@ -40,8 +35,8 @@ def run_cost(folder: str, name: str, overrides: Overrides) -> float:
     warnings.simplefilter("ignore")
     study, path = sch.load_study(name, overrides), Path(folder, "timed.h5")
     brief = {"domain.cells": 50, "time.end": min(study.time.end, 100 * study.time.step)}
-    brief["noise.realisations"] = min(study.noise.realisations, 16)
-    if getattr(study.solver, "breaking", "stop") != "stop":
+    brief["noise.realisations"] = min(study.noise.realisations, 256)
+    if study.solver.breaking != "stop":
         brief["time.end"] = 2
     sch.run(sch.load_study(study, brief), path, overwrite=True)
     began = time.perf_counter()
@@ -51,29 +46,21 @@ def run_cost(folder: str, name: str, overrides: Overrides) -> float:
     return seconds * 1e9 / (len(study.members) * sum(study.domain.cells) * study.clock.steps)
 
 
-def commit_cost(folder: str, name: str, overrides: Overrides) -> float:
-    """Microseconds that the root spends on writing and syncing each member."""
-    commit, seconds = Writer.commit, 0.0
-
-    def timed(*arguments: Any) -> None:
-        nonlocal seconds
-        began = time.perf_counter()
-        commit(*arguments)
-        seconds += time.perf_counter() - began
-
-    study = sch.load_study(name, overrides)
-    with mock.patch.object(Writer, "commit", timed):
-        sch.run(study, Path(folder, "timed.h5"), overwrite=True)
-    return seconds * 1e6 / len(study.members)
+def first_run(folder: str, name: str, overrides: Overrides) -> float:
+    """Core-seconds for a run so small that it is all compiling."""
+    warnings.simplefilter("ignore")
+    os.environ["NUMBA_CACHE_DIR"], began = tempfile.mkdtemp(dir=folder), time.process_time()
+    sch.run(sch.load_study(name, overrides), Path(folder, "timed.h5"), overwrite=True)
+    return time.process_time() - began
 
 
-def first_release(folder: Path) -> dict[str, str]:
+def last_release(folder: Path) -> dict[str, str]:
     """The environment in which a process imports that release."""
     source = folder / "release"
     if not source.exists():
         source.mkdir()
         archive = subprocess.check_output(
-            ["git", "archive", FIRST_RELEASE, "parallel_sch"], cwd=ROOT
+            ["git", "archive", LAST_RELEASE, "parallel_sch"], cwd=ROOT
         )
         subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
     return {"PYTHONPATH": str(source)}

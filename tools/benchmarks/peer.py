@@ -1,9 +1,10 @@
-"""An outside peer: a Fourier solver in JAX and Diffrax, batched and compiled. It needs only those.
+"""An outside peer: Fourier collocation in JAX and Diffrax, batched and compiled.
 
     python peer.py IN.npz OUT.npz
 
-IN holds u at t = 0, the paths ξW, the length and the end, for α = 1 and constant noise. OUT gets
-each member's final u, and the core-seconds for the batch.
+IN holds u and the noise's modes on a grid, the kicks ξΔW, the length, the viscosity and the step,
+for α = 1 and transport noise. OUT gets each member's final u, and the core-seconds for the batch.
+Like our own engine, it keeps the wave as a series, and takes constant noise as an exact shift.
 """
 
 import sys
@@ -20,40 +21,48 @@ jax.config.update("jax_enable_x64", True)
 
 def main(source: str, target: str) -> None:
     given = np.load(source)
-    points, end, paths = len(given["u"]), float(given["end"]), jnp.array(given["paths"])
-    k = 2 * jnp.pi * jnp.fft.rfftfreq(points, float(given["length"]) / points)
-    times = jnp.linspace(0, end, paths.shape[1])
+    points, step, kicks = len(given["u"]), float(given["step"]), jnp.array(given["kicks"])
+    k = 2 * np.pi * np.fft.rfftfreq(points, float(given["length"]) / points)
+    ik, helmholtz = 1j * np.append(k[:-1], 0), 1 + k**2
+    is_constant, modes = not np.ptp(given["modes"]), np.fft.rfft(given["modes"])
+    decay, solver = float(given["viscosity"]) * k**2, getattr(diffrax, str(given["solver"]))()
 
-    def apply(factor: Any, u: Any) -> Any:
-        return jnp.fft.irfft(factor * jnp.fft.rfft(u))
+    def rate(t: Any, pairs: Any, noise: Any) -> Any:
+        u = pairs[0] + 1j * pairs[1]
+        if is_constant:
+            w, w_x = jnp.fft.irfft(jnp.stack([u, ik * u]))
+            squares, slopes = jnp.fft.rfft(jnp.stack([w * w, w_x * w_x]))
+            change = -ik * (squares / 2 + (squares + slopes / 2) / helmholtz)
+        else:
+            v, m = u + noise, helmholtz * u
+            v, v_x, m, m_x = jnp.fft.irfft(jnp.stack([v, ik * v, m, ik * m]))
+            change = -jnp.fft.rfft(v * m_x + 2 * v_x * m) / helmholtz
+        change = change - decay * u
+        return jnp.stack([change.real, change.imag])
 
-    def drift(t: Any, u: Any, _: None) -> Any:
-        u_x = apply(1j * k, u)
-        return -u * u_x - apply(1j * k / (1 + k**2), u**2 + u_x**2 / 2)
+    term = diffrax.ODETerm(rate)
+
+    def take_step(carried: Any, kick: Any) -> tuple[Any, None]:
+        """By the solver's own step, which spares the peer the cost of diffeqsolve's loop."""
+        (u, state), noise = carried, kick @ modes / step
+        u, _, _, state, _ = solver.step(term, 0.0, step, u, noise, state, not is_constant)
+        return (u, state), None
 
     def solve(path: Any) -> Any:
-        noise = diffrax.LinearInterpolation(times, path)
-        terms = diffrax.MultiTerm(
-            diffrax.ODETerm(drift), diffrax.ControlTerm(lambda t, u, _: -apply(1j * k, u), noise)
-        )
-        steps = diffrax.StepTo(times)
-        solution = diffrax.diffeqsolve(
-            terms,
-            diffrax.Tsit5(),
-            0,
-            end,
-            None,
-            given["u"],
-            stepsize_controller=steps,
-            max_steps=len(times),
-        )
-        return solution.ys[0]
+        start = np.fft.rfft(given["u"])
+        # So that the compiler cannot see that members under constant noise are alike.
+        first = jnp.stack([start.real, start.imag]) * (1 + 1e-300 * path[0, 0])
+        state = solver.init(term, 0.0, step, first, path[0] @ modes)
+        real, imag = jax.lax.scan(take_step, (first, state), path)[0][0]
+        return jnp.fft.irfft((real + 1j * imag) * jnp.exp(-ik * path.sum() * is_constant))
 
-    solve_all = jax.jit(jax.vmap(solve)).lower(paths).compile()
+    solve_all = jax.jit(jax.vmap(solve)).lower(kicks).compile()
+    solve_all(kicks).block_until_ready()
     began = time.process_time()
-    u = solve_all(paths).block_until_ready()
+    u = solve_all(kicks).block_until_ready()
     np.savez(target, u=u, seconds=time.process_time() - began)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    for pair in zip(sys.argv[1::2], sys.argv[2::2], strict=True):
+        main(*pair)

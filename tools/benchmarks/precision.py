@@ -1,6 +1,5 @@
 """Error against core-seconds, for stepping alone. Constant noise makes the exact answer known."""
 
-import subprocess
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -16,14 +15,13 @@ from parallel_sch.model.projection import nodes, relative_distance
 _STRENGTH = 0.2
 _ENDS = {"shallow": 4.0, "steep": 20.0}  # The shallow wave is then still smooth.
 _PARTICLES = {"engine": "particles", "breaking": "conserve", "spacing": "graded"}
-_PEER = cases.ROOT / ".venv-peer/bin/python"
 _X = nodes(8192, 40)
 
 Result = tuple[float, np.ndarray]  # core-seconds for each member, and their u at _X
 Method = Callable[[sch.Study, np.ndarray], Result]
 
 
-def precision(folder: Path) -> None:
+def precision(_: Path) -> None:
     figure, (axes,) = style.panels(1, 2, 3.5)
     print("| Profile | Method | Points | Step | Core-seconds | Error |")
     print("|---|---|--:|--:|--:|--:|")
@@ -31,7 +29,7 @@ def precision(folder: Path) -> None:
         exact = sch.Simulation(_study(name, 8000, 0.01, _PARTICLES), strength=0)
         exact.advance(round(end / 0.01))
         for (label, method, solver, members, sizes), colour in zip(
-            _methods(folder, name), style.PALETTE, strict=False
+            _methods(name), style.PALETTE, strict=False
         ):
             points = []
             for cells, step in sizes:
@@ -54,17 +52,15 @@ def precision(folder: Path) -> None:
     figure.savefig(cases.ROOT / "docs/figures/work_precision.png", dpi=110)
 
 
-def _methods(
-    folder: Path, name: str
-) -> Iterator[tuple[str, Method, dict[str, str], int, list[Any]]]:
+def _methods(name: str) -> Iterator[tuple[str, Method, dict[str, str], int, list[Any]]]:
     meshes = [(250, 0.04), (500, 0.02), (1000, 0.01), (2000, 0.004), (4000, 0.002), (8000, 0.001)]
     yield "plain Firedrake", _baseline, {}, 1, meshes[:3]
     yield "firedrake", _engine, {"engine": "firedrake"}, 1, meshes[:4]
     yield "simd", _engine, {}, 16, meshes[: 6 if name == "shallow" else 5]
     yield "particles", _engine, _PARTICLES, 64, [(n, 0.05) for n in (31, 62, 125, 250, 500, 1000)]
     if name == "shallow":
-        sizes = [(64, 0.2), (128, 0.1), (256, 0.05), (512, 0.02)]
-        yield "Fourier, in JAX and Diffrax", lambda *given: _peer(folder, *given), {}, 64, sizes
+        sizes = [(128, 0.4), (192, 0.2), (256, 0.2), (384, 0.1)]
+        yield "fourier", _engine, {"engine": "fourier"}, 64, sizes
 
 
 def _study(name: str, cells: int, step: float, solver: dict[str, str]) -> sch.Study:
@@ -77,7 +73,9 @@ def _study(name: str, cells: int, step: float, solver: dict[str, str]) -> sch.St
 
 
 def _engine(study: sch.Study, dw: np.ndarray) -> Result:
-    simulation = sch.Simulation(study, len(dw))
+    # Starts that differ by round-off keep particles from stepping one member for all.
+    apart = {"initial.perturbation": {"size": 1e-14, "basis": "1"}}
+    simulation = sch.Simulation(sch.load_study(study, apart), len(dw))
     simulation.copy().advance(increments=dw[:, :40])  # compiles
     began = time.process_time()
     simulation.advance(increments=dw)
@@ -89,14 +87,3 @@ def _baseline(study: sch.Study, dw: np.ndarray) -> Result:
 
     baseline = Baseline(study, study.domain.cells[0])
     return baseline.seconds(_STRENGTH * dw[0, :, 0]), baseline.at(_X)[None]
-
-
-def _peer(folder: Path, study: sch.Study, dw: np.ndarray) -> Result:
-    (points,), files = study.domain.cells, (folder / "in.npz", folder / "out.npz")
-    paths = _STRENGTH * np.cumsum(np.pad(dw[..., 0], [(0, 0), (1, 0)]), axis=1)
-    u = study.profile.velocity(study.grid(points))
-    np.savez(files[0], u=u, paths=paths, length=study.domain.length, end=study.time.end)
-    subprocess.run([_PEER, Path(__file__).with_name("peer.py"), *files], check=True)
-    with np.load(files[1]) as found:
-        fine = np.fft.irfft(np.fft.rfft(found["u"]), len(_X)) * len(_X) / points
-        return float(found["seconds"]) / len(dw), fine

@@ -43,32 +43,32 @@ def _run(path: Path, ranks: int, name: str, overrides: cases.Overrides) -> Usage
 
 
 def resources(folder: Path) -> None:
+    """Constant noise makes these members cheap to step, and changes nothing that is stored."""
     path = folder / "process.h5"
-    _run(path, 1, "steep", cases.SMALL_MEMBERS)  # compiles
-    print("| Small members | run | open_results | report |\n|--:|--:|--:|--:|")
-    for members in 1000, 10_000, 100_000:
-        run = _run(path, 1, "steep", cases.SMALL_MEMBERS | {"noise.realisations": members})
-        opening = _measure(
-            sys.executable, "-c", f"import parallel_sch as s; s.open_results('{path}')"
-        )
-        print(f"| {members} | {run} | {opening} | {_measure('parallel-sch', 'report', path)} |")
+    settings = cases.COARSE | cases.ONE_NUMBER | {"time.sample_every": 2}
+    _run(path, 1, "steep-conserve", settings)  # compiles
+    print("| Members | run | report | Bytes each |\n|--:|--:|--:|--:|")
+    for members in 10**5, 10**7:
+        run = _run(path, 1, "steep-conserve", settings | {"noise.realisations": members})
+        report, size = _measure("parallel-sch", "report", path), path.stat().st_size / members
+        print(f"| {members} | {run} | {report} | {size:.0f} |", flush=True)
 
 
 def scaling(folder: Path) -> None:
     def seconds(ranks: int, members: int, name: str = "process.h5") -> float:
-        overrides = cases.TRUE_ANSWER | {"noise.realisations": members}
-        return _run(folder / name, ranks, "steep-conserve", overrides).seconds
+        overrides = cases.COARSE | cases.ONE_NUMBER | {"noise.realisations": members}
+        return _run(folder / name, ranks, "steep-sines-conserve", overrides).seconds
 
     def apart(members: int) -> float:
         """Two runs that share only the machine, which shows what the machine itself allows."""
         with ThreadPoolExecutor(2) as pool:
             return max(pool.map(partial(seconds, 1, members // 2), ("a.h5", "b.h5")))
 
-    seconds(2, 32)  # compiles
-    rounds, members = [], 8192
+    seconds(2, 256)  # compiles
+    rounds, members = [], 32768
     print("| Start-up | One rank | Two ranks | Two halves apart |\n|--:|--:|--:|--:|")
     for _ in range(3):
-        times = seconds(2, 32), seconds(1, members), seconds(2, members), apart(members)
+        times = seconds(2, 256), seconds(1, members), seconds(2, members), apart(members)
         print("|", " | ".join(f"{t:.1f} s" for t in times), "|")
         one, two, halves = (t - times[0] for t in times[1:])
         rounds.append((one / two / 2, one / halves / 2))

@@ -1,97 +1,102 @@
-"""The efficiency of the real schedule on many ranks, simulated from costs measured on one."""
+"""The time of the real schedule on many ranks, simulated from costs measured on one."""
 
 import heapq
-import pickle
-import time
-from bisect import bisect_left
-from collections.abc import Callable, Sequence
+import subprocess
+import sys
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 import parallel_sch as sch
-from benchmarks import cases
-from parallel_sch.engines import engine_class
+from benchmarks import cases, sleeping
+from benchmarks.root import first_batch, serving_seconds
+from parallel_sch.engines import catalogue, engine_class
 from parallel_sch.ensemble.dry_run import run_seconds
-from parallel_sch.ensemble.schedule import make_batches
+from parallel_sch.ensemble.schedule import batch_sizes, root_computes
 from parallel_sch.results.records import Records
-from parallel_sch.results.writer import open_writer
-from parallel_sch.runtime.mpi import world
-from parallel_sch.study import Member
 
 _RANKS = 128, 1024, 8192
 
+Cost = Callable[[int], float]  # seconds for a batch of that many
+
+
+def sleepers(folder: Path) -> None:
+    """Checks the simulation against real ranks."""
+    print("| Ranks | Members | Measured, s | Simulated, s |\n|--:|--:|--:|--:|")
+    for ranks, members in (4, 400), (16, 1600), (32, 3200), (64, 5000):
+        command = [
+            "mpiexec",
+            "-n",
+            ranks,
+            sys.executable,
+            "-m",
+            sleeping.__name__,
+            folder / "z.h5",
+            members,
+        ]
+        measured = float(subprocess.check_output(list(map(str, command))))
+        with mock.patch.object(catalogue, "ENGINES", catalogue.ENGINES):
+            sizes = batch_sizes(sleeping.sleeping_study(members), members, ranks, 1)
+        costs = (partial(np.multiply, s) for s in (sleeping.MEMBER_SECONDS, sleeping.ROOT_SECONDS))
+        print(
+            f"| {ranks} | {members} | {measured:.1f} | {simulate(sizes, ranks, *costs):.1f} |",
+            flush=True,
+        )
+
 
 def projection(folder: Path) -> None:
-    steep, full = sch.load_study("steep"), engine_class("simd").batch_size()
-    studies = {
-        "simd": (steep, full, (1, full // 2, full)),
-        "firedrake": (sch.load_study(steep, {"solver.engine": "firedrake"}), 1, (1,)),
-        "particles": (
-            sch.load_study("steep-conserve", cases.TRUE_ANSWER),
-            engine_class("particles").batch_size(),
-            (1, 8, 32, 128),
-        ),
-    }
-    same_size = {"time.end": 0.5, "time.sample_every": 5e-4, "noise.strengths": 0.05}
-    rows = []
-    for name, (study, width, sizes) in studies.items():
-        engines = [engine_class(name)(study, cells) for cells in study.domain.cells]
-        batches = [[Member(len(study.noise.strengths) - 1, j) for j in range(n)] for n in sizes]
-        costs = [sum(run_seconds(engine, batch) for engine in engines) for batch in batches]
-        stand_in = study if study.on_particles else sch.load_study(steep, same_size)
-        serve = _collection_cost(folder, stand_in, max(full, *sizes))
-        print(f"{name}, batches of {sizes}: {np.round(costs, 3)} s to compute", end="")
-        print(f", {np.round([1e3 * serve(size) for size in sizes], 1)} ms for the root")
-        for members in (10**4, 10**6) if study.on_particles else (500, 50_000):
-            noisy = sum(map(bool, study.noise.strengths))
-            large = sch.load_study(study, {"noise.realisations": members // noisy})
-            cost = partial(_batch_cost, sizes, costs, is_linear=study.on_particles)
-            alone, *times = (_simulate(large, ranks, width, cost, serve) for ranks in (1, *_RANKS))
-            cells = (f"{t:.3g} s, {alone / t / r:.0%}" for t, r in zip(times, _RANKS, strict=True))
-            rows.append(f"| {name} | {len(large.members)} | {' | '.join(cells)} |")
-    print("\n| Engine | Members |", *(f"{ranks} ranks |" for ranks in _RANKS))
-    print("|---|--:|" + "--:|" * len(_RANKS), *rows, sep="\n")
-
-
-def _batch_cost(sizes: Sequence[int], costs: Sequence[float], size: int, is_linear: bool) -> float:
-    """A vector costs the same however few of its lanes are in use."""
-    return float(np.interp(size, sizes, costs)) if is_linear else costs[bisect_left(sizes, size)]
-
-
-def _collection_cost(folder: Path, study: sch.Study, most: int) -> Callable[[int], float]:
-    """Seconds to unpack and commit a batch of such members, as a line through two sizes."""
-    study = sch.load_study(study, {"noise.realisations": most})
-    results = sch.run(study, folder / "collected.h5", overwrite=True)
-    records = next(results.records(study.members))
-    most = len(records.members)
-
-    def seconds(size: int, repeats: int = 20) -> float:
-        assert writer is not None
-        values = {name: array[:size] for name, array in records.values.items()}
-        batch = Records(
-            records.members[:size], values, records.paths[:size], records.checksums[:size]
+    steep = sch.load_study("steep", {"noise.strengths": 0.05})
+    few = cases.TRUE_ANSWER | cases.ONE_NUMBER | {"noise.strengths": 0.05}
+    same_size = sch.load_study(steep, {"time.end": 0.5, "time.sample_every": 5e-4})
+    print("| Engine | Members |", *(f"{ranks} ranks |" for ranks in _RANKS))
+    print("|---|--:|" + "--:|" * len(_RANKS))
+    for study, stand_in, counts in (
+        (steep, same_size, (500, 50_000)),
+        (sch.load_study(steep, {"solver.engine": "firedrake"}), same_size, (500, 50_000)),
+        (particles := sch.load_study("steep-sines-conserve", few), particles, (10**5, 10**7)),
+    ):
+        width = engine_class(study.solver.engine).batch_size()
+        cost, serve = (
+            _batch_cost(folder, study, width),
+            _serving_cost(folder, stand_in, 16 * width if study is particles else 16),
         )
-        began = time.perf_counter()
-        for _ in range(repeats):
-            writer.commit(pickle.loads(pickle.dumps(batch)))
-        return (time.perf_counter() - began) / repeats
+        for members in counts:
+            alone, *times = (
+                simulate(batch_sizes(study, members, ranks, width), ranks, cost, serve)
+                for ranks in (1, *_RANKS)
+            )
+            cells = (f"{t:.3g} s, {alone / t / r:.0%}" for t, r in zip(times, _RANKS, strict=True))
+            print(f"| {study.solver.engine} | {members} | {' | '.join(cells)} |", flush=True)
 
-    with open_writer(results, world(), parallel=True) as writer:
-        one, many = seconds(1), seconds(most)
-    return lambda size: one + (many - one) * (size - 1) / (most - 1)
+
+def _batch_cost(folder: Path, study: sch.Study, width: int) -> Cost:
+    """A vector costs the same however few of its lanes are in use."""
+    if catalogue.method_of(study) is catalogue.PEAKONS:
+        seconds, _ = first_batch(folder, study, 8 * width)
+        return lambda size: seconds * max(size, 8)
+    engines = [engine_class(study.solver.engine)(study, cells) for cells in study.domain.cells]
+    sizes = sorted({1, max(1, width // 2), width})
+    costs = [
+        sum(run_seconds(engine, np.arange(n)[:, None] * [0, 1]) for engine in engines)
+        for n in sizes
+    ]
+    return lambda size: costs[np.searchsorted(sizes, min(size, width))] * -(-size // width)
 
 
-def _simulate(
-    study: sch.Study,
-    ranks: int,
-    width: int,
-    cost: Callable[[int], float],
-    serve: Callable[[int], float],
-) -> float:
-    """The root takes finished batches one at a time, and its own batch waits while it does."""
-    sizes = [len(b) for b in make_batches(study, study.members, ranks, width)]
+def _serving_cost(folder: Path, study: sch.Study, most: int) -> Cost:
+    """A line through two sizes."""
+    _, records = first_batch(folder, study, most)
+    values = {name: array[:1] for name, array in records.values.items()}
+    single = Records(records.members[:1], values, records.paths[:1], records.checksums[:1])
+    one, many = (serving_seconds(folder, batch) for batch in (single, records))
+    return lambda size: one + max(many - one, 0) * (size - 1) / (most - 1)
+
+
+def simulate(sizes: list[int], ranks: int, cost: Cost, serve: Cost) -> float:
+    """The root takes finished batches one at a time, and any batch of its own waits meanwhile."""
     queue = iter(sizes)
     running: list[tuple[float, int, int]] = []  # when it ends, rank, size
 
@@ -99,7 +104,7 @@ def _simulate(
         if size := next(queue, 0):
             heapq.heappush(running, (now + cost(size), rank, size))
 
-    for rank in range(ranks):
+    for rank in range(0 if root_computes(ranks) else 1, ranks):
         begin(0.0, rank)
     root_free = root_delay = 0.0
     while running:

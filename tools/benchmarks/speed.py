@@ -10,10 +10,12 @@ import parallel_sch as sch
 from benchmarks import cases
 from parallel_sch.engines import engine_class
 
-_ROUNDS = 5
+_ROUNDS = 3
 _BASELINE_STEPS = 30
 _SIX = {"noise.basis": sch.load_study("steep-sines").noise.basis}
 _FORTY = {"noise.basis": [f"{f}({2 * n}*pi*x/L)" for n in range(1, 21) for f in ("sin", "cos")]}
+_APART = {"noise.basis": "1", "initial.perturbation": {"size": 1e-9, "basis": "1"}}
+_FOURIER = {"solver.engine": "fourier", "domain.cells": 512, "time.sample_every": 0.1}
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
 
 # Each is the first case's cost over the second's.
@@ -21,12 +23,15 @@ _RATIOS = [
     ("simd, six modes", "simd"),
     ("simd, forty modes", "simd"),
     ("simd, 30000 cells", "simd"),
-    ("simd, first release", "simd"),
-    ("simd, one member, first release", "simd, one member"),
-    ("particles, first release", "particles"),
-    ("particles, first release", "particles, after breaking"),
-    ("particles, one member, first release", "particles, one member"),
-    ("µs to commit a small member, first release", "µs to commit a small member"),
+    ("simd, 0.2", "simd"),
+    ("simd, one member, 0.2", "simd, one member"),
+    ("particles, 0.2", "particles"),
+    ("particles, after breaking, 0.2", "particles, after breaking"),
+    ("particles, one member, 0.2", "particles, one member"),
+    ("simd, six modes, 0.2", "simd, six modes"),
+    ("ms for the true answer, 0.2", "ms for the true answer"),
+    ("s to compile simd, 0.2", "s to compile simd"),
+    ("s to compile particles, 0.2", "s to compile particles"),
     ("ms for a member on simd", "ms for the true answer"),
 ]
 
@@ -37,7 +42,8 @@ def speed(folder: Path) -> None:
     rounds = [{name: timer() for name, timer in timers.items()} for _ in range(_ROUNDS)]
     for costs in rounds:
         costs["ms for a member on simd"] = costs["simd"] * _cell_steps("steep", {}) / 1e6
-        costs["ms for the true answer"] *= _cell_steps("steep-conserve", cases.TRUE_ANSWER) / 1e6
+        for name in "ms for the true answer", "ms for the true answer, 0.2":
+            costs[name] *= _cell_steps("steep-conserve", cases.TRUE_ANSWER) / 1e6
 
     def ratio(above: str, below: str) -> str:
         ratios = sorted(costs[above] / costs[below] for costs in rounds)
@@ -67,19 +73,24 @@ def _timers(folder: Path) -> dict[str, Callable[[], float]]:
     def both(
         label: str, name: str, overrides: cases.Overrides, function: str = "run_cost"
     ) -> dict[str, Any]:
-        versions = {label: {}, f"{label}, first release": cases.first_release(folder)}
+        versions = {label: {}, f"{label}, 0.2": cases.last_release(folder)}
         arguments = function, str(folder), name, overrides
         return {key: partial(cases.elsewhere, env, *arguments) for key, env in versions.items()}
 
     full, firedrake = engine_class("simd").batch_size(), {"solver.engine": "firedrake"}
     after = {"domain.cells": [1000, 2000], "time.step": 4e-3, "noise.step": 2e-3}
     after |= {"time.sample_every": 0.02}
-    small = cases.SMALL_MEMBERS | {"noise.realisations": 4096}
+    tiny = {
+        "time.end": 2,
+        "domain.cells": 100,
+        "noise.realisations": 16,
+        "noise.strengths": [0, 0.1],
+    }
     return {
         "baseline": _baseline(),
         **both("simd", "steep", size(full, 4)),
         "simd, strength 2": here("steep", size(full, 2, 2)),
-        "simd, six modes": here("steep", size(full, 2) | _SIX),
+        **both("simd, six modes", "steep", size(full, 2) | _SIX),
         "simd, forty modes": here("steep", size(full, 2) | _FORTY),
         "simd, 30000 cells": here("steep", size(full, 1) | {"domain.cells": 30_000}),
         "simd, AVX2 code": partial(
@@ -89,12 +100,17 @@ def _timers(folder: Path) -> dict[str, Callable[[], float]]:
         "firedrake": here("steep", size(1, 0.2) | firedrake),
         "firedrake, six modes": here("steep", size(1, 0.2) | firedrake | _SIX),
         **both("particles", "shallow-sines", size(64, 2)),
-        "particles, after breaking": here("steep-sines-conserve", size(16, 8) | after),
+        **both("particles, after breaking", "steep-sines-conserve", size(16, 8) | after),
+        "particles, constant noise, random starts": here("shallow-sines", size(64, 2) | _APART),
+        "fourier, six modes": here("shallow-sines", size(32, 1) | _FOURIER),
         **both("particles, one member", "shallow-sines", size(1, 20)),
-        "ms for the true answer": here(
-            "steep-conserve", cases.TRUE_ANSWER | {"noise.realisations": 1024}
+        **both(
+            "ms for the true answer",
+            "steep-conserve",
+            cases.TRUE_ANSWER | {"noise.realisations": 1024},
         ),
-        **both("µs to commit a small member", "steep", small, "commit_cost"),
+        **both("s to compile simd", "steep", tiny, "first_run"),
+        **both("s to compile particles", "steep-sines-conserve", tiny, "first_run"),
     }
 
 

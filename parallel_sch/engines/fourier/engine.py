@@ -84,18 +84,26 @@ class FourierEngine(Engine):
         rate, pace = equations.rate_and_pace(u, given, time)
         counts = np.maximum(np.ceil(pace * dt), 1)
         reasons = np.where(counts > _MAX_SUBSTEPS, Outcome.OUTGROWN, 0)
-        for count in map(int, set(counts[counts <= _MAX_SUBSTEPS].tolist())):
-            rows = slice(None) if (counts == count).all() else np.flatnonzero(counts == count)
+        counts = np.where(counts <= _MAX_SUBSTEPS, counts, 1).astype(int)
+        for part in range(counts.max()):
+            rows = slice(None) if part < counts.min() else np.flatnonzero(counts > part)
             rate_of = functools.partial(equations.rate, given=given.of(rows))
-            own, weights = u[rows], self._weights(count)
-            for part in range(count):
-                now = time + part * dt / count
-                first = rate_of(own, time=now) if part else rate[rows]
-                own = take_step(own, first, rate_of, now, weights)
-            u[rows] = own
+            weights = self._weights_of(counts[rows])
+            own, now = u[rows], time + part * weights.step
+            u[rows] = take_step(
+                own, rate_of(own, time=now) if part else rate, rate_of, now, weights
+            )
         u = equations.translated(u, given)
         is_finite = np.isfinite(u.sum(axis=1) + pace)
         return u, np.where(is_finite, reasons, Outcome.NOT_FINITE)
+
+    def _weights_of(self, counts: np.ndarray) -> Weights:
+        """With a row for each member, or one for all."""
+        if (counts == counts[0]).all():
+            return self._weights(counts[0])
+        distinct, which = np.unique(counts, return_inverse=True)
+        columns = zip(*map(self._weights, distinct), strict=True)
+        return Weights(*(np.concatenate(column)[which] for column in columns))
 
     def _weights_for(self, count: int) -> Weights:
         return weights_for(self._equations.decay, self.study.time.step / count)

@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft, sparse
 
+from parallel_sch.engines.fourier import kernels
+from parallel_sch.jit import compiled
 from parallel_sch.model.noise_kinds import KINDS, Noise
 from parallel_sch.model.projection import nodes
 from parallel_sch.study import Study
@@ -27,11 +29,13 @@ class Given(NamedTuple):
     """What holds throughout a step, with a row for each member."""
 
     strength: np.ndarray
-    noise: np.ndarray | None  # f, f_x and f_xx on the grid, along the first axis
+    noise: np.ndarray
+    """Shaped (member, term, x): f, then A's parts in 1, u and u_x, then any of B. Or no terms."""
+    pace: np.ndarray  # of the growth that the noise causes
     shift: np.ndarray | None  # if the noise only translates
 
     def of(self, rows: Any) -> Given:
-        return Given(self.strength[rows], None if self.noise is None else self.noise[:, rows], None)
+        return Given(self.strength[rows], self.noise[rows], self.pace, None)
 
 
 class Equations:
@@ -53,34 +57,38 @@ class Equations:
         symbols["m"] = 1 / self._smooth
         used = ["u", "u_x", *(name for name in list(symbols)[2:] if name in names)]
         self._symbols = {name: symbols[name] for name in used}
+        self._factors = np.array(list(self._symbols.values()), complex)
+        self._derivatives = np.array([symbols[name] for name in ("u", "u_x", "u_xx")], complex)
 
     def given(self, kicks: np.ndarray, strengths: np.ndarray) -> Given:
         """However many modes there are, their sum costs one sparse product and one transform."""
-        if self._is_quiet:
-            return Given(strengths[:, None], None, None)
-        series = (self._modes @ kicks.T).T
-        if self._translates:
-            return Given(strengths[:, None], None, series[:, :1].real)
-        factors = np.array([self._k**0, self._ik, self._ik**2])[:, None] / self._study.time.step
-        return Given(strengths[:, None], self._on_grid(factors * series), None)
+        series = None if self._is_quiet else (self._modes @ kicks.T).T
+        if series is None or self._translates:
+            shift = None if series is None else series[:, :1].real
+            return Given(strengths[:, None], np.empty((len(kicks), 0, 0)), 0 * strengths, shift)
+        f, f_x, f_xx = self._fields(series / self._study.time.step, self._derivatives)
+        terms = np.empty((len(kicks), 7 if self._has_flux else 4, self._points))
+        terms[:, 0] = f * self._kind.advects
+        noise = Noise(f, f_x, f_x, f_xx)
+        for first, test in zip(range(1, terms.shape[1], 3), [(1, 0), (0, 1)], strict=False):
+            for n, wave in enumerate([(0, 0), (1, 0), (0, 1)]):  # Each kind is linear in the wave.
+                part = self._kind.forcing(*test, *wave, noise, self._alpha)
+                terms[:, first + n] = part - terms[:, first] if n else part
+        return Given(strengths[:, None], terms, _size(f_x if self._kind.advects else f), None)
 
     def translated(self, u: np.ndarray, given: Given) -> np.ndarray:
         return u if given.shift is None else u * np.exp(-self._ik * given.shift)
 
-    def rate(self, u: np.ndarray, given: Given, time: float) -> np.ndarray:
-        return self._rate(self._fields(u), given, time)
+    def rate(self, u: np.ndarray, given: Given, time: Any) -> np.ndarray:
+        return self._rate(self._wave(u), given, time)
 
     def rate_and_pace(
-        self, u: np.ndarray, given: Given, time: float
+        self, u: np.ndarray, given: Given, time: Any
     ) -> tuple[np.ndarray, np.ndarray]:
         """Also each member's sub-steps in a unit of time."""
-        fields = self._fields(u)
-        speed, growth = fields["u"], _size(fields["u_x"])
-        if given.noise is not None:
-            f, f_x, _ = given.noise
-            speed = speed + f if self._kind.advects else speed
-            growth = growth + _size(f_x if self._kind.advects else f)
-        turning = _size(speed) * self._k[-1]
+        fields = self._wave(u)
+        speed = fields["u"] + given.noise[:, 0] if given.noise.size else fields["u"]
+        turning, growth = _size(speed) * self._k[-1], _size(fields["u_x"]) + given.pace
         if self._forcing:
             value = self._forced(fields, given, time)
             for name in self._forcing.names & self._symbols.keys():
@@ -94,43 +102,27 @@ class Equations:
                 )
         return self._rate(fields, given, time), np.maximum(turning / _STABLE, growth / _ACCURATE)
 
-    def _rate(self, fields: dict[str, np.ndarray], given: Given, time: float) -> np.ndarray:
-        u, u_x, alpha = fields["u"], fields["u_x"], self._alpha
-        has_source = given.noise is not None or self._forcing is not None
+    def _rate(self, fields: dict[str, np.ndarray], given: Given, time: Any) -> np.ndarray:
+        u, has_source = fields["u"], bool(given.noise.size or self._forcing)
         terms = np.empty((2 + has_source, *u.shape))
-        local, flux = terms[:2]
-        np.multiply(u_x, u_x, out=flux)
-        flux *= alpha**2 / 2
-        flux += np.multiply(u, u, out=local)
-        np.multiply(u, u_x, out=local)
-        if given.noise is not None:
-            f, f_x, f_xx = given.noise
-            noise = Noise(f, f_x, f_x, f_xx)
-            terms[2] = self._kind.forcing(1, 0, u, u_x, noise, alpha)
-            if self._kind.advects:
-                local += f * u_x
-            if self._has_flux:
-                flux -= self._kind.forcing(0, 1, u, u_x, noise, alpha)
+        compiled(kernels.products)(u, fields["u_x"], given.noise, self._alpha, terms)
         if self._forcing is not None:
-            terms[2] = (0 if given.noise is None else terms[2]) - self._forced(fields, given, time)
-        series = fft.rfft(terms, norm="forward")[..., : self._waves]
-        rate = series[1] * (-self._ik * self._smooth)
-        rate -= series[0]
-        if has_source:
-            rate -= series[2] * self._smooth
+            terms[2] -= self._forced(fields, given, time)
+        rate = np.empty((len(u), self._waves), complex)
+        compiled(kernels.rate)(fft.rfft(terms), self._k, self._smooth, 1 / self._points, rate)
         return rate
 
-    def _forced(self, fields: dict[str, np.ndarray], given: Given, time: float) -> np.ndarray:
+    def _forced(self, fields: dict[str, np.ndarray], given: Given, time: Any) -> np.ndarray:
         assert self._forcing is not None
-        return self._forcing(x=self._x, t=np.float64(time), strength=given.strength, **fields)
+        return self._forcing(x=self._x, t=np.asarray(time), strength=given.strength, **fields)
 
-    def _fields(self, u: np.ndarray) -> dict[str, np.ndarray]:
-        series = np.zeros((len(self._symbols), len(u), self._points // 2 + 1), complex)
-        for row, symbol in zip(series, self._symbols.values(), strict=True):
-            np.multiply(u, symbol, out=row[:, : self._waves])
-        return dict(zip(self._symbols, self._on_grid(series), strict=True))
+    def _wave(self, u: np.ndarray) -> dict[str, np.ndarray]:
+        return dict(zip(self._symbols, self._fields(u, self._factors), strict=True))
 
-    def _on_grid(self, series: np.ndarray) -> np.ndarray:
+    def _fields(self, u: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        """On the grid, with a row of factors for each."""
+        series = np.empty((len(factors), len(u), self._points // 2 + 1), complex)
+        compiled(kernels.padded)(np.ascontiguousarray(u), factors, series)
         return fft.irfft(series, self._points, norm="forward")
 
     def _mode_series(self) -> sparse.csr_array:

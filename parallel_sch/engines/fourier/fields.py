@@ -79,7 +79,7 @@ class FourierFields(Fields):
         density = fft.rfft(self._fine**2 + (self.alpha * u_x) ** 2, norm="forward")
         k, centre = 2 * np.pi / self.length * np.arange(2 * len(self._k)), self._top[1]
         window = np.where(k, 2, 1) * self.reach * np.sinc(k * self.reach / np.pi)
-        energy = (density[:, : len(k)] * np.exp(1j * k * centre)).real * window
+        energy = (density[:, : len(k)] * _waves(centre[:, 0] * k[1], len(k))).real * window
         ends = self._terms(centre + np.array([-1, 1]) * self.reach).real.sum(axis=-1)
         return Crest(energy.sum(axis=1), *ends.T)
 
@@ -130,8 +130,16 @@ class FourierFields(Fields):
 
     def _terms(self, x: np.ndarray) -> np.ndarray:
         """Of the series at each member's own points, shaped (member, point, wave)."""
-        return (self.series * self._twice)[:, None] * np.exp(1j * x[..., None] * self._k)
+        return (self.series * self._twice)[:, None] * _waves(x * self._k[1], len(self._k))
 
     @staticmethod
     def _sampled(series: np.ndarray, points: int) -> np.ndarray:
         return fft.irfft(series, points, norm="forward")
+
+
+def _waves(angles: np.ndarray, count: int) -> np.ndarray:
+    """e^{inθ} for n under `count`, on a new last axis, from about 2√count exponentials."""
+    width = int(count**0.5) + 1
+    steps = 1j * angles[..., None] * np.arange(width)
+    products = np.exp(steps * width)[..., None] * np.exp(steps)[..., None, :]
+    return products.reshape(*angles.shape, -1)[..., :count]

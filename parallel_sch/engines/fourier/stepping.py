@@ -9,7 +9,9 @@ _CIRCLE = np.exp(1j * np.pi * (np.arange(32) + 0.5) / 32)
 
 
 class Weights(NamedTuple):
-    step: float
+    """Each has a row for each member, or one for all."""
+
+    step: np.ndarray
     half: np.ndarray  # what is left of u after half of the step
     stage: np.ndarray
     first: np.ndarray
@@ -28,11 +30,11 @@ def weights_for(decay: np.ndarray, step: float) -> Weights:
         (e * (4 - z) - 4 - 3 * z - z * z) / z**3,
     )
     factors = np.exp(-decay * step / 2), *(step * f.mean(axis=1).real for f in formulas)
-    return Weights(step, *(np.repeat(factor, 2) for factor in factors))
+    return Weights(np.array([[step]]), *(np.repeat(factor, 2)[None] for factor in factors))
 
 
 def take_step(
-    u: np.ndarray, first: np.ndarray, rate: Callable[..., np.ndarray], time: float, w: Weights
+    u: np.ndarray, first: np.ndarray, rate: Callable[..., np.ndarray], time: np.ndarray, w: Weights
 ) -> np.ndarray:
     """`first` is the rate at u. The weights are real, so the sums are done on pairs of floats."""
 

@@ -2,6 +2,8 @@
 
 A state holds the unknowns of plain.py. One that may go through collisions has room for those of
 regular.py, changes to them as it nears its first, and says in its last number which it holds.
+After that core come the labels of peakons that were drawn at random, and under constant noise the
+distance that the noise has moved the whole wave.
 """
 
 from __future__ import annotations
@@ -56,7 +58,9 @@ class ParticleEngine(Engine):
             stops=breaking == "stop",
             dissipates=breaking == "dissipate",
         )
-        self._labels = labels_in_state(study)
+        self._labels, self._translates = labels_in_state(study), study.has_constant_noise
+        self._tail = self._labels + self._translates
+        self._speeds = table[:, 0, 0]  # of constant modes
         self._last_effort = np.empty(0, np.int64)
         # Kept from block to block: fresh memory would cost a page fault every few particles.
         self._work = functools.lru_cache(maxsize=4)(self._allocate)
@@ -90,12 +94,12 @@ class ParticleEngine(Engine):
         p, q = profile.particles(self.cells, graded=self.study.solver.spacing == "graded")
         order = np.argsort(q % self._setting.length)
         state = self._states(p[None, order], q[order] % self._setting.length)[0]
-        return np.append(state, self._tracking(q)) if self._labels else state
+        return np.concatenate([state, self._tracking(q)[: self._labels], [0] * self._translates])
 
     def state_for(self, u: np.ndarray) -> np.ndarray:
         x = self.study.grid(self.cells)
         state = self._states(momenta(x, u[None], self._setting.length, self._setting.alpha), x)[0]
-        return np.append(state, np.zeros(self._labels))
+        return np.append(state, np.zeros(self._tail))
 
     def nudged(self, state: np.ndarray, u: np.ndarray) -> np.ndarray | None:
         x, old = self.study.grid(self.cells), self._core(state[None])[0]
@@ -110,7 +114,15 @@ class ParticleEngine(Engine):
         strengths: np.ndarray | None = None,
     ) -> Fates:
         core = self._core(states)
-        fates = self._advance(core, kicks, first_step)
+        if self._translates:
+            core = np.ascontiguousarray(self._distinct(core))
+            # The noise is then no part of the core, so members that began alike stay alike.
+            moves = functools.reduce(np.add, (kicks * self._speeds).transpose(2, 0, 1))
+            states[:, -1] = np.cumsum(np.column_stack([states[:, -1], moves]), axis=1)[:, -1]
+            own = self._advance(core, np.zeros((len(core), kicks.shape[1], 1)), first_step)
+            fates = Fates(*(values.repeat(len(states) // len(core)) for values in own))
+        else:
+            fates = self._advance(core, kicks, first_step)
         if core is not states:
             states[:, : core.shape[1]] = core
         return fates
@@ -127,7 +139,7 @@ class ParticleEngine(Engine):
             if len(rows):
                 if len(self._last_effort) == members > 1:  # The slowest first, or they end alone.
                     rows = rows[np.argsort(-self._last_effort[rows])]
-                width = _width(len(rows))
+                width = _width(members)  # Each width must be compiled, so stragglers get no other.
                 variant = f"{form.__name__.rpartition('.')[2]}_{width}"
                 work = self._work(form, setting.particles, width)
                 advance = compiled(kernel.advance, variant, form=form)
@@ -136,7 +148,7 @@ class ParticleEngine(Engine):
         advance_in(plain, np.arange(members) if setting.stops else self._plain_rows(states))
         if not setting.stops:
             if len(nearing := np.flatnonzero(verdict == NEARS_COLLISION)):
-                states[nearing] = self._ready_to_collide(states[nearing])
+                states[nearing] = self._ready_to_collide(states[nearing], _width(members))
             advance_in(regular, np.flatnonzero(states[:, -1] != PLAIN))
 
         self._last_effort = effort
@@ -147,17 +159,22 @@ class ParticleEngine(Engine):
         return Fates(reason, failed, progress.broke)
 
     def fields(self, states: np.ndarray) -> PeakonFields:
-        labels, states = states[:, states.shape[1] - self._labels :], self._core(states)
-        setting = self._setting_for(states)
-        count, unknowns = setting.particles, states
+        tail, states = states[:, states.shape[1] - self._tail :], self._core(states)
+        setting, distinct = self._setting_for(states), self._distinct(states)
+        count, width = setting.particles, _width(len(distinct))
         if setting.stops:
-            unknowns = self._regularised(states)
-        elif len(rows := self._plain_rows(states)):
-            unknowns = states[:, : regular.rows(count)].copy()
-            unknowns[rows] = self._regularised(states[rows])
+            unknowns = self._regularised(distinct, width)
+        else:
+            unknowns = distinct
+            if len(rows := self._plain_rows(distinct)):
+                unknowns = distinct[:, : regular.rows(count)].copy()
+                unknowns[rows] = self._regularised(distinct[rows], width)
+        if self._translates:
+            unknowns = unknowns[:, : regular.rows(count)].repeat(len(states) // len(distinct), 0)
+            unknowns[:, :count] += tail[:, -1:]
         tracked = None
         if count == len(self.study.initial.peakons or ()):
-            labels = labels if self._labels else self._own_labels[None]
+            labels = tail[:, : self._labels] if self._labels else self._own_labels[None]
             tracked = labels[:, :count].astype(int), labels[:, count:]
         u = unknowns[:, count : 2 * count]
         return PeakonFields(u, setting.length, setting.alpha, unknowns, tracked)
@@ -172,8 +189,12 @@ class ParticleEngine(Engine):
         return self._tracking(self.study.profile.particles(self.cells)[1])
 
     def _core(self, states: np.ndarray) -> np.ndarray:
-        """Without the labels that follow the unknowns of random peakons."""
-        return np.ascontiguousarray(states[:, : -self._labels]) if self._labels else states
+        core = states[:, : states.shape[1] - self._tail] if self._tail else states
+        return core.copy() if self._labels and not self._translates else core
+
+    def _distinct(self, cores: np.ndarray) -> np.ndarray:
+        """One for all, if constant noise has left them alike."""
+        return cores[:1] if self._translates and (cores == cores[0]).all() else cores
 
     def _states(self, p: np.ndarray, q: np.ndarray) -> np.ndarray:
         count = len(q)
@@ -193,15 +214,15 @@ class ParticleEngine(Engine):
     def _plain_rows(states: np.ndarray) -> np.ndarray:
         return np.flatnonzero(states[:, -1] == PLAIN)
 
-    def _ready_to_collide(self, states: np.ndarray) -> np.ndarray:
+    def _ready_to_collide(self, states: np.ndarray, width: int) -> np.ndarray:
         p = states[:, : self._setting_for(states).particles]
         following = np.roll(p, -1, axis=1)
         # A particle with no momentum, if it lies between, is swept up in the collision.
         marks = (p >= 0) & (following <= 0) & (p != following)
-        return np.hstack([self._regularised(states), marks, np.full((len(p), 1), REGULAR)])
+        return np.hstack([self._regularised(states, width), marks, np.full((len(p), 1), REGULAR)])
 
-    def _regularised(self, states: np.ndarray) -> np.ndarray:
-        setting, width = self._setting_for(states), _width(len(states))
+    def _regularised(self, states: np.ndarray, width: int) -> np.ndarray:
+        setting, states = self._setting_for(states), np.ascontiguousarray(states)
         result = np.empty((len(states), regular.rows(setting.particles)))
         work, room = (self._work(form, setting.particles, width) for form in (plain, regular))
         compiled(kernel.regularise, str(width))(setting, work, room.trial, states, result)

@@ -119,11 +119,7 @@ def regularise(
 def _sum_modes(setting: Setting, work: Work, lane: int, kick: np.ndarray) -> tuple[float, float]:
     """Tabulate the noise's velocity in this step. Returns its steepest slope, and its range."""
     table, pieces = setting.table, setting.pieces
-    if not setting.varies:
-        drift = 0.0
-        for mode in range(len(kick)):
-            drift += kick[mode] / setting.dt * get(table, mode * pieces, 0)
-        put(work.drift, 0, lane, drift)
+    if not setting.varies:  # The engine moves the whole wave.
         return 0.0, 0.0
 
     steepest, low, high = 0.0, math.inf, -math.inf

@@ -116,7 +116,7 @@ def take_stage(setting: Setting, work: Work, stage: int) -> None:
     weights = stage_weights(work, stage, 1.0)
     small_gap = _SMALL_GAP * setting.length / setting.pieces
 
-    next_v = next_slope = load(work.drift, 0)
+    next_v = next_slope = filled(weights[0], 0.0)
     if setting.varies:
         sample_noise(setting, work, work.v_xx, False)
         next_v, next_slope = load(work.v, 0), load(work.v_x, 0)

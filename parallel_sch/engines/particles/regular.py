@@ -125,7 +125,7 @@ def take_stage(setting: Setting, work: Work, stage: int) -> None:
 
     q, u = load(source, _Q * count), load(source, _U * count)
     round_the_back = q + setting.length
-    v = slope = bend = load(work.drift, 0)
+    v = slope = bend = filled(u, 0.0)
     if setting.varies:
         sample_noise(setting, work, source, True)
         v, slope, bend = load(work.v, 0), load(work.v_x, 0), load(work.v_xx, 0)

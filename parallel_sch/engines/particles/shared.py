@@ -56,8 +56,7 @@ class Work(NamedTuple):
     scratch: np.ndarray
     survey: np.ndarray  # a few numbers about each member
     substep: np.ndarray  # 0 in idle lanes
-    drift: np.ndarray  # the noise's velocity, if that is constant
-    noise: np.ndarray  # otherwise its table: a row for each lane and piece
+    noise: np.ndarray  # the table of the noise's velocity: a row for each lane and piece
     v: np.ndarray  # and its value and two derivatives at each particle
     v_x: np.ndarray
     v_xx: np.ndarray
@@ -69,11 +68,11 @@ def work_arrays(setting: Setting, rows: int, width: int) -> Work:
         return [allocate(size, width, np.float64) for size in sizes]
 
     unknowns, trial, total = vectors(rows, rows, rows)
-    scratch, survey, substep, drift = vectors(_SCRATCH_ARRAYS * setting.particles, 8, 1, 1)
+    scratch, survey, substep = vectors(_SCRATCH_ARRAYS * setting.particles, 8, 1)
     v, v_x, v_xx = vectors(*[setting.particles] * 3)
     noise = allocate(width * setting.pieces, TERMS, np.float64)
     full = allocate(1, vector_bits() // 64, np.float64)
-    return Work(unknowns, trial, total, scratch, survey, substep, drift, noise, v, v_x, v_xx, full)
+    return Work(unknowns, trial, total, scratch, survey, substep, noise, v, v_x, v_xx, full)
 
 
 @inner

@@ -130,9 +130,8 @@ def _refined(name: str, base: Trial, finer: Variant, finest: Variant) -> Source:
     errors = {name: 2 * change for name, change in differences(base, second).items()}
     chosen, order = np.flatnonzero(errors["u"] <= _LOST), np.nan
     if len(chosen):
-        members = [base.recording.members[n] for n in chosen]
         finest = dataclasses.replace(finest, share=_ORDER_SECONDS / (4 * base.seconds))
-        third = Trial.run(base.original, members, finest)
+        third = Trial.run(base.original, base.recording.members[chosen], finest)
         order = observed_order(base.u[chosen], second.u[chosen], third.u)
     return Source(name, errors, order if finest.cells >= finer.cells else -order)
 

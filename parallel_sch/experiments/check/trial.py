@@ -8,11 +8,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from parallel_sch.engines import catalogue, engine_for
 from parallel_sch.model.brownian import HalvedPath, Path, SeededPath, SpreadPath
 from parallel_sch.simulation.recording import Recording
-from parallel_sch.study import Member, Study, read_study
+from parallel_sch.study import Study, read_study
 
 _FEWEST_POINTS, _MOST_POINTS = 4096, 2**15
 _BRIDGES = 2**40  # Realisations from here on are no member's.
@@ -35,7 +36,7 @@ class Trial:
     recording: Recording
 
     @classmethod
-    def run(cls, study: Study, members: list[Member], variant: Variant) -> Trial:
+    def run(cls, study: Study, members: ArrayLike, variant: Variant) -> Trial:
         varied = _varied(study, variant)
         points = int(np.clip(max(study.domain.cells), _FEWEST_POINTS, _MOST_POINTS))
         engine = engine_for(varied, quietly=True)(varied, variant.cells)

@@ -10,50 +10,50 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_sch.ensemble.checkpoints import Checkpoints
 from parallel_sch.errors import InputError, writing
-from parallel_sch.results import Results, Status, open_results
+from parallel_sch.results.combining import combine, renumbered
 from parallel_sch.results.layout import FORMAT_VERSION, provenance
-from parallel_sch.results.merge import combine, renumbered
+from parallel_sch.results.reader import Results, open_results
+from parallel_sch.results.records import Status
+from parallel_sch.results.scratch import Scratch
 from parallel_sch.results.studies import with_sampling_of
 from parallel_sch.results.variables import lacks_measurements, member_variables
-from parallel_sch.study import Member, Study, schema
+from parallel_sch.study import Study, schema
 
 
 class Start(NamedTuple):
     results: Results
     """The file to write. If `time.end` was raised, it replaces the output only once complete."""
-    members: list[Member]
-    """That are still to do."""
+    members: np.ndarray
+    """A mask of those that are still to do."""
     earlier: list[Results]
     """Shorter runs to go on from, the longest first."""
 
 
-def prepare(path: Path, study: Study, members: list[Member], overwrite: bool, driver: str) -> Start:
+def prepare(path: Path, study: Study, members: np.ndarray, overwrite: bool, driver: str) -> Start:
     attributes = provenance(study, driver)
     if overwrite or not path.exists():
         results = combine(path, study, attributes, [], members)
-        Checkpoints(path, study).clear()
+        Scratch(path, study).clear()
         return Start(results, members, [])
 
     stored, study = resumable(path, study)
-    checkpoints, earlier = Checkpoints(path, study), []
-    changes = study.differences(stored.study) or stored.lacking(members)
+    scratch, earlier = Scratch(path, study), []
+    changes = study.differences(stored.study) or (members & ~renumbered(stored, study)).any()
     if changes and not os.access(path, os.W_OK):
         raise InputError(f"cannot write {path}: it is read-only")
     if not _can_serve(stored.study, study):
-        members = sorted(set(members).union(renumbered(stored, study)))
-        earlier = [*_begun_extensions(checkpoints, study), stored]
+        members = members | renumbered(stored, study)
+        earlier = [*_begun_extensions(scratch, study), stored]
         if not _can_serve(earlier[0].study, study):
-            with writing(checkpoints.folder):
-                checkpoints.make_folder()
-            results = combine(checkpoints.extension(), study, attributes, [], members, like=path)
+            with writing(scratch.folder):
+                scratch.make_folder()
+            results = combine(scratch.extension(), study, attributes, [], members, like=path)
             return Start(results, members, earlier)
         stored = earlier.pop(0)
 
-    done = renumbered(stored, study)
-    to_do = [member for member in members if member not in done]
-    if study.differences(stored.study) or (to_do and not _has_room(stored, to_do)):
+    to_do = members & ~renumbered(stored, study)
+    if study.differences(stored.study) or (to_do.any() and not _has_room(stored, to_do)):
         stored = combine(stored.path, study, attributes, [stored], members)
     stored.study = study
     return Start(stored, to_do, earlier)
@@ -111,18 +111,22 @@ def _conflicts(study: Study, stored: Study) -> list[str]:
     return [key for key in study.differences(stored) if not allowed.get(key)]
 
 
-def _begun_extensions(checkpoints: Checkpoints, study: Study) -> list[Results]:
+def _begun_extensions(scratch: Scratch, study: Study) -> list[Results]:
     found = []
-    for _, path in sorted(checkpoints.extensions().items(), reverse=True):
+    for _, path in sorted(scratch.extensions().items(), reverse=True):
         with suppress(InputError):
             if not _conflicts(study, (results := open_results(path)).study):
                 found.append(results)
     return found
 
 
-def _has_room(stored: Results, members: list[Member]) -> bool:
+def _has_room(stored: Results, members: np.ndarray) -> bool:
+    needed, held = (
+        {name: variable.shape for name, variable in variables.items()}
+        for variables in (member_variables(stored.study), stored.variables)
+    )
     return (
         stored.attributes["format_version"] == FORMAT_VERSION
-        and member_variables(stored.study).keys() <= stored.variables.keys()
-        and bool((stored.rows.numbers[tuple(np.transpose(members))] >= 0).all())
+        and needed.items() <= held.items()
+        and not (members & (stored.rows.numbers < 0)).any()
     )

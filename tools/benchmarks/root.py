@@ -1,0 +1,126 @@
+"""What a run costs besides its stepping, and how many ranks one root can serve."""
+
+import json
+import os
+import pickle
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+import parallel_sch as sch
+from benchmarks import cases
+from parallel_sch.engines import engine_class
+from parallel_sch.ensemble.schedule import batch_sizes
+from parallel_sch.estimation.jobs import Job
+from parallel_sch.estimation.problem import Problem
+from parallel_sch.results.records import Records
+from parallel_sch.results.writer import open_writer
+from parallel_sch.runtime.mpi import world
+
+_REPEATS = 9
+
+
+def overheads(folder: Path) -> None:
+    print(f"A run of coarse members, over its stepping: {_over_stepping(folder):.2f}")
+    few = cases.TRUE_ANSWER | cases.ONE_NUMBER | {"diagnostics.keep": ["peak_height", "energy"]}
+    print("\n| Members | Batch | ms each | µs each for the root | Ranks served |")
+    print("|---|--:|--:|--:|--:|")
+    for label, name, overrides in (
+        ("A few numbers, constant noise", "steep-conserve", few),
+        ("A few numbers, six modes", "steep-sines-conserve", few | {"noise.strengths": 0.05}),
+        ("Everything, constant noise", "steep-conserve", cases.TRUE_ANSWER),
+    ):
+        study = sch.load_study(name, overrides)
+        size = batch_sizes(study, 10**9, 2000, engine_class("particles").batch_size())[0]
+        seconds, records = first_batch(folder, study, size)
+        serving = serving_seconds(folder, records) / len(records.members)
+        figures = f"{1e3 * seconds:.3g} | {1e6 * serving:.3g} | {seconds / serving:.0f}"
+        print(f"| {label} | {size} | {figures} |")
+    plain = _plain_write(folder, len(pickle.dumps(records)))
+    print(
+        f"\nThe root's rate for the last, over a plain write and sync: {plain / serving / size:.2f}"
+    )
+    print(f"Ranks served by the root of an estimate: {_ranks_of_an_estimate():.0f}")
+
+
+def first_batch(folder: Path, study: sch.Study, size: int) -> tuple[float, Records]:
+    """The seconds for each member, and their records. Their file is left in the folder."""
+    path = folder / "collected.h5"
+    sch.run(sch.load_study(study, {"noise.realisations": min(size, 256)}), path, overwrite=True)
+    began = time.process_time()
+    results = sch.run(sch.load_study(study, {"noise.realisations": size}), path, overwrite=True)
+    seconds = (time.process_time() - began) / size
+    with mock.patch("parallel_sch.results.reader._BLOCK_BYTES", 2**32):
+        return seconds, next(results.records(results.computed_mask()))
+
+
+def serving_seconds(folder: Path, records: Records) -> float:
+    """To unpack, write and sync a batch. A busy root syncs less often than this."""
+    message = pickle.dumps(records, pickle.HIGHEST_PROTOCOL)
+    with open_writer(sch.open_results(folder / "collected.h5"), world(), parallel=True) as writer:
+        assert writer is not None
+
+        def serve() -> None:
+            writer._has_path[:] = False
+            writer.commit(pickle.loads(message))
+            writer.settle()
+
+        return _median(serve)
+
+
+def _median(work: Callable[[], Any]) -> float:
+    times = []
+    for _ in range(_REPEATS):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return float(np.median(times))
+
+
+def _plain_write(folder: Path, size: int) -> float:
+    data = os.urandom(size)
+    with (folder / "plain").open("wb", buffering=0) as file:
+
+        def write() -> None:
+            os.pwrite(file.fileno(), data, 0)
+            os.fsync(file.fileno())
+
+        return _median(write)
+
+
+def _over_stepping(folder: Path) -> float:
+    overrides = cases.COARSE | cases.ONE_NUMBER | {"noise.realisations": 20_000}
+    study, engine = sch.load_study("steep-sines-conserve", overrides), engine_class("particles")
+    advance, stepping = engine.advance, 0.0
+
+    def timed(*arguments: Any) -> Any:
+        nonlocal stepping
+        began = time.perf_counter()
+        fates = advance(*arguments)
+        stepping += time.perf_counter() - began
+        return fates
+
+    sch.run(sch.load_study(study, {"noise.realisations": 256}), folder / "r.h5", overwrite=True)
+    with mock.patch.object(engine, "advance", timed):
+        began = time.perf_counter()
+        sch.run(study, folder / "r.h5", overwrite=True)
+    return (time.perf_counter() - began) / stepping
+
+
+def _ranks_of_an_estimate(jobs: int = 20_000) -> float:
+    """The length of a job in a large round, over all that the root does with its report."""
+    study = sch.load_study("steep-sines-conserve", {"noise.strengths": 0.2, "time.end": 10})
+    problem, done = Problem(study, "peak_height", 1e-5, None), dict[Job, Any]()
+    while (planned := problem.assess(0.2, done).jobs) and not any(job.number for job in planned):
+        done |= {job: problem.do(job, lambda: None) for job in planned}
+    single = next(job for job in done if job.kind == "single")
+    message, began = pickle.dumps(done[single]), time.perf_counter()
+    done |= {single._replace(number=n): pickle.loads(message) for n in range(1, jobs)}
+    json.dumps([*done.items()])
+    job = next(job for job in problem.assess(0.2, done).jobs if job.kind == "single")
+    serving = (time.perf_counter() - began) / jobs
+    return problem.do(job, lambda: None)["seconds"] / serving
