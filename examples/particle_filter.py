@@ -1,12 +1,13 @@
 """Particle filters on the viscous stochastic Camassa-Holm equation: a twin experiment.
 
-The settings follow Cotter, Crisan and Singh, arXiv 2402.06927. One solution plays the truth, and is
-observed with error. Three ensembles try to follow it: one left free, a bootstrap filter, and a
-filter with tempering and jitter.
+The model is that of Cotter, Crisan and Singh, arXiv 2402.06927. One solution plays the truth, and
+is observed with error. Three ensembles try to follow it: one left free, a bootstrap filter, and a
+filter with tempering and jitter. The observations are accurate, which is what tempering is for:
+taken in at once, each leaves all the weight on a few members.
 
-    python examples/particle_filter.py [WINDOWS]
+    python examples/particle_filter.py [WINDOWS [SEEDS]]
 
-All 1000 windows take under a minute on one core, and draw particle_filter.png.
+It takes about a minute on one core, and draws particle_filter.png.
 """
 
 import sys
@@ -17,28 +18,20 @@ from matplotlib.figure import Figure
 
 import parallel_sch as sch
 
-PARTICLES, STEPS, OBSERVED_POINTS, ERROR = 150, 5, 81, 0.5
-EFFECTIVE_SHARE, MOVES, DELTA = 0.8, 5, 0.15
+PARTICLES, STEPS, OBSERVED_POINTS, ERROR = 150, 5, 81, 0.02
+EFFECTIVE_SHARE, MOVES, DELTA = 0.8, 10, 0.15
 
 STUDY = sch.build_study(
     domain={"length": 40, "cells": 100},
     equation={"viscosity": 0.01},
-    initial={"u": 0},  # Each member gets a wave of its own below.
+    # The start is known. Jitter moves only a window's noise, so could not mend a wrong start.
+    initial={"u": "0.5 * sech(wrap(x - 203/15)) + 0.2 * sech(wrap(x - 403/15))"},
     noise={"matern": {"length": 1, "smoothness": 5.5}, "strengths": np.sqrt(63 / 512)},
-    time={"end": 125, "step": 0.025},
+    time={"end": 3.75, "step": 0.025},
 )
 
 LogLikelihood = Callable[[sch.Simulation], np.ndarray]
 Random = np.random.Generator
-
-
-def from_prior(members: int, random: Random) -> sch.Simulation:
-    """Two humps, of uncertain heights and places."""
-    simulation = sch.Simulation(STUDY, members)
-    heights = random.normal([0.5, 0.2], [0.1, 0.05], (members, 1, 2))
-    places = random.normal([203 / 15, 403 / 15], 1, (members, 1, 2))
-    simulation.u = (heights / np.cosh(simulation.x[:, None] - places)).sum(axis=-1)
-    return simulation
 
 
 def draw_noise(ensemble: sch.Simulation, random: Random) -> np.ndarray:
@@ -112,11 +105,12 @@ def scores(u: np.ndarray, truth: np.ndarray) -> tuple[float, float, float]:
     return np.sqrt(np.mean(error**2)), np.sqrt(np.mean(spread**2)), covered
 
 
-def main(windows: int = 1000) -> None:
-    random = np.random.default_rng(0)
+def twin_experiment(windows: int, seed: int) -> tuple[dict, sch.Simulation, sch.Simulation]:
+    """Each method's scores in each window, and the truth and the tempered ensemble at the end."""
+    random = np.random.default_rng(seed)
     points = np.arange(OBSERVED_POINTS) * STUDY.domain.length / OBSERVED_POINTS
-    truth, prior = from_prior(1, random), from_prior(PARTICLES, random)
-    ensembles = dict.fromkeys((free, bootstrap, tempered), prior)
+    truth = sch.Simulation(STUDY, realisations=[seed])
+    ensembles = dict.fromkeys((free, bootstrap, tempered), sch.Simulation(STUDY, PARTICLES))
     history = {method: np.empty((windows, 3)) for method in ensembles}
     for window in range(windows):
         truth.advance(STEPS)
@@ -124,22 +118,32 @@ def main(windows: int = 1000) -> None:
         for method, ensemble in ensembles.items():
             ensembles[method] = method(ensemble, fit, random)
             history[method][window] = scores(ensembles[method].u, truth.u[0])
+    return history, truth, ensembles[tempered]
 
+
+def main(windows: int = 30, seeds: int = 8) -> None:
+    runs = [twin_experiment(windows, seed) for seed in range(seeds)]
+    _, truth, filtered = runs[0]
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     left, right = figure.subplots(1, 2)
     times = (1 + np.arange(windows)) * STEPS * STUDY.time.step
-    for method, colour in zip(history, ("0.5", "#D55E00", "#0072B2"), strict=True):
-        left.plot(times, history[method][:, 0], color=colour, linewidth=1, label=method.__name__)
-        left.plot(times, history[method][:, 1], ":", color=colour, linewidth=1)
-        means = "error {:.3f}, spread {:.3f}, truth within two spreads at {:.0%} of points"
-        print(f"{method.__name__}:", means.format(*history[method].mean(axis=0)))
+    for method, colour in (free, "0.5"), (bootstrap, "#D55E00"), (tempered, "#0072B2"):
+        error, spread, covered = np.array([run[0][method] for run in runs]).T  # (window, seed)
+        left.plot(times, error.mean(axis=1), color=colour, linewidth=1, label=method.__name__)
+        left.plot(times, spread.mean(axis=1), ":", color=colour, linewidth=1)
+        print(
+            f"{method.__name__}: error {error.mean():.4f}, spread {spread.mean():.4f}, truth "
+            f"within two spreads at {covered.mean():.0%} of points "
+            f"({covered.mean(axis=0).min():.0%} to {covered.mean(axis=0).max():.0%} by seed)"
+        )
     left.set(xlabel="t", ylabel="RMS error (solid) and spread (dotted)", yscale="log")
     left.legend(frameon=False)
-    mean, spread = ensembles[tempered].u.mean(axis=0), ensembles[tempered].u.std(axis=0, ddof=1)
-    band = mean - 2 * spread, mean + 2 * spread
-    right.fill_between(truth.x, *band, color="#0072B2", alpha=0.3, label="tempered, ± 2 spreads")
-    right.plot(truth.x, truth.u[0], color="black", linewidth=1, label="truth")
-    right.set(xlabel="x", ylabel=f"u at t = {truth.t:g}")
+    mean, spread = filtered.u.mean(axis=0), filtered.u.std(axis=0, ddof=1)
+    right.fill_between(
+        truth.x, -2 * spread, 2 * spread, color="#0072B2", alpha=0.3, label="tempered, ± 2 spreads"
+    )
+    right.plot(truth.x, truth.u[0] - mean, color="black", linewidth=1, label="truth")
+    right.set(xlabel="x", ylabel=f"u less the tempered mean, at t = {truth.t:g}")
     right.legend(frameon=False)
     figure.savefig("particle_filter.png", dpi=150)
 

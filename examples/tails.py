@@ -18,7 +18,7 @@ from parallel_sch.analysis.plots.estimates import tails
 # For each figure: the study, the event, what has not happened, and how far each strength goes.
 QUESTIONS = {
     "unbroken": ("steep-sines", "breaking_time", "not broken", {0.2: 2, 0.35: 4, 0.5: 20}),
-    "unformed": ("shallow-sines", "peakon_time", "no peakon", {0.05: 32, 0.1: 64, 0.5: 32}),
+    "unformed": ("shallow-sines", "peakon_time", "no peakon", {0.05: 32, 0.1: 64}),
 }
 
 

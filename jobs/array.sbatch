@@ -46,11 +46,11 @@ submit)
         echo "an estimate has no shards: use jobs/simd.sbatch, on as many nodes as you like" >&2
         exit 2
     fi
-    read -ra options <<<"$sbatch_options"
-    array=$(sbatch --parsable "${options[@]}" --array="0-$((shards - 1))" \
+    read -ra sbatch <<<"sbatch $sbatch_options"
+    array=$("${sbatch[@]}" --parsable --array="0-$((shards - 1))" \
         "$0" --as shard "$shards" "$environment" "$mpi" "$@")
     # afterany, since a shard with failed members exits with 1 and must still be merged.
-    sbatch "${options[@]}" --dependency="afterany:${array%%;*}" --job-name=sch-merge \
+    "${sbatch[@]}" --dependency="afterany:${array%%;*}" --job-name=sch-merge \
         --nodes=1 --ntasks-per-node=1 "$0" --as merge "$shards" "$environment" "$mpi" "$@"
     ;;
 shard)

@@ -7,10 +7,13 @@ import functools
 import hashlib
 import pickle
 import types
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+from parallel_sch.errors import InputError, InputWarning
 
 # NumPy's error model turns a division by zero into inf, which the engines report as a failure.
 # There is no fastmath: it would let the same member round differently in different vectors.
@@ -19,8 +22,7 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only other compiled functions call, and that makes no arrays."""
-    import numba
-
+    numba = _numba()
     # Without its runtime Numba counts no references, which would cost more than the arithmetic.
     return numba.njit(function, no_cpython_wrapper=True, forceinline=True, _nrt=False, **_OPTIONS)
 
@@ -36,8 +38,7 @@ def compiled(function: Any, variant: str = "", **names: Any) -> Callable[..., An
     processor and state of the source has a name of its own: whoever writes a cache file writes the
     same thing, and Numba renames it into place.
     """
-    import numba
-
+    numba = _numba()
     digest = hashlib.sha256(processor().encode())
     folder = Path(function.__code__.co_filename).parent
     for source in sorted(folder.glob("*.py")) + sorted(Path(__file__).parent.glob("engines/*.py")):
@@ -53,8 +54,29 @@ def compiled(function: Any, variant: str = "", **names: Any) -> Callable[..., An
     return dispatcher
 
 
+def _numba() -> Any:
+    import numba
+
+    if numba.config.DISABLE_JIT:
+        raise InputError("the kernels cannot run uncompiled: unset NUMBA_DISABLE_JIT")
+    return numba
+
+
+def check_processor() -> None:
+    """For the vector engines, which fuse multiplications with additions on any processor."""
+    features = processor().split(",")
+    if features[0].startswith("x86") and "+fma" not in features:
+        message = (
+            "this processor, as Numba sees it, has no FMA instructions, so the engine will be 25 "
+            "to 700 times slower. In a virtual machine, pass the host's processor through, and "
+            "unset NUMBA_CPU_NAME and NUMBA_CPU_FEATURES"
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
+
+
 def processor() -> str:
     """The processor that Numba compiles for, and its features."""
+    _numba()
     from numba.core.registry import cpu_target
 
     return ",".join(cpu_target.target_context.codegen().magic_tuple())

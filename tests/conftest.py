@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 from hypothesis import settings
 
@@ -10,6 +12,16 @@ from parallel_sch.simulation.recording import Recording  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def signals_are_left_as_they_were_found():
+    def state():
+        return signal.getsignal(signal.SIGUSR1), signal.pthread_sigmask(signal.SIG_BLOCK, ())
+
+    before = state()
+    yield
+    assert state() == before
 
 
 @pytest.fixture

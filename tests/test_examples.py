@@ -9,9 +9,11 @@ import parallel_sch as sch
 EXAMPLES = helpers.ROOT / "examples"
 
 
-@pytest.mark.parametrize("name", ["particle_filter", "transport_or_energy"])
-def test_an_example_runs_at_a_small_size(tmp_path, name):
-    assert helpers.cli(2, program=[EXAMPLES / f"{name}.py"], cwd=tmp_path).stdout
+@pytest.mark.parametrize(
+    ("name", "size"), [("particle_filter", (2, 1)), ("transport_or_energy", [2])]
+)
+def test_an_example_runs_at_a_small_size(tmp_path, name, size):
+    assert helpers.cli(*size, program=[EXAMPLES / f"{name}.py"], cwd=tmp_path).stdout
     assert (tmp_path / f"{name}.png").exists()
 
 

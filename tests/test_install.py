@@ -46,6 +46,9 @@ def test_the_wheel_runs_a_builtin_study_under_its_own_mpiexec(tmp_path, source):
     launch = [scripts / "mpiexec", "-n", 2, scripts / "parallel-sch"]
     call(*launch, *arguments, cwd=tmp_path, env=dict(os.environ))
     assert sch.open_results(tmp_path / "r.h5").finished
+    question = "estimate", "steep", "energy", "--absolute", 1, "-o", "e.h5", "--set", "time.end=0.1"
+    call(*launch, *question, "--set", "noise.strengths=0.1", cwd=tmp_path, env=dict(os.environ))
+    assert sch.open_estimate(tmp_path / "e.h5").met
 
 
 @pytest.mark.firedrake

@@ -7,7 +7,7 @@ python=$(command -v "${PYTHON:-python3}" || echo "${PYTHON:-python3}")
 export PYTHON=$python
 
 # An active environment may hold MPICH's mpiexec and mpicc, which would hide Firedrake's own.
-PATH=$(tr : '\n' <<<"$PATH" | grep -vxF -e "$root/.venv/bin" -e "${VIRTUAL_ENV:-}${VIRTUAL_ENV:+/bin}" | paste -sd:)
+PATH=$(tr : '\n' <<<"$PATH" | grep -vxF -e "$root/.venv/bin" -e "${VIRTUAL_ENV:-}${VIRTUAL_ENV:+/bin}" | paste -s -d : -)
 
 die() {
     echo "$(basename "$0"): $*" >&2
@@ -18,7 +18,7 @@ die() {
 need_debian_packages() {
     command -v dpkg-query >/dev/null ||
         die "this needs Debian or Ubuntu; docs/installing.md covers other systems"
-    local package missing=() as_root=()
+    local package missing=() as_root=(env)
     for package; do
         [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] ||
             missing+=("$package")

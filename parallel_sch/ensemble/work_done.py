@@ -1,4 +1,7 @@
-"""How much of a run is safely on the disk. A job that cannot raise it should not be requeued."""
+"""How much of a run is safely on the disk. A job that cannot change it should not be requeued.
+
+It can fall in a healthy job, as a longer run takes the place of a shorter one and its checkpoints.
+"""
 
 import zipfile
 from contextlib import suppress
@@ -15,14 +18,11 @@ def steps_saved(output: Path) -> int:
     if output.is_dir():
         return sum(map(steps_saved, output.glob("*.h5")))
     total, folder = 0, output.with_name(output.name + ".checkpoints")
-    files = []
     for path in output, *folder.glob("until-*.h5"):
         with suppress(InputError):
-            files.append(open_unverified(path))
-    for results in files:
-        # A longer run takes the shorter one's place, and then counts its steps again.
-        study, done = results.study, int(results.computed_mask().sum())
-        total += done * len(study.domain.cells) * study.clock.steps
+            results = open_unverified(path)
+            study, done = results.study, int(results.computed_mask().sum())
+            total += done * len(study.domain.cells) * study.clock.steps
     for path in folder.glob("*.npz"):
         with (
             suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile),

@@ -88,7 +88,7 @@ class Worker:
                 if time.monotonic() >= next_save:
                     self._save(recordings)
                     next_save = time.monotonic() + CHECKPOINT_SECONDS
-            self._report(0, cells * left)  # Members that ended early.
+            self._report(cells * left, 0)  # Members that ended early, as those to come may too.
         return True
 
     def _engine(self, cells: int) -> Engine | None:

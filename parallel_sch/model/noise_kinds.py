@@ -25,6 +25,8 @@ class Kind(NamedTuple):
     advects: bool = False
     """Whether f also adds to the velocity that carries u. `forcing` is then only the rest of N."""
     conserves_energy: bool = False
+    keeps_sign: bool = False
+    """Whether momentum keeps its sign along the flow."""
 
 
 KINDS: Mapping[str, Kind] = {
@@ -32,6 +34,7 @@ KINDS: Mapping[str, Kind] = {
     "transport": Kind(
         lambda test, _, u, u_x, n, alpha: test * (2 * u * n.f1 + alpha**2 * u_x * n.f2),
         advects=True,
+        keeps_sign=True,
     ),
     # N = −(f_x u + 2 f u_x). With the interpolant's own slope, u N is a derivative on a mesh too.
     "energy": Kind(
@@ -44,6 +47,7 @@ KINDS: Mapping[str, Kind] = {
     "multiplicative": Kind(
         lambda test, test_x, u, u_x, n, alpha: (
             -(test * n.f * u + alpha**2 * (test_x * n.f + test * n.f_x) * u_x)
-        )
+        ),
+        keeps_sign=True,
     ),
 }

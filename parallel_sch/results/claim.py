@@ -6,7 +6,7 @@ import os
 import socket
 import struct
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
@@ -61,9 +61,10 @@ def _acquire(path: Path, lock_path: Path) -> TextIO:
         try:
             _lock(lock)
         except (BlockingIOError, PermissionError):
-            with lock:
+            holder = "just starting"
+            with lock, suppress(OSError):  # On SMB a locked file cannot be read.
                 lock.seek(0)
-                holder = lock.read(200) or "just starting"
+                holder = lock.read(200) or holder
             raise InputError(f"{path} is in use by another job ({holder})") from None
         except OSError:
             message = f"this file system has no locks, so nothing keeps a second job off {path}"
@@ -81,17 +82,27 @@ def _lock(file: TextIO) -> None:
     The record lock belongs to the open file, as flock does. One that belonged to the process would
     clash with our own flock on NFS, and end whenever any handle on the file was closed.
     """
-    whole_file = struct.pack("hhqqi4x", fcntl.F_WRLCK, os.SEEK_SET, 0, 0, 0)
-    takers: list[Callable[[], object]] = [lambda: fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)]
-    if hasattr(fcntl, "F_OFD_SETLK"):
-        takers.append(lambda: fcntl.fcntl(file, fcntl.F_OFD_SETLK, whole_file))
-    errors = []
-    for take in takers:
-        try:
-            take()
-        except (BlockingIOError, PermissionError):
+    try:
+        has_record_lock = _set_record_lock(file, fcntl.F_WRLCK)
+    except (BlockingIOError, PermissionError):
+        raise
+    except OSError:
+        has_record_lock = False
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        if not has_record_lock:
             raise
-        except OSError as error:
-            errors.append(error)
-    if len(errors) == len(takers):
-        raise errors[0]
+        # On SMB flock is a record lock too, so what it met may be our own.
+        _set_record_lock(file, fcntl.F_UNLCK)
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        if not has_record_lock:
+            raise
+
+
+def _set_record_lock(file: TextIO, kind: int) -> bool:
+    """False on a system that has none that belong to an open file."""
+    if hasattr(fcntl, "F_OFD_SETLK"):
+        fcntl.fcntl(file, fcntl.F_OFD_SETLK, struct.pack("hhqqi4x", kind, os.SEEK_SET, 0, 0, 0))
+    return hasattr(fcntl, "F_OFD_SETLK")

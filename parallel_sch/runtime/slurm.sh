@@ -42,8 +42,18 @@ run_or_requeue() {
     done
 
     # Without --wait, the ranks would wait for a dead one until the wall time.
-    srun --mpi="$mpi" --wait="${SCH_WAIT:-60}" parallel-sch "${command[@]}" -o "$output" "$@" ||
-        status=$?
+    {
+        srun --mpi="$mpi" --wait="${SCH_WAIT:-60}" parallel-sch "${command[@]}" -o "$output" "$@" \
+            2>&1 >&3 | (trap '' TERM USR1 && exec tee "$attempts.log" >&2)
+        status=${PIPESTATUS[0]}
+    } 3>&1 || true
+    # srun then exits with 1, as failed members do, so only its words tell the two apart.
+    if ((status != 0)) && grep -qiE 'Out Of Memory|oom.kill|Exceeded .*memory limit' "$attempts.log"; then
+        echo "warning: a rank was killed for lack of memory. Raise --mem-per-cpu, or use fewer" \
+            "ranks on each node. Finished work is kept" >&2
+        status=137
+    fi
+    rm -f "$attempts.log"
     if ((status == 75 || status > 128)); then
         end_if_stalled "$output" "$attempts"
         scontrol requeue "$job"
@@ -55,10 +65,9 @@ run_or_requeue() {
 
 # The file of attempts has a line for each: the work that had been done when it began.
 end_if_stalled() {
-    local output=$1 attempts=$2 saved starts=()
+    local output=$1 attempts=$2 saved
     saved=$(parallel-sch progress "$output")
-    [[ ! -e $attempts ]] || mapfile -t starts <"$attempts"
-    if ((${#starts[@]} >= 2 && saved <= starts[-2])); then
+    if [[ -e $attempts && $(tail -n 2 "$attempts") == "$saved"$'\n'"$saved" ]]; then
         echo "error: the job has stopped twice with no progress on $output, so is not requeued." \
             "Give it more time or memory, and submit it again" >&2
         rm -f "$attempts"

@@ -23,6 +23,7 @@ from pydantic import (
 )
 
 from parallel_sch.errors import InputError, nearest_hint
+from parallel_sch.model.noise_kinds import KINDS
 from parallel_sch.study import limits
 from parallel_sch.study.scope import Scope, make_scope
 
@@ -171,7 +172,7 @@ class Initial(Section):
 
 
 class Noise(Section):
-    kind: Literal["transport", "energy", "additive", "multiplicative"] = "transport"
+    kind: Literal[*KINDS] = "transport"  # type: ignore[valid-type]
     matern: Matern | None = None
     basis: Several[Formula] | None = Field(default=None, min_length=1, max_length=limits.MAX_MODES)
     file: FileName | None = None

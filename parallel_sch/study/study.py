@@ -215,7 +215,7 @@ class Study:
     @cached_property
     def cannot_break(self) -> bool:
         """Whether the momentum has one sign, and the equation keeps it so."""
-        keeps_sign = self.noise.kind in ("transport", "multiplicative")
+        keeps_sign = KINDS[self.noise.kind].keeps_sign
         if self.forcing or (any(self.noise.strengths) and not keeps_sign):
             return False
         for profile in self.starts.samples:

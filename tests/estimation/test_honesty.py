@@ -20,7 +20,11 @@ QUIET = {"noise.strengths": 0, "time.end": 3, "time.step": 0.01, "time.sample_ev
         (lone_peakon({"time.end": 10}), "energy", "tail is too heavy"),
         (lone_peakon(), "log(peak_height - 0.001)", "gave no value"),
         (lone_peakon(), "breaking_time", r"infinite.*min\(time, T\)"),
-        (lone_peakon(), "sin(pi * (peak_position - 3) / 20)", "too near zero"),
+        (
+            lone_peakon({"noise.strengths": 0.3}),
+            "sin(pi * (peak_position - 3) / 20)",
+            "too near zero",
+        ),
         (sch.load_study("steep", QUIET), "peak_height", "has broken on a mesh"),
         (sch.load_study("steep-sines", QUIET), "energy", "broke and stopped"),
     ],

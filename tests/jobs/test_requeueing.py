@@ -10,13 +10,13 @@ import pytest
 def attempt(tmp_path):
     """A function that runs the job once more, with ranks that end as it is told."""
     for name in "srun", "scontrol":
-        ending = '[ "$4" = true ] || exit "$ENDING"' if name == "srun" else ""
+        ending = '[ "$4" = true ] || { echo "$WORDS" >&2; exit "$ENDING"; }' * (name == "srun")
         (tmp_path / name).write_text(f'#!/bin/sh\necho {name} "$@" >>log\n{ending}\n')
         (tmp_path / name).chmod(0o755)
     restarts = iter(range(99))
 
-    def run(ending, *options):
-        env = {"PATH": f"{tmp_path}:{os.environ['PATH']}", "ENDING": str(ending)}
+    def run(ending, *options, words=""):
+        env = {"PATH": f"{tmp_path}:{os.environ['PATH']}", "ENDING": str(ending), "WORDS": words}
         env |= {"SLURM_JOB_ID": "7", "SLURM_RESTART_COUNT": str(next(restarts))}
         (tmp_path / "log").write_text("")
         template = helpers.ROOT / "jobs/simd.sbatch"
@@ -57,3 +57,18 @@ def test_an_estimate_is_requeued_like_a_run(attempt):
     _, log = attempt(75, "--estimate", "peak_height > 1", "--relative", "0.3")
     assert "parallel-sch estimate steep peak_height > 1 -o r.h5 --relative 0.3" in log
     assert "scontrol requeue 7" in log
+
+
+def test_lack_of_memory_is_told_from_failed_members(attempt, tmp_path):
+    result, log = attempt(1, words="srun: error: node2: task 1: Out Of Memory")
+    assert "task 1: Out Of Memory" in result.stderr and "--mem-per-cpu" in result.stderr
+    assert "scontrol requeue 7" in log
+    result, log = attempt(1, words="srun: error: node2: task 1: Exited with exit code 1")
+    assert (result.returncode, "requeue" in log, "memory" in result.stderr) == (1, False, False)
+    assert not list(tmp_path.glob("r.h5*"))
+
+
+def test_a_count_that_falls_as_one_file_replaces_another_is_no_stall(attempt, tmp_path, small):
+    (tmp_path / "r.h5").write_bytes(small.path.read_bytes())
+    (tmp_path / "r.h5.job-7").write_text(f"{10**9}\n")
+    assert "scontrol requeue 7" in attempt(75)[1]

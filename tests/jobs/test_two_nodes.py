@@ -22,10 +22,16 @@ AFTER_A_BATCH = 25_000  # steps of helpers.LONG
 
 PROGRAM = """#!/bin/sh
 export NUMBA_CACHE_DIR={caches}/numba PYOP2_CACHE_DIR={caches}/pyop2
-if [ "$1" = run ] && [ -z "$SLURM_RESTART_COUNT" ]; then
+if [ "$1" = run ] && [ "${{SLURM_RESTART_COUNT:-0}}" -lt {attempts} ]; then
     exec {python} {crawling} {steps} "$@"
 fi
 exec {python} -m parallel_sch "$@"
+"""
+# Our nodes have no cgroups. With them, this is what srun makes of a rank that the kernel kills.
+SRUN_WITH_CGROUPS = """#!/bin/sh
+{srun} "$@" && exit
+echo "srun: error: node2: task 1: Out Of Memory" >&2
+exit 1
 """
 
 
@@ -46,14 +52,13 @@ def folder(slurm):
     wait_until(lambda: not slurm("squeue", "-h"))
 
 
-def install(folder, steps, environment=".venv"):
+def install(folder, steps, environment=".venv", attempts=1):
     """Where the templates look by default, so that nothing need be exported."""
     program = folder / environment / "bin" / "parallel-sch"
-    program.parent.mkdir(parents=True)
+    program.parent.mkdir(parents=True, exist_ok=True)
     python, crawling = helpers.ROOT / environment / "bin/python", helpers.crawling(steps)[0]
-    program.write_text(
-        PROGRAM.format(caches=folder.parent, python=python, crawling=crawling, steps=steps)
-    )
+    settings = {"python": python, "crawling": crawling, "steps": steps, "attempts": attempts}
+    program.write_text(PROGRAM.format(caches=folder.parent, **settings))
     program.chmod(0o755)
 
 
@@ -111,6 +116,29 @@ def test_a_killed_rank(slurm, folder, unbroken):
     (rank,) = slurm.ranks_on("node2")
     rank.kill()
     assert_nothing_was_lost(slurm, folder, job, unbroken)
+
+
+def test_a_rank_killed_for_memory(slurm, folder, unbroken):
+    (srun := folder / ".venv/bin/srun").parent.mkdir(parents=True)
+    srun.write_text(SRUN_WITH_CGROUPS.format(srun=shutil.which("srun")))
+    srun.chmod(0o755)
+    job = long_job(slurm, folder)
+    slurm.ranks_on("node2")[0].kill()
+    assert_nothing_was_lost(slurm, folder, job, unbroken)
+    assert "killed for lack of memory" in logs(folder)
+
+
+def test_a_job_that_extends_a_file_and_is_stopped_twice(slurm, folder, unbroken):
+    sch.run(helpers.study({"time.end": 6, "time.snapshots": [1]}, helpers.LONG), folder / "r.h5")
+    install(folder, 500, attempts=2)
+    job = submit(slurm, folder, "simd.sbatch", helpers.study_file(folder, base=helpers.LONG))
+    for stops in 1, 2:
+        wait_for_crawl(folder, 2 * stops)
+        slurm("scancel", "--signal=USR1", job)
+    assert_requeued_and_completed(slurm, folder, job)
+    assert "Restarts=2" in slurm("scontrol", "show", "job", job)
+    longer = sch.open_results(folder / "r.h5")
+    np.testing.assert_array_equal(longer["cells_1000/u"], unbroken["cells_1000/u"])
 
 
 @pytest.mark.parametrize("node", NODES)

@@ -14,6 +14,7 @@ import xarray as xr
 
 import parallel_sch as sch
 from parallel_sch.model.brownian import Path
+from parallel_sch.results.claim import claim
 from parallel_sch.results.opening import WholeReads
 
 OTHER = {"noise.seed": 1}
@@ -157,3 +158,12 @@ def test_a_record_lock_keeps_a_job_off_where_flock_does_not(tmp_path, monkeypatc
         other.stdout.readline()
         with pytest.raises(sch.InputError, match="in use by another job"):
             sch.run(helpers.study(), tmp_path / "r.h5")
+
+
+def test_a_share_where_flock_is_a_record_lock_is_claimed_once(tmp_path, monkeypatch):
+    """As on SMB. Locks that belong to a process and to an open file conflict in the same way."""
+    monkeypatch.setattr(fcntl, "flock", fcntl.lockf)
+    probe = "import fcntl; fcntl.lockf(open('r.h5.lock', 'a'), fcntl.LOCK_EX | fcntl.LOCK_NB)"
+    with claim(tmp_path / "r.h5"):
+        other = helpers.cli(program=("-c", probe), cwd=tmp_path, expect=1)
+    assert "BlockingIOError" in other.stderr

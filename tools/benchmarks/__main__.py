@@ -1,5 +1,6 @@
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 from benchmarks.doubts import doubts
@@ -12,6 +13,7 @@ from benchmarks.root import overheads
 from benchmarks.speed import speed
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")  # Many cases are too coarse on purpose.
     measures = speed, precision, rival, overheads, resources, scaling, sleepers, projection
     parts = {part.__name__: part for part in (*measures, doubts, coverage, gains)}
     chosen = sys.argv[1:] or list(parts)

@@ -23,10 +23,12 @@ TRUE_ANSWER = {
     "domain.cells": 250,
     "noise.strengths": 2,
     "noise.step": 0.05,
+    "time.step": 0.05,
     "time.sample_every": 0.2,
 }
 # 32 particles and 100 steps under six modes, on the study steep-sines-conserve.
-COARSE = {"domain.cells": 32, "noise.strengths": 0.2, "noise.step": 0.02, "time.end": 2}
+COARSE = {"domain.cells": 32, "noise.strengths": 0.2, "time.end": 2}
+COARSE |= {"time.step": 0.02, "noise.step": 0.02}
 ONE_NUMBER = {"time.sample_every": 20, "diagnostics.keep": "peak_height"}
 
 

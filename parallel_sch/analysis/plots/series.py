@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from parallel_sch.analysis.plots import style
 from parallel_sch.diagnostics.indicators import has_indicators, resolution_slope
+from parallel_sch.engines.catalogue import method_of
 from parallel_sch.results import Results
 from parallel_sch.study import Member
 
@@ -50,7 +51,7 @@ def trajectories(results: Results, member: Member) -> Figure:
     """The paths and momenta of given peakons, or else the path and height of the highest peak."""
     study = results.study
     finest, times = np.argmax(study.domain.cells), study.clock.sample_times
-    tracked = results.mesh_free and study.initial.peakons is not None
+    tracked = {"q", "p"} <= results.variables.keys()
     names = ("q", "p") if tracked else ("peak_position", "peak_height")
     positions, sizes = (results.member(n, *member)[finest].reshape(len(times), -1) for n in names)
     figure, ((left, right),) = style.panels(1, 2)
@@ -69,7 +70,7 @@ def trajectories(results: Results, member: Member) -> Figure:
 
 def _by_resolution(panel: Axes, results: Results, values: np.ndarray, label: str) -> None:
     cells = results.study.domain.cells
-    unit = "particles" if results.mesh_free else "cells"
+    unit = method_of(results.study).unit
     order = np.argsort(cells)
     for rank, (i, colour) in enumerate(zip(order, style.ordered_colours(len(cells)), strict=True)):
         times, depth = results.study.clock.sample_times, 2 - rank / len(cells)

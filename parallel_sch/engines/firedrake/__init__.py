@@ -4,9 +4,11 @@ import os
 import sys
 import warnings
 
+from parallel_sch.engines import firedrake_version
 from parallel_sch.engines.firedrake import cache
 from parallel_sch.errors import InputError
 
+firedrake_version.check()
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 if "firedrake" not in sys.modules:
     cache.prepare()

@@ -10,6 +10,7 @@ from typing import Any
 
 import firedrake as fd
 from firedrake.assemble import get_assembler
+from pyop2.global_kernel import compile_global_kernel
 
 
 class Assembly:
@@ -35,18 +36,12 @@ class Assembly:
             self.values.assemble()
 
     def _direct_calls(self) -> list[Callable[[], Any]]:
-        """None, if this version of Firedrake keeps them elsewhere."""
-        try:
-            from pyop2.global_kernel import compile_global_kernel
-
-            return [
-                partial(
-                    compile_global_kernel(loop.global_kernel, loop.comm),
-                    0,
-                    loop.iterset.size,
-                    *loop.arglist,
-                )
-                for loop in self._assembler.parloops(self.tensor)
-            ]
-        except (ImportError, AttributeError, TypeError):
-            return []
+        return [
+            partial(
+                compile_global_kernel(loop.global_kernel, loop.comm),
+                0,
+                loop.iterset.size,
+                *loop.arglist,
+            )
+            for loop in self._assembler.parloops(self.tensor)
+        ]

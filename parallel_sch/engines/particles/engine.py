@@ -29,7 +29,7 @@ from parallel_sch.engines.particles.shared import (
     work_arrays,
 )
 from parallel_sch.errors import InputWarning
-from parallel_sch.jit import compiled, vector_bits
+from parallel_sch.jit import check_processor, compiled, vector_bits
 from parallel_sch.model.peakon_fields import PeakonFields
 from parallel_sch.model.peakons import momenta
 from parallel_sch.model.profiles import Profile
@@ -73,6 +73,7 @@ class ParticleEngine(Engine):
     @classmethod
     def check(cls, study: Study) -> None:
         """Warn of momentum of the other sign that is only a flaw in the profile's tails."""
+        check_processor()
         if study.initial.peakons or study.solver.breaking != "stop":
             return
         p, q = study.profile.particles(min(max(study.domain.cells), 4000))

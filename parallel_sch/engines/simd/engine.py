@@ -11,7 +11,7 @@ from parallel_sch.engines.base import Fates, MeshEngine
 from parallel_sch.engines.lanes import allocate
 from parallel_sch.engines.simd import kernel, operators
 from parallel_sch.engines.simd.noise import noise_stencils
-from parallel_sch.jit import compiled, vector_bits
+from parallel_sch.jit import check_processor, compiled, vector_bits
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -32,6 +32,10 @@ class SimdEngine(MeshEngine):
     def batch_size(cls) -> int:
         """One register of single-precision corrections."""
         return vector_bits() // 32
+
+    @classmethod
+    def check(cls, study: Study) -> None:
+        check_processor()
 
     def advance(
         self,
