@@ -144,6 +144,7 @@ def main(windows: int = 30, seeds: int = 8) -> None:
     )
     right.plot(truth.x, truth.u[0] - mean, color="black", linewidth=1, label="truth")
     right.set(xlabel="x", ylabel=f"u less the tempered mean, at t = {truth.t:g}")
+    right.margins(y=0.2)
     right.legend(frameon=False)
     figure.savefig("particle_filter.png", dpi=150)
 

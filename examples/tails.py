@@ -49,7 +49,7 @@ def survivor(found: sch.Estimate) -> Figure:
     return figure
 
 
-def main(folder: Path, relative: float = 0.7) -> None:
+def main(folder: Path, relative: float = 0.9) -> None:
     comm = MPI.COMM_WORLD
     folder.mkdir(exist_ok=True)
     for name, (source, event, label, ends) in QUESTIONS.items():

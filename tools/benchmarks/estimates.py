@@ -98,3 +98,15 @@ def _plain_sampling(found: sch.Estimate) -> tuple[float, str]:
                 (pace * variance * (1.96 / room) ** 2, f"{row['cells']} × {row['step']:.3g}")
             )
     return min(costs)
+
+
+def sampled(folder: Path, members: int = 300_000) -> None:
+    """A tail of the steep wave that plain sampling can just see."""
+    study = sch.load_study("steep-sines", {"noise.strengths": 0.5, "time.end": 3.5})
+    print(sch.estimate(study, "breaking_time > 3.5", relative=0.5))
+    changes = {"domain.cells": 250, "solver.spacing": "graded", "time.sample_every": 0.5}
+    changes |= {"time.step": 0.02, "noise.step": 0.02, "diagnostics.keep": "breaking_time"}
+    plain = sch.load_study(study, changes | {"noise.realisations": members})
+    lasted = np.isnan(sch.run(plain, folder / "sampled.h5")["breaking_time"]).sum()
+    low, high = stats.binomtest(int(lasted), members).proportion_ci()
+    print(f"Sampling: {lasted} of {members}, {lasted / members:.3g} [{low:.3g}, {high:.3g}]")
