@@ -22,6 +22,7 @@ def test_the_examples_in_the_manual_run(tmp_path, page):
     assert list(tmp_path.glob("*.png"))
 
 
+@pytest.mark.slow
 def test_the_how_to_page_runs(tmp_path):
     page = (helpers.ROOT / "docs/how-to.md").read_text()
     for kind, code in re.findall(r"```(sh|python)\n(.*?)```", page, re.S):

@@ -4,6 +4,7 @@ import shutil
 
 import helpers
 import numpy as np
+import pytest
 
 import parallel_sch as sch
 
@@ -21,13 +22,14 @@ DOUBLE = '"double": Kind(lambda test, _, u, u_x, n, alpha: -2 * test * n.f),'
 PROGRAM = """
 import numpy as np, parallel_sch as sch
 grown = sch.run(sch.load_study("study.toml", {"solver.engine": "growing"}), "r.h5")
-print(sch.report(grown))
+print(sch.summarise(grown))
 np.save("grown.npy", grown["cells_60/u"][0, 0])
 changes = {"noise.kind": "double", "noise.strengths": 0.1, "solver.engine": "fourier"}
 np.save("double.npy", sch.solve(sch.load_study("study.toml", changes)).u)
 """
 
 
+@pytest.mark.slow
 def test_each_is_its_own_code_and_a_line_in_a_list(tmp_path):
     package = shutil.copytree(helpers.ROOT / "parallel_sch", tmp_path / "parallel_sch")
 

@@ -26,6 +26,7 @@ def source(tmp_path):
     return folder
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_a_builtin_study_under_its_own_mpiexec(tmp_path, source):
     call(sys.executable, "-m", "build", "--outdir", tmp_path, source)
     (wheel,) = tmp_path.glob("*.whl")

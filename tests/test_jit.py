@@ -2,6 +2,7 @@ import resource
 import struct
 
 import helpers
+import pytest
 
 KERNEL = """
 from settings import TOLERANCE
@@ -34,6 +35,7 @@ def with_another_number(data):
     return data.replace(struct.pack("d", 0.123), struct.pack("d", 0.456))
 
 
+@pytest.mark.slow
 def test_a_cache_that_is_damaged_or_full_only_costs_a_compilation(tmp_path):
     (tmp_path / "engine").mkdir()
     (tmp_path / "engine/kernel.py").write_text(KERNEL)

@@ -11,7 +11,6 @@ from parallel_sch.analysis.events import event_labels, stopped
 from parallel_sch.analysis.plots import averages, ensembles, fields, parameters, series
 from parallel_sch.analysis.plots.style import add_note
 from parallel_sch.diagnostics.indicators import INDICATORS, has_indicators
-from parallel_sch.engines.catalogue import PEAKONS, method_of
 from parallel_sch.errors import InputError
 from parallel_sch.results import Results, Status
 from parallel_sch.results.studies import ResultsLike, as_results
@@ -89,7 +88,7 @@ def skipped(*files: Results) -> dict[str, str]:
         study, stored = results.study, results.variables
         if not has_indicators(study):
             reasons["histograms"] = "Π and ω need a mesh engine, and two or more domain.cells"
-        if method_of(study) is PEAKONS and study.initial.peakons:
+        if study.initial.peakons and not results.method.has_grid:
             reasons["nu"] = "ν is infinite for initial.peakons"
         if not len(study.clock.snapshot_steps):
             reasons["profiles"] = reasons["space_time"] = (

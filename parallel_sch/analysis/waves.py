@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from parallel_sch.diagnostics.spectrum import heights_at
-from parallel_sch.engines.catalogue import PEAKONS, method_of
 from parallel_sch.model.peakons import interpolate
 from parallel_sch.model.projection import nodes
 from parallel_sch.results import Results
@@ -38,7 +37,7 @@ def final_heights(results: Results, strength: int, most: int) -> np.ndarray:
         : 1 if strength == results.study.quiet else most
     ]
     for q, u in _final_waves(results, max(domain.cells), strength, chosen):
-        stride = 1 if method_of(results.study) is PEAKONS else -(-len(q) // _MOST_POINTS)
+        stride = -(-len(q) // _MOST_POINTS) if results.method.has_grid else 1
         rows.append(heights_at(q[::stride], u[::stride], domain.length, domain.alpha, HEIGHTS))
     heights = np.reshape(rows, (-1, HEIGHTS))
     return heights[~np.isnan(heights[:, 0])]
@@ -51,11 +50,8 @@ def counted(heights: np.ndarray) -> np.ndarray:
 
 def has_final_waves(results: Results) -> bool:
     """Format 1 has them only as a mesh's last snapshot."""
-    study = results.study
-    return (
-        _ends_with_snapshot(study)
-        or f"{group_name(study.domain.cells[0])}/u_final" in results.variables
-    )
+    name = f"{group_name(results.study.domain.cells[0])}/u_final"
+    return _ends_with_snapshot(results) or name in results.variables
 
 
 def disagreement(results: Results, strength: int, chosen: np.ndarray) -> np.ndarray:
@@ -65,7 +61,7 @@ def disagreement(results: Results, strength: int, chosen: np.ndarray) -> np.ndar
 
     def on_grid(cells: int) -> Iterator[np.ndarray]:
         for q, u in _final_waves(results, cells, strength, chosen):
-            if method_of(results.study) is PEAKONS and np.isfinite(u).all():
+            if not results.method.has_grid and np.isfinite(u).all():
                 yield interpolate(x, q, u, domain.length, domain.alpha)
             else:
                 yield np.interp(x, q, u, period=domain.length)
@@ -87,11 +83,12 @@ def _final_waves(
     elif (name := f"{group}/u_final") in results.variables:
         for _, values in results.blocks([name], strength, chosen):
             yield from ((study.grid(cells), u) for u in values[name])
-    elif _ends_with_snapshot(study):
+    elif _ends_with_snapshot(results):
         for _, values in results.blocks([name := f"{group}/u"], strength, chosen):
             yield from ((study.grid(cells), u[-1]) for u in values[name])
 
 
-def _ends_with_snapshot(study: Study) -> bool:
+def _ends_with_snapshot(results: Results) -> bool:
     """That of particles is only sampled on a grid, so does not count."""
-    return study.clock.steps in study.clock.snapshot_steps and method_of(study) is not PEAKONS
+    clock = results.study.clock
+    return clock.steps in clock.snapshot_steps and results.method.has_grid

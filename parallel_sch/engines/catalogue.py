@@ -39,11 +39,13 @@ class Method(NamedTuple):
     """What `domain.cells` counts."""
     follows_breaking: bool = False
     """Whether it is right through breaking, and knows when that came."""
+    has_grid: bool = True
+    """Whether a wave is its values on a uniform grid, or else a sum of peakons."""
 
 
 ELEMENTS = Method("cells")
 SPECTRAL = Method("points")
-PEAKONS = Method("particles", follows_breaking=True)
+PEAKONS = Method("particles", follows_breaking=True, has_grid=False)
 
 
 class Entry(NamedTuple):

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import h5py
 import numpy as np
 
+from parallel_sch.engines.catalogue import Method, method_of
 from parallel_sch.errors import InputError, InputWarning, nearest_hint
 from parallel_sch.results import opening
 from parallel_sch.results.records import Records, Status, checksums, crcs, field_crcs
@@ -62,6 +63,10 @@ class Results:
 
     def __exit__(self, *_: object) -> None:
         """There is nothing to close, but people expect to open files in a with statement."""
+
+    @property
+    def method(self) -> Method:
+        return method_of(self.study)
 
     @property
     def mesh_free(self) -> bool:

@@ -74,8 +74,9 @@ def check_use(study: Study, added: Iterable[str]) -> None:
     """A parameter that is set from outside, and that nothing uses, is probably misspelt."""
     for name in added:
         if len(re.findall(rf"\b{name}\b", study.to_toml())) == 1:
-            others = [other for other in study.parameters if other != name] or ["none"]
-            _warn(f"no formula uses parameters.{name}; {nearest_hint(name, others)}")
+            others = [other for other in study.parameters if other != name]
+            hint = f"; {nearest_hint(name, others)}" if others else ""
+            _warn(f"no formula uses parameters.{name}{hint}")
 
 
 def _check_variance(study: Study) -> None:

@@ -69,7 +69,11 @@ def make_scope(parameters: Any, length: Any, alpha: Any) -> Scope:
         raise InputError(f"parameters must be a table of at most {MAX_PARAMETERS} names")
     given = {_checked_name(name): _plain(name, value) for name, value in parameters.items()}
     sizes = {"L": length, "alpha": alpha}
-    uses = {name: _names(value) for name, value in (given | sizes).items()}
+    uses = {name: _names(value) for name, value in given.items()}
+    uses |= {name: names_in(v) if isinstance(v, str) else set() for name, v in sizes.items()}
+    for name, key in ("L", "length"), ("alpha", "alpha"):
+        if name in uses[name]:
+            raise InputError(f"domain.{key} must be a number, and has the unknown name {name!r}")
     try:
         order = list(graphlib.TopologicalSorter(uses).static_order())
     except graphlib.CycleError as error:

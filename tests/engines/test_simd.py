@@ -73,6 +73,7 @@ def test_still_water_stays_still():
     assert not sch.solve(helpers.study({"initial.u": 0})).u.any()
 
 
+@pytest.mark.slow
 def test_avx2_code_gives_the_same_bits(tmp_path, small):
     features = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
     is_x86 = platform.machine() == "x86_64"

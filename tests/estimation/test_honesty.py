@@ -22,7 +22,7 @@ QUIET = {"noise.strengths": 0, "time.end": 3, "time.step": 0.01, "time.sample_ev
         (lone_peakon(), "breaking_time", r"infinite.*min\(time, T\)"),
         (
             lone_peakon({"noise.strengths": 0.3}),
-            "sin(pi * (peak_position - 3) / 20)",
+            "sin(pi * (peak_position - 3.001) / 20)",
             "too near zero",
         ),
         (sch.load_study("steep", QUIET), "peak_height", "has broken on a mesh"),

@@ -85,7 +85,7 @@ def test_the_end_is_always_sampled():
         ("domain.cells", 10**12, "2000000"),
         ("domain.cells", 100.5, "domain.cells[0] must be a valid integer"),
         ("domain.cells", [], "domain.cells must hold at least 1"),
-        ("initial", {"u": "1", "m": "1"}, "exactly one of u, m, peakons and file"),
+        ("initial", {"u": "1", "m": "1"}, "exactly one of u, m, peakons, file and ensemble"),
         ("initial.u", "1/(x - 20)", "initial.u must be finite"),
         ("initial.u", "exp(x)", "initial.u must be finite and under"),
         ("initial.peakons", [{"p": 1}], "initial.peakons[0].q is missing"),
@@ -103,7 +103,7 @@ def test_the_end_is_always_sampled():
         ("time.snapshots", [0.5], "time.snapshots must lie between"),
         ("diagnostics.window", [0.3, 0.5], "diagnostics.window must be [start, end] within"),
         ("diagnostics.window", [0.31, 0.32], "holds no sample"),
-        ("solver.engine", "fast", "'simd', 'firedrake' or 'particles'"),
+        ("solver.engine", "fast", "'simd', 'firedrake', 'particles' or 'fourier'"),
     ],
 )
 def test_bad_values_are_named(key, value, message):

@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 
 from parallel_sch.analysis.plots import style
 from parallel_sch.diagnostics.indicators import has_indicators, resolution_slope
-from parallel_sch.engines.catalogue import method_of
 from parallel_sch.results import Results
 from parallel_sch.study import Member
 
@@ -70,7 +69,7 @@ def trajectories(results: Results, member: Member) -> Figure:
 
 def _by_resolution(panel: Axes, results: Results, values: np.ndarray, label: str) -> None:
     cells = results.study.domain.cells
-    unit = method_of(results.study).unit
+    unit = results.method.unit
     order = np.argsort(cells)
     for rank, (i, colour) in enumerate(zip(order, style.ordered_colours(len(cells)), strict=True)):
         times, depth = results.study.clock.sample_times, 2 - rank / len(cells)
