@@ -42,8 +42,12 @@ def levels(findings: Mapping[float, Finding]) -> Figure:
                 color=colours[strength],
                 label=f"ξ = {strength:g}",
             )
+    every = sorted({row["step"] for found in findings.values() for row in found.levels})
+    ticks = every[:: 1 + len(every) // 6]
     for panel, label in zip(axes, ("size of the mean", "variance", "members"), strict=True):
         panel.set(xlabel="step of the level", ylabel=label, xscale="log", yscale="log")
+        panel.set_xticks(ticks, [f"{step:.2g}" for step in ticks])
+        panel.set_xticks([], minor=True)
         panel.invert_xaxis()
     style.legend_below(figure, "the coarsest level, and then the change to each finer one")
     return figure
