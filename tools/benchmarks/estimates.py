@@ -100,7 +100,7 @@ def _plain_sampling(found: sch.Estimate) -> tuple[float, str]:
     return min(costs)
 
 
-def sampled(folder: Path, members: int = 300_000) -> None:
+def sampled(folder: Path, members: int = 200_000) -> None:
     """A tail of the steep wave that plain sampling can just see."""
     study = sch.load_study("steep-sines", {"noise.strengths": 0.5, "time.end": 3.5})
     print(sch.estimate(study, "breaking_time > 3.5", relative=0.5))

@@ -11,7 +11,7 @@ from parallel_sch.trust.measures import largest
 from parallel_sch.trust.sign import Evidence, Sign
 from parallel_sch.trust.spectra import FIELDS, noise_speed, wavenumbers, weighed
 
-_TAIL = 0.3  # from `tools/benchmark doubts`
+_TAIL = 0.3  # checked by `tools/benchmark doubts`
 _TURN = 2.5  # of the shortest wave in a sub-step, at the most
 
 
