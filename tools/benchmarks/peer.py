@@ -9,6 +9,7 @@ Like our own engine, it keeps the wave as a series, and takes constant noise as 
 
 import sys
 import time
+import timeit
 from typing import Any
 
 import diffrax
@@ -57,10 +58,9 @@ def main(source: str, target: str) -> None:
         return jnp.fft.irfft((real + 1j * imag) * jnp.exp(-ik * path.sum() * is_constant))
 
     solve_all = jax.jit(jax.vmap(solve)).lower(kicks).compile()
-    solve_all(kicks).block_until_ready()
-    began = time.process_time()
     u = solve_all(kicks).block_until_ready()
-    np.savez(target, u=u, seconds=time.process_time() - began)
+    timer = timeit.Timer(lambda: solve_all(kicks).block_until_ready(), timer=time.process_time)
+    np.savez(target, u=u, seconds=min(timer.repeat(int(given["repeats"]), 1)))
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ Both follow the same increments, spread evenly over their steps, and both are ti
 import itertools
 import subprocess
 import time
+import timeit
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,7 +16,7 @@ import parallel_sch as sch
 from benchmarks import cases
 from parallel_sch.model.projection import nodes, relative_distance
 
-_MEMBERS = 32
+_MEMBERS, _REPEATS = 32, 3
 _ERRORS = 1e-3, 1e-4, 1e-5, 1e-6
 _PEER = cases.ROOT / ".venv-peer/bin/python"
 _X = nodes(4096, 40)
@@ -32,8 +33,8 @@ _FILTER = {
 }
 # The points, and the parts into which a step is cut.
 _CASES = {
-    "Smooth wave with viscosity": (_SMOOTH, (128, 192, 256, 384, 512), (2, 4, 8, 16)),
-    "The filter's Matérn case": (_FILTER, (192, 256, 384, 512, 768), (1, 2, 3, 5)),
+    "Smooth wave with viscosity": (_SMOOTH, (96, 128, 192, 256, 320, 384, 512), (2, 4, 8, 16)),
+    "The filter's Matérn case": (_FILTER, (96, 128, 160, 192, 256, 384, 512), (1, 2, 3)),
 }
 
 Run = tuple[float, np.ndarray]  # core-seconds for a member, and each one's u at _X
@@ -68,10 +69,10 @@ def _ours(study: sch.Study, dw: np.ndarray, points: int, parts: int) -> Run:
     }
     simulation = sch.Simulation(sch.load_study(study, changes), len(dw))
     dw = np.repeat(dw / parts, parts, axis=1)
-    simulation.copy().advance(increments=dw[:, :2])  # compiles
-    began = time.process_time()
-    simulation.advance(increments=dw)
-    return (time.process_time() - began) / len(dw), _on_x(simulation.u)
+    copies = [simulation.copy() for _ in range(_REPEATS)]
+    timer = timeit.Timer(lambda: copies.pop().advance(increments=dw), timer=time.process_time)
+    simulation.advance(increments=dw)  # which also compiles
+    return min(timer.repeat(_REPEATS, 1)) / len(dw), _on_x(simulation.u)
 
 
 def _peer(
@@ -90,6 +91,7 @@ def _peer(
             viscosity=study.equation.viscosity,
             step=study.time.step / parts,
             solver=solver,
+            repeats=_REPEATS,
         )
     subprocess.run([_PEER, Path(__file__).with_name("peer.py"), *files], check=True)
     for path in files[1::2]:

@@ -14,7 +14,7 @@ from scipy import fft
 from parallel_sch.engines.base import Engine, Fates
 from parallel_sch.engines.fourier.equations import Equations, Given
 from parallel_sch.engines.fourier.fields import FourierFields
-from parallel_sch.engines.fourier.stepping import Weights, take_step, weights_for
+from parallel_sch.engines.fourier.stepping import take_step, weights_for
 from parallel_sch.model.outcome import Outcome
 from parallel_sch.model.profiles import Profile
 from parallel_sch.model.projection import nodes
@@ -83,27 +83,25 @@ class FourierEngine(Engine):
         equations, dt = self._equations, self.study.time.step
         rate, pace = equations.rate_and_pace(u, given, time)
         counts = np.maximum(np.ceil(pace * dt), 1)
-        reasons = np.where(counts > _MAX_SUBSTEPS, Outcome.OUTGROWN, 0)
+        reasons = np.where(counts > _MAX_SUBSTEPS, Outcome.OUTGROWN.value, 0)
         counts = np.where(counts <= _MAX_SUBSTEPS, counts, 1).astype(int)
-        for part in range(counts.max()):
-            rows = slice(None) if part < counts.min() else np.flatnonzero(counts > part)
-            rate_of = functools.partial(equations.rate, given=given.of(rows))
-            weights = self._weights_of(counts[rows])
-            own, now = u[rows], time + part * weights.step
-            u[rows] = take_step(
-                own, rate_of(own, time=now) if part else rate, rate_of, now, weights
-            )
-        u = equations.translated(u, given)
+        distinct = sorted(set(counts.tolist()))
+        weights = np.array([self._weights(count) for count in distinct])
+        which, sizes = np.searchsorted(distinct, counts), dt / counts[:, None]
+        for part in range(distinct[-1]):
+            rows = slice(None) if part < distinct[0] else np.flatnonzero(counts > part)
+            own, size = u[rows], sizes[rows]
+            rate_at = functools.partial(self._rate, given.of(rows), time + part * size, size)
+            first = rate_at(own, 0) if part else rate
+            u[rows] = take_step(own, first, rate_at, weights, which[rows])
+        equations.translate(u, given)
         is_finite = np.isfinite(u.sum(axis=1) + pace)
-        return u, np.where(is_finite, reasons, Outcome.NOT_FINITE)
+        return u, np.where(is_finite, reasons, Outcome.NOT_FINITE.value)
 
-    def _weights_of(self, counts: np.ndarray) -> Weights:
-        """With a row for each member, or one for all."""
-        if (counts == counts[0]).all():
-            return self._weights(counts[0])
-        distinct, which = np.unique(counts, return_inverse=True)
-        columns = zip(*map(self._weights, distinct), strict=True)
-        return Weights(*(np.concatenate(column)[which] for column in columns))
+    def _rate(
+        self, given: Given, began: np.ndarray, size: np.ndarray, u: np.ndarray, share: float
+    ) -> np.ndarray:
+        return self._equations.rate(u, given, began + share * size)
 
-    def _weights_for(self, count: int) -> Weights:
+    def _weights_for(self, count: int) -> np.ndarray:
         return weights_for(self._equations.decay, self.study.time.step / count)

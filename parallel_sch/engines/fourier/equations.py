@@ -14,8 +14,9 @@ import numpy as np
 from scipy import fft, sparse
 
 from parallel_sch.engines.fourier import kernels
+from parallel_sch.engines.fourier.kernels import FLUX, LOCAL, ONE, SOURCE, U_X, U
 from parallel_sch.jit import compiled
-from parallel_sch.model.noise_kinds import KINDS, Noise
+from parallel_sch.model.noise_kinds import KINDS, Kind, Noise
 from parallel_sch.model.projection import nodes
 from parallel_sch.study import Study
 
@@ -30,7 +31,7 @@ class Given(NamedTuple):
 
     strength: np.ndarray
     noise: np.ndarray
-    """Shaped (member, term, x): f, then A's parts in 1, u and u_x, then any of B. Or no terms."""
+    """Shaped (member, term, x): a term for each role, advection first, then the rate of growth."""
     pace: np.ndarray  # of the growth that the noise causes
     shift: np.ndarray | None  # if the noise only translates
 
@@ -40,89 +41,90 @@ class Given(NamedTuple):
 
 class Equations:
     def __init__(self, study: Study, waves: int) -> None:
-        self._study, self._kind, self._forcing = study, KINDS[study.noise.kind], study.forcing
+        self._study, self._forcing = study, study.forcing
         length, self._alpha = study.domain.length, study.domain.alpha
         self._waves, self._points = waves, fft.next_fast_len(3 * waves - 2, real=True)
         self._x, self._k = nodes(self._points, length), 2 * np.pi / length * np.arange(waves)
-        self._ik, self._smooth = 1j * self._k, 1 / (1 + (self._alpha * self._k) ** 2)
+        ik, self._smooth = 1j * self._k, 1 / (1 + (self._alpha * self._k) ** 2)
         self.decay = study.equation.viscosity * self._k**2
-
+        # What takes the series of u to that of each field.
+        symbols = {"u": ik**0, "u_x": ik, "u_xx": ik**2, "u_xxx": ik**3, "m": 1 / self._smooth}
         names = self._forcing.names if self._forcing else set()
-        self._translates = study.has_constant_noise and "x" not in names
+        self._symbols = {name: symbol for name, symbol in symbols.items() if name in names}
+
+        kind, self._modes = KINDS[study.noise.kind], self._mode_series()
         self._is_quiet = not any(study.noise.strengths)
-        self._modes = self._mode_series()
-        self._has_flux = bool(self._kind.forcing(0, 1, 1, 1, Noise(1, 1, 1, 1), 1))
-        # What takes the series of u to that of each field, and the most that H⁻¹ leaves of it.
-        symbols = {"u": self._k**0, "u_x": self._ik, "u_xx": self._ik**2, "u_xxx": self._ik**3}
-        symbols["m"] = 1 / self._smooth
-        used = ["u", "u_x", *(name for name in list(symbols)[2:] if name in names)]
-        self._symbols = {name: symbols[name] for name in used}
-        self._factors = np.array(list(self._symbols.values()), complex)
-        self._derivatives = np.array([symbols[name] for name in ("u", "u_x", "u_xx")], complex)
+        translates = study.has_constant_noise and "x" not in names
+        terms = {} if self._is_quiet or translates else _noise_terms(kind, ik, self._alpha)
+        self._roles = np.array(list(terms), int).reshape(-1, 2)
+        self._advects = kind.advects and bool(terms)
+        self._multipliers = np.array([*terms.values(), ik if kind.advects else ik**0])
 
     def given(self, kicks: np.ndarray, strengths: np.ndarray) -> Given:
         """However many modes there are, their sum costs one sparse product and one transform."""
         series = None if self._is_quiet else (self._modes @ kicks.T).T
-        if series is None or self._translates:
-            shift = None if series is None else series[:, :1].real
+        if series is None or not len(self._roles):
+            shift = None if series is None else series[:, 0].real
             return Given(strengths[:, None], np.empty((len(kicks), 0, 0)), 0 * strengths, shift)
-        f, f_x, f_xx = self._fields(series / self._study.time.step, self._derivatives)
-        terms = np.empty((len(kicks), 7 if self._has_flux else 4, self._points))
-        terms[:, 0] = f * self._kind.advects
-        noise = Noise(f, f_x, f_x, f_xx)
-        for first, test in zip(range(1, terms.shape[1], 3), [(1, 0), (0, 1)], strict=False):
-            for n, wave in enumerate([(0, 0), (1, 0), (0, 1)]):  # Each kind is linear in the wave.
-                part = self._kind.forcing(*test, *wave, noise, self._alpha)
-                terms[:, first + n] = part - terms[:, first] if n else part
-        return Given(strengths[:, None], terms, _size(f_x if self._kind.advects else f), None)
+        series = series / self._study.time.step
+        terms = self._on_grid(series[:, None] * self._multipliers)
+        return Given(strengths[:, None], terms, _size(terms[:, -1]), None)
 
-    def translated(self, u: np.ndarray, given: Given) -> np.ndarray:
-        return u if given.shift is None else u * np.exp(-self._ik * given.shift)
+    def translate(self, u: np.ndarray, given: Given) -> None:
+        if given.shift is not None:
+            compiled(kernels.translate)(u, given.shift * self._k[1])
 
     def rate(self, u: np.ndarray, given: Given, time: Any) -> np.ndarray:
-        return self._rate(self._wave(u), given, time)
+        return self._rate(u, self._wave(u), given, time)
 
     def rate_and_pace(
         self, u: np.ndarray, given: Given, time: Any
     ) -> tuple[np.ndarray, np.ndarray]:
         """Also each member's sub-steps in a unit of time."""
-        fields = self._wave(u)
-        speed = fields["u"] + given.noise[:, 0] if given.noise.size else fields["u"]
-        turning, growth = _size(speed) * self._k[-1], _size(fields["u_x"]) + given.pace
+        wave = self._wave(u)
+        speed, slope = compiled(kernels.extremes)(wave, given.noise, self._advects)
+        turning, growth = speed * self._k[-1], slope + given.pace
         if self._forcing:
+            fields = self._fields(u, wave)
             value = self._forced(fields, given, time)
-            for name in self._forcing.names & self._symbols.keys():
+            for name, symbol in self._symbols.items():
                 moved = self._forced(fields | {name: fields[name] + _NUDGE}, given, time)
-                slope = _size(np.nan_to_num(moved - value)) / _NUDGE
-                response = slope * np.abs(self._symbols[name] * self._smooth).max()
-                turning, growth = (
-                    (turning + response, growth)
-                    if name == "u_xxx"
-                    else (turning, growth + response)
-                )
-        return self._rate(fields, given, time), np.maximum(turning / _STABLE, growth / _ACCURATE)
+                response = _size(np.nan_to_num(moved - value)) / _NUDGE
+                rates = turning if name == "u_xxx" else growth
+                rates += response * np.abs(symbol * self._smooth).max()
+        return self._rate(u, wave, given, time), np.maximum(turning / _STABLE, growth / _ACCURATE)
 
-    def _rate(self, fields: dict[str, np.ndarray], given: Given, time: Any) -> np.ndarray:
-        u, has_source = fields["u"], bool(given.noise.size or self._forcing)
-        terms = np.empty((2 + has_source, *u.shape))
-        compiled(kernels.products)(u, fields["u_x"], given.noise, self._alpha, terms)
-        if self._forcing is not None:
-            terms[2] -= self._forced(fields, given, time)
-        rate = np.empty((len(u), self._waves), complex)
-        compiled(kernels.rate)(fft.rfft(terms), self._k, self._smooth, 1 / self._points, rate)
+    def _rate(self, u: np.ndarray, wave: np.ndarray, given: Given, time: Any) -> np.ndarray:
+        """This uses up the wave."""
+        source = np.empty((len(u), self._points if len(self._roles) else 0))
+        forced = self._forced(self._fields(u, wave), given, time) if self._forcing else None
+        compiled(kernels.products)(wave, given.noise, self._roles, self._alpha, source)
+        if forced is not None:
+            source = (source if source.size else np.zeros(wave.shape)) - forced
+        series = fft.rfft(source) if source.size else source.astype(complex)
+        rate = np.empty_like(u)
+        compiled(kernels.rate)(fft.fft(wave, overwrite_x=True), series, self._k, self._smooth, rate)
         return rate
 
     def _forced(self, fields: dict[str, np.ndarray], given: Given, time: Any) -> np.ndarray:
         assert self._forcing is not None
         return self._forcing(x=self._x, t=np.asarray(time), strength=given.strength, **fields)
 
-    def _wave(self, u: np.ndarray) -> dict[str, np.ndarray]:
-        return dict(zip(self._symbols, self._fields(u, self._factors), strict=True))
+    def _wave(self, u: np.ndarray) -> np.ndarray:
+        """u + i u_x on the grid."""
+        series = np.empty((len(u), self._points), complex)
+        compiled(kernels.paired)(u, self._k, series)
+        return fft.ifft(series, norm="forward", overwrite_x=True)
 
-    def _fields(self, u: np.ndarray, factors: np.ndarray) -> np.ndarray:
-        """On the grid, with a row of factors for each."""
-        series = np.empty((len(factors), len(u), self._points // 2 + 1), complex)
-        compiled(kernels.padded)(np.ascontiguousarray(u), factors, series)
+    def _fields(self, u: np.ndarray, wave: np.ndarray) -> dict[str, np.ndarray]:
+        """Those that the forcing names."""
+        at_hand = {"u": wave.real, "u_x": wave.imag}
+        return {
+            name: at_hand[name].copy() if name in at_hand else self._on_grid(u * symbol)
+            for name, symbol in self._symbols.items()
+        }
+
+    def _on_grid(self, series: np.ndarray) -> np.ndarray:
         return fft.irfft(series, self._points, norm="forward")
 
     def _mode_series(self) -> sparse.csr_array:
@@ -135,6 +137,19 @@ class Equations:
             series[np.abs(series) <= _NEGLIGIBLE * np.abs(series).max()] = 0
             rows.append(sparse.csr_array(series[None, : self._waves]))
         return sparse.vstack(rows).T.tocsr()
+
+
+def _noise_terms(kind: Kind, ik: np.ndarray, alpha: float) -> dict[tuple[int, int], np.ndarray]:
+    """What takes the series of f to that of each term, by what it multiplies and what it adds to.
+
+    Each kind is linear in the noise, and linear or constant in the wave.
+    """
+    noise, terms = Noise(ik**0, ik, ik, ik**2), {(U_X, LOCAL): ik**0 * kind.advects}
+    for total, test in (SOURCE, (1, 0)), (FLUX, (0, -1)):
+        constant = terms[ONE, total] = kind.forcing(*test, 0, 0, noise, alpha)
+        for factor, wave in (U, (1, 0)), (U_X, (0, 1)):
+            terms[factor, total] = kind.forcing(*test, *wave, noise, alpha) - constant
+    return {role: multiplier for role, multiplier in terms.items() if multiplier.any()}
 
 
 def _size(values: np.ndarray) -> np.ndarray:
