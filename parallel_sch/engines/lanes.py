@@ -13,7 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.types.containers import UniTuple
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from parallel_sch.jit import inner
 
@@ -85,15 +85,18 @@ def _llvm(name: str) -> Callable[..., Any]:
 
 
 def _define_operator(symbol: Any, emit: Callable[..., Any], result: Any = None) -> None:
-    @intrinsic
-    def apply(_: Any, a: Any, b: Any) -> Any:
-        return _lanewise(emit, a, b, result=result)
+    """Lowered in place. An overload would be compiled as a function, for each pair of types."""
 
-    @overload(symbol)
-    def select_implementation(a, b):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        # Numba wants this signature to equal the lambda's, annotations included.
-        if isinstance(a, Lanes) or isinstance(b, Lanes):
-            return lambda a, b: apply(a, b)
+    def result_type(a: Any, b: Any) -> Lanes | None:
+        is_ours = isinstance(a, Lanes) or isinstance(b, Lanes)
+        return _lanewise(emit, a, b, result=result)[0].return_type if is_ours else None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _lanewise(emit, *signature.args)[1](context, builder, signature, values)
+
+    type_callable(symbol)(lambda _: result_type)
+    for operands in (Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes):
+        lower_builtin(symbol, *operands)(generate)
 
 
 _define_operator(operator.add, ir.IRBuilder.fadd)
