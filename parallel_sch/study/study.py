@@ -289,7 +289,8 @@ class Study:
 
     @cached_property
     def noise_sizes(self) -> NoiseSizes:
-        x = nodes(4096, self.domain.length)
+        wanted = min(4 * max(self.domain.cells), 2**24 // len(self.basis), 2**16)
+        x = nodes(max(4096, 1 << wanted.bit_length() - 1), self.domain.length)
         return NoiseSizes.of(mode.jet(x) for mode in self.basis.values())
 
     def path(self, realisation: int) -> Path:

@@ -40,6 +40,24 @@ def test_a_wrong_solution_names_its_symptom(overrides, phrase):
     assert found == [str(warning.message) for warning in caught]
 
 
+@pytest.mark.parametrize(
+    ("kind", "strength"),
+    [("transport", 0.02), ("energy", 0.5), ("additive", 3), ("multiplicative", 0.5)],
+)
+def test_modes_that_the_grid_cannot_hold_are_warned_of_if_they_matter(kind, strength):
+    fine = {"noise.kind": kind, "noise.basis": ["sin(120*pi*x/L)", "cos(120*pi*x/L)"]}
+    fine |= {"initial.u": "0.5 * sech(wrap(x - 10) / 3)", "time.end": 1, "time.step": 0.02}
+    for size in strength, strength / 100:
+        dropped, aliased, held = (
+            sch.solve(study(fine | {"noise.strengths": size, "solver.engine": engine}), cells=cells)
+            for engine, cells in [("fourier", 110), ("simd", 60), ("fourier", 880)]
+        )
+        error = np.std(dropped.u_final - held.u_final[::8]) / np.std(held.u_final)
+        assert error > 0.03 if size == strength else error < 0.01
+        for found, is_wrong in (dropped, size == strength), (aliased, size == strength), (held, 0):
+            assert ("shorter than two cells" in " ".join(found.warnings)) == is_wrong
+
+
 def test_a_wave_that_cannot_break_is_never_said_to_have():
     found = sch.solve(study({"domain.cells": 200, "time.step": 0.01, "noise.strengths": 0.2}))
     assert found.warnings
