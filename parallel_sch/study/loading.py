@@ -212,7 +212,7 @@ def _read_tables(
     if initial.perturbation and initial.perturbation.matern:
         _matern_count("initial.perturbation.matern", initial.perturbation.matern, length)
     if (key := "initial.ensemble") in sources:
-        data[key] = ensembles.read_ensemble(sources[key])
+        data[key] = ensembles.read_ensemble(sources[key], length)
     if key in data and len(data[key]) < noise.realisations:
         raise InputError(
             f"{key} has {len(data[key])} row(s), but noise.realisations is {noise.realisations}"

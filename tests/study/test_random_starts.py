@@ -2,7 +2,9 @@
 
 import helpers
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 
 import parallel_sch as sch
@@ -141,3 +143,47 @@ def test_a_pickled_ensemble_is_not_loaded(tmp_path):
     np.save(tmp_path / "starts.npy", np.array([{}, {}]), allow_pickle=True)
     with pytest.raises(sch.InputError, match="not a whole NumPy array of numbers"):
         helpers.study({"initial.ensemble": tmp_path / "starts.npy"})
+
+
+LABELLED = xr.DataArray(FIELDS, {"realisation": range(4), "x": X})
+CLOSED = np.column_stack([FIELDS, FIELDS[:, 0]])
+FORMS = {
+    "frame": pd.DataFrame(FIELDS),
+    "frame with x across": pd.DataFrame(FIELDS, columns=X),
+    "frame with x down": pd.DataFrame(FIELDS.T, pd.Index(X, name="x")),
+    "frame with a column x": pd.DataFrame({"x": X} | dict(zip("abcd", FIELDS, strict=True))),
+    "xarray": LABELLED,
+    "xarray, turned": LABELLED.T,
+    "xarray with no x": LABELLED.drop_vars("x").T,
+    "named fields": dict(zip("abcd", FIELDS, strict=True)),
+    "x above": np.vstack([X, FIELDS]),
+    "x beside": np.vstack([X, FIELDS]).T,
+    "x = L too": np.vstack([np.append(X, 40), CLOSED]),
+    "numbered": np.column_stack([np.arange(1, 5), FIELDS]),
+    "csv": pd.DataFrame(FIELDS).to_csv(),
+    "csv with no index": pd.DataFrame(FIELDS).to_csv(index=False),
+    "csv with a named index": pd.DataFrame(FIELDS).rename_axis("member").add_prefix("V").to_csv(),
+    "csv with named rows": pd.DataFrame(FIELDS, list("abcd")).to_csv(header=False),
+    "csv with x down": LABELLED.T.to_pandas().add_prefix("u").to_csv(),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_an_ensembles_labels_are_no_part_of_its_fields(tmp_path, form):
+    if isinstance(source := FORMS[form], str):
+        (source := tmp_path / "starts.csv").write_text(FORMS[form])
+    found = helpers.study({"initial.ensemble": source}).tables["initial.ensemble"]
+    np.testing.assert_array_equal(found, FIELDS)
+
+
+def test_fields_that_begin_with_one_two_three_are_not_taken_for_numbered():
+    waves = np.outer([1, 2, 3], np.cos(np.pi * X / 20))
+    found = helpers.study({"initial.ensemble": waves}).tables["initial.ensemble"]
+    np.testing.assert_array_equal(found, waves)
+
+
+def test_an_ensemble_on_other_points_is_not_read_in_silence():
+    with pytest.raises(sch.InputError, match="even steps from 0 over one period of 40"):
+        helpers.study({"initial.ensemble": LABELLED.assign_coords(x=X - 20)})
+    with pytest.warns(sch.InputWarning, match="leave out any at x = L"):
+        helpers.study({"initial.ensemble": CLOSED})
