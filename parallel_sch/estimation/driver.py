@@ -28,7 +28,8 @@ if TYPE_CHECKING:
     from mpi4py import MPI
 
 # Keys that bear on no job. Strengths may come and go, as each has its own.
-_IDLE_KEYS = {"noise.strengths", "noise.realisations", "noise.step", "solver.spacing"}
+_IDLE_KEYS = {"noise.strengths", "noise.realisations", "noise.step"}
+_IDLE_KEYS |= {"solver.spacing", "solver.stretch"}
 _IDLE_KEYS |= {"diagnostics.keep", "diagnostics.window", "time.snapshots", "time.snapshot_every"}
 
 

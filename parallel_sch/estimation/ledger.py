@@ -16,7 +16,7 @@ from parallel_sch.results import opening
 from parallel_sch.results.layout import provenance, replacing, write_tables
 from parallel_sch.study import Study
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # Jobs name levels by number, so the ladder is part of the format.
 _LEAST_PAUSE, _PAUSE_RATIO = 1.0, 20  # between savings: in seconds, and over the time for one
 
 

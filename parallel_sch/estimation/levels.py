@@ -22,8 +22,13 @@ from parallel_sch.model.projection import nodes
 from parallel_sch.simulation.recording import Recording
 from parallel_sch.study import Study, limits, read_study
 from parallel_sch.trust.measures import wave_size
+from parallel_sch.trust.signs.fine_modes import missed
 
 _FEWEST_CELLS, _FEWEST_STEPS = 16, 4
+_FEWEST_PARTICLES = 4  # for a mean. They feel the noise exactly, however few they are.
+_PILOT_LEVELS = 3  # above the first with the fewest cells
+_FURTHEST = 1 / 3  # that a crest may go in a step of a mean's particles, in units of α
+_LOOSEST_STRETCH = 0.5  # RK4 is unstable at twice this.
 _OWN_SAMPLES = 1024  # if the study does not choose
 _ROUGHEST = 0.35  # The error in the profile, past which a level is of no use.
 _RESCUES = 3
@@ -50,16 +55,15 @@ class Ladder:
         self.study = functools.cache(self._level_study)
         self._end, self._samples = self._times()
 
-        own_steps = self._end / study.time.step
         is_exact = catalogue.method_of(study) is catalogue.PEAKONS and study.initial.peakons
-        room = own_steps / _FEWEST_STEPS if is_exact else max(study.domain.cells) / _FEWEST_CELLS
-        halvings = max(0, math.floor(math.log2(room)))
-        self._cells = math.ceil(max(study.domain.cells) / 2 ** (0 if is_exact else halvings))
         self._growth = 1 if is_exact else 2
-        self._steps = self._fitting_steps(max(own_steps / 2**halvings, _FEWEST_STEPS))
+        self._cells, self._steps, halvings = self._lowest_level()
         while halvings and self._profile_error() > _ROUGHEST:
             self._cells, self._steps, halvings = 2 * self._cells, 2 * self._steps, halvings - 1
         self._dearest = max(_DEAREST, 16 * self.seconds(halvings))
+        self.pilot_levels = _PILOT_LEVELS + sum(
+            self.cells(level) < _FEWEST_CELLS for level in range(min(halvings, 2)) if not is_exact
+        )
 
     @property
     def is_random(self) -> bool:
@@ -85,7 +89,7 @@ class Ladder:
 
     def can_reach(self, level: int) -> bool:
         fits = self.cells(level) <= limits.MAX_CELLS and self.size(level) <= _VALUES_TOGETHER
-        return fits and (level <= 3 or self.seconds(level) <= self._dearest)
+        return fits and (level <= self.pilot_levels or self.seconds(level) <= self._dearest)
 
     def batch(self, level: int) -> int:
         """The most members to run at once."""
@@ -163,6 +167,10 @@ class Ladder:
         )
         return {doubt.sign: doubt.text for doubt in bearing}
 
+    def missed(self, level: int) -> float:
+        """The relative error from modes that a level cannot hold, on which lower ones all agree."""
+        return missed(self.study(level), self.strength, self._end)
+
     def increments(self, level: int, z: np.ndarray) -> np.ndarray:
         """ΔW, shaped (member, step, mode)."""
         if not self.modes:
@@ -185,6 +193,20 @@ class Ladder:
         last = clock.sample_steps[np.searchsorted(clock.sample_times, horizon * (1 - 1e-12))]
         return float(last * clock.step), int(last // math.gcd(last, clock.stride))
 
+    def _lowest_level(self) -> tuple[int, int, int]:
+        """Its cells and steps, and how many times the study's own were halved for it."""
+        study, cells = self._study, max(self._study.domain.cells)
+        steps, fewest_cells, fewest_steps = self._end / study.time.step, _FEWEST_CELLS, 0.0
+        is_mean = self.is_random and not self.quantity.condition
+        if is_mean and catalogue.method_of(study) is catalogue.PEAKONS and self._growth > 1:
+            speed = np.ptp(study.profile.velocity(nodes(4096, study.domain.length)))
+            fewest_cells = _FEWEST_PARTICLES
+            fewest_steps = min(steps, self._end * speed / (_FURTHEST * study.domain.alpha))
+        room = cells / fewest_cells if self._growth > 1 else steps / _FEWEST_STEPS
+        halvings = max(0, math.floor(math.log2(room)))
+        steps = max(steps / 2**halvings, fewest_steps, _FEWEST_STEPS)
+        return math.ceil(cells / self._growth**halvings), self._fitting_steps(steps), halvings
+
     def _fitting_steps(self, wanted: float) -> int:
         """About that many, such that doubling leads to a multiple of the samples."""
         odd = self._samples // (self._samples & -self._samples)
@@ -199,6 +221,8 @@ class Ladder:
         every = self._end / self._samples if every is None or self._samples == 1 else every
         changes: dict[str, Any] = {
             "domain.cells": self.cells(level),
+            # RK4's error then falls fourfold a level, like the rest, and coarse levels are cheap.
+            "solver.stretch": _LOOSEST_STRETCH / 2 ** (level / 2),
             "noise.step": None,
             "noise.realisations": 2 if self._study.initial.ensemble is None else 1,
             "time": {

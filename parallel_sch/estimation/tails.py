@@ -5,6 +5,7 @@ Errors here are those of the logarithm.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,23 @@ _CURVE_POINTS = 60
 Runs = list[Report]
 
 
+class Pooled(NamedTuple):
+    """What the runs on three levels come to."""
+
+    value: float
+    quantile: float  # Student's, for 95%
+    error: float  # of sampling, times that
+    bias: float
+    doubt: float  # the standard error of the bias
+    shifts: tuple[float, float, float]  # from each level to the finest
+    largest_share: float  # of one run in the value
+
+    @property
+    def width(self) -> float:
+        doubt = self.quantile * self.doubt * _DOUBT_SHARE
+        return min(math.hypot(self.error, doubt) + self.bias, 50)
+
+
 def assess(ladder: Ladder, done: Done, tolerance: Tolerance) -> Finding:
     top = max([_FIRST_TOP, *(job.level for job in done if job.kind == "subsets")])
     runs = {level: of_level(done, "subsets", level) for level in range(top - 2, top + 1)}
@@ -46,10 +64,19 @@ def assess(ladder: Ladder, done: Done, tolerance: Tolerance) -> Finding:
     if any("bound" in run for run in runs[top]):
         is_coarse = any(run.get("is_near") for run in runs[top])
         _bound(found, runs[top] + runs[top - 1], tolerance)
-    else:
-        is_coarse = any("bound" in run for run in everything) or _interval(
-            found, ladder, runs, tolerance
-        )
+    elif not (is_coarse := any("bound" in run for run in everything)):
+        pooled = _pooled(runs)
+        _describe(found, ladder, runs, pooled)
+        if len(runs[top]) >= _MANY_RUNS and pooled.largest_share > 1 / 4:
+            return found.give_up(
+                "One run carries a quarter of the answer, so the moves mix too badly for an honest "
+                "interval. Try a nearer threshold."
+            )
+        allowed = math.asinh(tolerance.at(found.value) / found.value)
+        found.met = bool(pooled.width <= allowed and len(runs[top]) >= _FEWEST_RUNS)
+        if not found.met:
+            _plan_more(found, ladder, runs, pooled, allowed)
+            is_coarse = pooled.bias - 2 * pooled.doubt > _BIAS_SHARE * allowed
     if is_coarse or signs:
         found.met, found.reasons = False, []
         found.jobs = _jobs(ladder, {top + 1: []}, _PILOT_RUNS)
@@ -70,45 +97,47 @@ def _bound(found: Finding, runs: Runs, tolerance: Tolerance) -> None:
         ]
 
 
-def _interval(found: Finding, ladder: Ladder, runs: dict[int, Runs], tolerance: Tolerance) -> bool:
-    """Fill in the finding. Returns whether the levels are too coarse."""
+def _pooled(runs: dict[int, Runs]) -> Pooled:
     from scipy.special import stdtrit
 
     lowest, middle, top = runs.values()
     (before, before_error), (change, change_error) = _change(lowest, middle), _change(middle, top)
     # Runs on the middle level count too, once they are corrected by the change.
     estimates = np.append(_probabilities(top), _probabilities(middle) * math.exp(change))
-    found.value, quantile = float(estimates.mean()), stdtrit(len(estimates) - 2, 0.975)
-    scatter = estimates.std(ddof=1) / found.value / math.sqrt(len(estimates))
-    error = quantile * math.hypot(scatter, change_error * len(middle) / len(estimates))
-    bias, doubt = max(abs(change), abs(before) / 2), max(change_error, before_error / 2)
-    width = min(math.hypot(error, quantile * doubt * _DOUBT_SHARE) + bias, 50)
-    found.low, found.high = found.value * math.exp(-width), found.value * math.exp(width)
-    found.bias = found.value * math.sinh(width - error)
+    value, quantile = float(estimates.mean()), stdtrit(len(estimates) - 2, 0.975)
+    scatter = estimates.std(ddof=1) / value / math.sqrt(len(estimates))
+    return Pooled(
+        value=value,
+        quantile=quantile,
+        error=quantile * math.hypot(scatter, change_error * len(middle) / len(estimates)),
+        bias=max(abs(change), abs(before) / 2),
+        doubt=max(change_error, before_error / 2),
+        shifts=(before + change, change, 0),
+        largest_share=estimates.max() / estimates.sum(),
+    )
+
+
+def _describe(found: Finding, ladder: Ladder, runs: dict[int, Runs], pooled: Pooled) -> None:
+    value, width, (_, middle, top) = pooled.value, pooled.width, runs.values()
+    found.value, found.low, found.high = value, value * math.exp(-width), value * math.exp(width)
+    found.bias = value * math.sinh(width - pooled.error)
     found.levels = [
         {"cells": ladder.cells(n), "step": ladder.step(n), "runs": len(own)}
         | {"mean": float(_probabilities(own).mean()), "ratio to the finest": math.exp(-shift)}
-        for (n, own), shift in zip(runs.items(), (before + change, change, 0), strict=True)
+        for (n, own), shift in zip(runs.items(), pooled.shifts, strict=True)
     ]
-    found.curve = _curve(ladder, top + middle, found.value, width - error, quantile)
+    found.curve = _curve(ladder, top + middle, value, width - pooled.error, pooled.quantile)
 
-    allowed, count = math.asinh(tolerance.at(found.value) / found.value), len(top)
-    found.met = bool(width <= allowed and count >= _FEWEST_RUNS)
-    if not found.met:
-        room = max(allowed - max(bias - doubt, 0), (1 - _BIAS_SHARE) * allowed)
-        wanted = max(
-            math.ceil(count * ((width - max(bias - doubt, 0)) / room) ** 2), count + _PILOT_RUNS
-        )
-        found.jobs = _jobs(ladder, runs, min(wanted, 2 * count), doubled=max(runs) - 1)
-        pace = sum(np.median([run["seconds"] for run in own]) for own in (*runs.values(), middle))
-        found.seconds_left = float((wanted - count) * pace)
-    if count >= _MANY_RUNS and estimates.max() > estimates.sum() / 4:
-        found.give_up(
-            f"One of {len(estimates)} runs carries a quarter of the answer, so the moves mix too "
-            "badly for an honest interval. Try a nearer threshold."
-        )
-        return False
-    return not found.met and bias - 2 * doubt > _BIAS_SHARE * allowed
+
+def _plan_more(
+    found: Finding, ladder: Ladder, runs: dict[int, Runs], pooled: Pooled, allowed: float
+) -> None:
+    top, sure_bias = max(runs), max(pooled.bias - pooled.doubt, 0)
+    count, room = len(runs[top]), max(allowed - sure_bias, (1 - _BIAS_SHARE) * allowed)
+    wanted = max(math.ceil(count * ((pooled.width - sure_bias) / room) ** 2), count + _PILOT_RUNS)
+    found.jobs = _jobs(ladder, runs, min(wanted, 2 * count), doubled=top - 1)
+    paces = (np.median([run["seconds"] for run in own]) for own in (*runs.values(), runs[top - 1]))
+    found.seconds_left = float((wanted - count) * sum(paces))
 
 
 def _probabilities(runs: Runs) -> np.ndarray:

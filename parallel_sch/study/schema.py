@@ -244,6 +244,7 @@ class Solver(Section):
     breaking: Literal["stop", "conserve", "dissipate"] = "stop"
     scheme: Literal["advective", "momentum"] = "advective"
     spacing: Literal["uniform", "graded"] = "uniform"
+    stretch: Annotated[Positive, Field(le=0.5)] = 0.1
     petsc: Annotated[dict[str, Any], AfterValidator(_petsc_options)] = {}
 
 

@@ -31,6 +31,15 @@ def test_the_collision_time(alpha, centre, step):
     assert np.isnan(solution.diagnostics["energy"]).tolist() == (solution.times > exact).tolist()
 
 
+def test_the_error_of_sub_steps_falls_with_the_fourth_power_of_the_stretch():
+    overtaking = given((2, 10), (1, 12)) | {"time": {"end": 8, "step": 8}}
+    loose, tight, exact = (
+        solve(overtaking | {"solver.stretch": stretch}, strength=0).diagnostics["q"][-1]
+        for stretch in (0.2, 0.1, 0.005)
+    )
+    assert np.log2(abs(loose - exact).max() / abs(tight - exact).max()) == pytest.approx(4, abs=0.5)
+
+
 def test_a_collision_just_after_the_end_does_not_count():
     solution = solve({"time.end": 1.782} | given((2, 19), (-2, 21)), strength=0)  # T = 1.78245
     assert np.isnan(solution.breaking_time)

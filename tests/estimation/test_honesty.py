@@ -57,6 +57,19 @@ def test_coarse_members_that_fail_are_not_dropped():
     assert found.met and found.low < 30 < found.high
 
 
+def test_levels_that_all_miss_a_mode_do_not_pass_for_converged():
+    """Under weak additive noise, a mode A cos kx adds L A² ξ² t / 4(1 + k²) to the mean energy."""
+    study = sch.build_study(
+        domain={"cells": 16},
+        initial={"u": 0},
+        noise={"kind": "additive", "basis": ["1", "8 * cos(160*pi*x/L)"], "strengths": 1e-6},
+        time={"end": 1, "step": 1},
+        solver={"engine": "fourier"},
+    )
+    found = sch.estimate(study, "energy * 1e12", relative=0.05)
+    assert found.met and found.low < 20 + 640 / (1 + 16 * np.pi**2) < found.high
+
+
 def test_a_stop_and_a_tighter_tolerance_go_on_from_the_work_done(tmp_path, monkeypatch):
     path, quantity, jobs, do = tmp_path / "e.h5", "log(peak_height)", [], Problem.do
     whole = sch.estimate(lone_peakon(), quantity, 0.01)

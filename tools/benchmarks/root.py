@@ -5,6 +5,7 @@ import os
 import pickle
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -14,14 +15,16 @@ import numpy as np
 import parallel_sch as sch
 from benchmarks import cases
 from parallel_sch.engines import engine_class
-from parallel_sch.ensemble.schedule import batch_sizes
+from parallel_sch.ensemble.schedule import batch_sizes, shard_members
 from parallel_sch.estimation.jobs import Job
+from parallel_sch.estimation.multilevel import LONGEST_JOB
 from parallel_sch.estimation.problem import Problem
+from parallel_sch.results.preparation import prepare
 from parallel_sch.results.records import Records
 from parallel_sch.results.writer import open_writer
 from parallel_sch.runtime.mpi import world
 
-_REPEATS = 9
+_REPEATS, _WAITING, _ROUNDS = 5, 8, 5
 
 
 def overheads(folder: Path) -> None:
@@ -37,18 +40,22 @@ def overheads(folder: Path) -> None:
         study = sch.load_study(name, overrides)
         size = batch_sizes(study, 10**9, 2000, engine_class("particles").batch_size())[0]
         seconds, records = first_batch(folder, study, size)
-        serving = serving_seconds(folder, records) / len(records.members)
+        rounds = [serving_seconds(folder, study, records) for _ in range(_ROUNDS)]
+        serving = np.median(rounds) / len(records.members)
         figures = f"{1e3 * seconds:.3g} | {1e6 * serving:.3g} | {seconds / serving:.0f}"
         print(f"| {label} | {size} | {figures} |")
-    plain = _plain_write(folder, len(pickle.dumps(records)))
-    print(
-        f"\nThe root's rate for the last, over a plain write and sync: {plain / serving / size:.2f}"
+    size = _WAITING * len(pickle.dumps(records))
+    low, *_, high = rates = sorted(
+        _plain_write(folder, size) / _WAITING / serving_seconds(folder, study, records)
+        for _ in range(_ROUNDS)
     )
+    rate = f"{np.median(rates):.2f} ({low:.2f} to {high:.2f})"
+    print(f"\nThe root's rate for the last, over a plain write and sync: {rate}")
     print(f"Ranks served by the root of an estimate: {_ranks_of_an_estimate():.0f}")
 
 
 def first_batch(folder: Path, study: sch.Study, size: int) -> tuple[float, Records]:
-    """The seconds for each member, and their records. Their file is left in the folder."""
+    """The seconds for each member, and their records."""
     path = folder / "collected.h5"
     sch.run(sch.load_study(study, {"noise.realisations": min(size, 256)}), path, overwrite=True)
     began = time.process_time()
@@ -58,18 +65,23 @@ def first_batch(folder: Path, study: sch.Study, size: int) -> tuple[float, Recor
         return seconds, next(results.records(results.computed_mask()))
 
 
-def serving_seconds(folder: Path, records: Records) -> float:
-    """To unpack, write and sync a batch. A busy root syncs less often than this."""
-    message = pickle.dumps(records, pickle.HIGHEST_PROTOCOL)
-    with open_writer(sch.open_results(folder / "collected.h5"), world(), parallel=True) as writer:
+def serving_seconds(folder: Path, study: sch.Study, records: Records) -> float:
+    """To unpack, write and sync a batch, for a busy root: one that finds a few waiting."""
+    size, path = len(records.members), folder / "collected.h5"
+    study = sch.load_study(study, {"noise.realisations": _WAITING * size})
+    results = prepare(path, study, shard_members(study, (0, 1)), True, "mpio").results
+    members = (records.members + np.array([0, n * size]) for n in range(_WAITING))
+    messages = [pickle.dumps(replace(records, members=m), pickle.HIGHEST_PROTOCOL) for m in members]
+    with open_writer(results, world(), parallel=True) as writer:
         assert writer is not None
 
         def serve() -> None:
             writer._has_path[:] = False
-            writer.commit(pickle.loads(message))
+            for message in messages:
+                writer.commit(pickle.loads(message))
             writer.settle()
 
-        return _median(serve)
+        return _median(serve) / _WAITING
 
 
 def _median(work: Callable[[], Any]) -> float:
@@ -121,6 +133,8 @@ def _ranks_of_an_estimate(jobs: int = 20_000) -> float:
     message, began = pickle.dumps(done[single]), time.perf_counter()
     done |= {single._replace(number=n): pickle.loads(message) for n in range(1, jobs)}
     json.dumps([*done.items()])
-    job = next(job for job in problem.assess(0.2, done).jobs if job.kind == "single")
+    problem.assess(0.2, done)
     serving = (time.perf_counter() - began) / jobs
-    return problem.do(job, lambda: None)["seconds"] / serving
+    members = LONGEST_JOB / problem.ladder(0.2).seconds(single.level)
+    pace = problem.do(single._replace(members=20_000), lambda: None)["seconds"] / 20_000
+    return members * pace / serving

@@ -52,6 +52,7 @@ class ParticleEngine(Engine):
             length=length,
             alpha=study.domain.alpha,
             dt=study.time.step,
+            stretch=study.solver.stretch,
             pieces=table.shape[1],
             table=as_lanes(table.reshape(-1, table.shape[2])),
             varies=not study.has_constant_noise,

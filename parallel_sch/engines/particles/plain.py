@@ -33,7 +33,6 @@ from parallel_sch.engines.particles.shared import (
     MAX_HEIGHT,
     NEARS_COLLISION,
     STOPS_AT_COLLISION,
-    SUBSTEP,
     WIDEST,
     Setting,
     Work,
@@ -104,7 +103,7 @@ def plan(
     if fall > _BREAKING_RATIO * size and 2 * alpha / fall <= left:
         return STOPS_AT_COLLISION, 0.0, 2 * alpha / fall
     rate = get(work.survey, _BOUND, lane) / alpha + stretching
-    return GOES_ON, left / max(1.0, np.ceil(left * rate / SUBSTEP)), math.nan
+    return GOES_ON, left / max(1.0, np.ceil(left * rate / setting.stretch)), math.nan
 
 
 @inner

@@ -29,7 +29,6 @@ from parallel_sch.engines.particles.shared import (
     GOES_ON,
     MAX_HEIGHT,
     REGULAR,
-    SUBSTEP,
     WIDEST,
     Setting,
     Work,
@@ -93,7 +92,7 @@ def plan(
     if setting.length > _WIDE * alpha:
         _reset_wide_gaps(setting, unknowns, lane)
     rate = (2 * math.sqrt(energy) + spread / 4) / alpha + stretching
-    h, first = left / max(1.0, np.ceil(left * rate / SUBSTEP)), math.nan
+    h, first = left / max(1.0, np.ceil(left * rate / setting.stretch)), math.nan
 
     is_first = state[-1] == REGULAR
     for k in range(count if is_first or setting.dissipates else 0):

@@ -22,7 +22,6 @@ from parallel_sch.engines.lanes import (
 from parallel_sch.engines.particles.noise_table import TERMS
 from parallel_sch.jit import inner, vector_bits
 
-SUBSTEP = 0.1  # The most that a rate of stretching, times a sub-step, may be.
 MAX_HEIGHT = 10.0  # Past max|u| Δt / α of this size, the wave has outgrown the step.
 WIDEST = 100.0  # In units of α. A wider gap acts exactly like one of this width.
 
@@ -40,6 +39,7 @@ class Setting(NamedTuple):
     length: float
     alpha: float
     dt: float
+    stretch: float  # The most that a rate of stretching, times a sub-step, may be.
     pieces: int
     table: np.ndarray  # a row of coefficients for each mode and piece
     varies: bool  # whether the noise depends on x
