@@ -23,7 +23,7 @@ Batch = Any  # a piece of work: members of a run, or a job of an estimate
 Records = Any  # what comes of it
 
 _TO_ROOT, _BATCH, _STOP = range(3)  # tags
-_LONGEST_NAP = 0.002
+_SHORTEST_NAP, _LONGEST_NAP, _NAP_SHARE = 3e-5, 0.02, 1 / 16  # of the wait so far
 
 
 class Stop(NamedTuple):
@@ -85,11 +85,11 @@ class Exchange(ABC):
             self._wait(comm.Ibarrier().Test)
 
     def _wait(self, is_ready: Callable[[], bool], at_ease: bool = True) -> None:
-        nap = _LONGEST_NAP / 64
+        began = time.monotonic()
         while not is_ready():
             self.poll()
-            time.sleep(nap)
-            nap = min(2 * nap, _LONGEST_NAP) if at_ease else nap
+            nap = at_ease * _NAP_SHARE * (time.monotonic() - began)
+            time.sleep(min(max(nap, _SHORTEST_NAP), _LONGEST_NAP))
 
     def _check_signal(self) -> None:
         if not self.stop and (name := caught_signal()):

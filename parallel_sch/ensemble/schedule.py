@@ -15,14 +15,13 @@ from parallel_sch.errors import InputError
 from parallel_sch.results.variables import member_bytes, member_variables
 from parallel_sch.study import Study
 
-MOST_SAVED_MEMBERS = 1024
-"""Of a batch in flight. A larger one is soon done again, and would need too many checkpoints."""
-
 _BATCH_BYTES = 200 * 2**20
 _WORK_BYTES_PER_CELL = 100
 _SHORTEST_BATCH, _LONGEST_BATCH = 0.2, 20.0  # seconds, by the catalogue's costs
 _SECONDS_PER_GROUP = 5e-3  # A batch lasts this long for each group, so the root is mostly idle.
 _GROUPS_FOR_A_CLERK = 32
+# A root that computes answers only between its blocks, so others lose less with longer batches.
+_SHARED_BATCH, _FEWEST_ROUNDS = 2.0, 8
 _FEWEST_CELLS_PER_RANK = 4
 
 
@@ -68,6 +67,8 @@ def batch_sizes(study: Study, members: int, groups: int, width: int) -> list[int
     each += _WORK_BYTES_PER_CELL * sum(study.domain.cells)
     seconds = sum(member_seconds(study, cells) for cells in study.domain.cells)
     wanted = min(max(_SHORTEST_BATCH, groups * _SECONDS_PER_GROUP), _LONGEST_BATCH)
+    if groups > 1 and root_computes(groups):
+        wanted = max(wanted, min(_SHARED_BATCH, members * seconds / groups / _FEWEST_ROUNDS))
     while 2 * width * seconds <= wanted:
         width *= 2
     while width > 1 and width * each > _BATCH_BYTES:

@@ -11,7 +11,6 @@ from parallel_sch.ensemble.continuation import continued
 from parallel_sch.ensemble.exchange import Exchange, Work
 from parallel_sch.ensemble.groups import Place
 from parallel_sch.ensemble.parts import Part, join
-from parallel_sch.ensemble.schedule import MOST_SAVED_MEMBERS
 from parallel_sch.errors import StoppedEarly
 from parallel_sch.results.preparation import Start
 from parallel_sch.results.records import Records
@@ -20,6 +19,8 @@ from parallel_sch.runtime.stopping import interruptible
 from parallel_sch.simulation.recording import Arrays, Recording
 
 CHECKPOINT_SECONDS = 300.0  # The most work that a kill without warning can cost.
+# A checkpoint for each of very many members costs more than doing a short batch again.
+MANY_MEMBERS, SHORT_BATCH_SECONDS = 1024, 30.0
 
 
 class Worker:
@@ -37,6 +38,7 @@ class Worker:
         self._exchange, self._writer, self._checkpoints = exchange, writer, checkpoints
         self._engines: dict[int, Engine] = {}
         self._leads_team = place.team.rank == 0
+        self._began = 0.0  # the batch in hand
 
     def work(self) -> None:
         group, exchange = self._place.group, self._exchange
@@ -53,6 +55,7 @@ class Worker:
     def _run_batch(self, batch: np.ndarray) -> Records | None:
         """The batch's records on the group's leader, or None if the run was stopped first."""
         recordings: list[Recording] = []
+        self._began = time.monotonic()
         if not self._whole_group(self._advance(batch, recordings)):
             self._save(recordings)
             return None
@@ -128,7 +131,9 @@ class Worker:
             self._exchange.report(Work(done, skipped))
 
     def _save(self, recordings: list[Recording]) -> None:
-        if self._leads_team and all(len(r.members) <= MOST_SAVED_MEMBERS for r in recordings):
+        is_large = any(len(recording.members) > MANY_MEMBERS for recording in recordings)
+        is_short = time.monotonic() < self._began + SHORT_BATCH_SECONDS
+        if self._leads_team and not (is_large and is_short):
             with self._exchange.stopping_on_error():
                 self._checkpoints.save(recordings)
 

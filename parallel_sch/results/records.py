@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
 
@@ -30,6 +30,12 @@ class Records:
     values: dict[str, np.ndarray]  # by variable; without fields that their owners have written
     paths: np.ndarray  # W; meaningless at strength 0
     checksums: np.ndarray
+    path_checksums: np.ndarray = field(init=False)
+
+    def __post_init__(self) -> None:
+        """Here, so that the root need not."""
+        sums = crcs([self.paths], len(self.paths)) if self.paths.size else np.empty(0, "<u4")
+        object.__setattr__(self, "path_checksums", sums)
 
     @property
     def status(self) -> np.ndarray:

@@ -65,7 +65,11 @@ class Rows:
             return np.empty(0, int)
         if self.listed is None:
             return np.arange(self.shape[1])
-        return np.unique(self.listed[self.listed[:, 0] != self.quiet, 1])
+        return np.unique(self.listed[~self.is_quiet(self.listed[:, 0]), 1])
+
+    def is_quiet(self, strengths: np.ndarray) -> np.ndarray:
+        """An array is slow to compare with None."""
+        return strengths == (-1 if self.quiet is None else self.quiet)
 
     def read(self, dataset: h5py.Dataset, strength: int, realisations: np.ndarray) -> np.ndarray:
         """In one piece, so the realisations should lie close together."""
@@ -73,7 +77,8 @@ class Rows:
 
     def runs(self, members: np.ndarray) -> Iterator[tuple[slice, Index]]:
         """Stretches of the members that are neighbours in the file too, and where they are."""
-        strengths, numbers = members[:, 0], self.numbers[tuple(members.T)]
+        strengths, realisations = members.T
+        numbers = realisations if self.listed is None else self.numbers[strengths, realisations]
         for part in stretches(numbers + strengths * (self.numbers.size + 1)):
             place = slice(numbers[part.start], numbers[part.stop - 1] + 1)
             yield part, (*self._lead(strengths[part.start]), place)

@@ -14,7 +14,7 @@ import numpy as np
 
 from parallel_sch.errors import InputError, writing
 from parallel_sch.results.layout import sync
-from parallel_sch.results.records import Records, crcs
+from parallel_sch.results.records import Records
 from parallel_sch.results.rows import Index, Rows, stretches
 
 if TYPE_CHECKING:
@@ -105,13 +105,14 @@ class Writer:
     def _put_paths(self, records: Records) -> None:
         # Members share a path. The first one's stays, as another processor may round otherwise.
         strengths, realisations = records.members.T
-        new = np.flatnonzero((strengths != self._rows.quiet) & ~self._has_path[realisations])
+        new = np.flatnonzero(~(self._rows.is_quiet(strengths) | self._has_path[realisations]))
         realisations, first = np.unique(realisations[new], return_index=True)
-        numbers, paths = self._rows.paths.searchsorted(realisations), records.paths[new[first]]
+        numbers, rows = self._rows.paths.searchsorted(realisations), new[first]
         for part in stretches(numbers):
-            index = (slice(numbers[part.start], numbers[part.stop - 1] + 1),)
-            self._write("W", index, paths[part])
-            self._write("W_checksum", index, crcs([paths[part]], part.stop - part.start))
+            index, own = (slice(numbers[part.start], numbers[part.stop - 1] + 1),), rows[part]
+            is_run = (np.diff(own) == 1).all()
+            self._write("W", index, records.paths[slice(own[0], own[-1] + 1) if is_run else own])
+            self._write("W_checksum", index, records.path_checksums[own])
         self._has_path[realisations] = True
 
     def put_statuses(self, members: np.ndarray, status: np.ndarray) -> None:
@@ -132,7 +133,7 @@ class Writer:
             for name, array in values.items():
                 self._write(name, index, array[part])
         # Strength 0 stands for every realisation.
-        for row in np.flatnonzero(members[:, 0] == rows.quiet) if rows.listed is None else ():
+        for row in np.flatnonzero(rows.is_quiet(members[:, 0])) if rows.listed is None else ():
             for name, array in values.items():
                 size = max(1, _COPY_BYTES // max(1, array[row].nbytes))
                 for start in range(1, rows.shape[1], size):

@@ -32,7 +32,7 @@ from parallel_sch.study import Study, read_study
 
 Arrays = dict[str, np.ndarray]
 
-_BLOCK_SECONDS = 0.1  # Signals and messages are attended to between blocks.
+BLOCK_SECONDS = 0.1  # Signals and messages are attended to between blocks.
 
 
 class Simulation:
@@ -228,7 +228,7 @@ class Simulation:
             seconds = max(time.perf_counter() - began, 1e-9)
             if comm is not None and comm.size > 1:
                 seconds = comm.bcast(seconds)  # Ranks that share a mesh keep in step.
-            self._block = max(1, min(4 * self._block, int(dw.shape[1] * _BLOCK_SECONDS / seconds)))
+            self._block = max(1, min(4 * self._block, int(dw.shape[1] * BLOCK_SECONDS / seconds)))
             yield dw.shape[1] * len(live)
         self.step = last
 

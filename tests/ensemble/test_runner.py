@@ -129,3 +129,13 @@ def test_memory_grows_with_neither_members_nor_steps(tmp_path):
 
     peak(16, 1)  # compiles
     assert peak(64, 400) < 1.2 * peak(16, 100)
+
+
+@pytest.mark.parametrize(("short", "is_saved"), [(np.inf, False), (0, True)])
+def test_a_large_batch_is_saved_once_it_has_taken_a_while(tmp_path, monkeypatch, short, is_saved):
+    monkeypatch.setattr(worker, "MANY_MEMBERS", 2)
+    monkeypatch.setattr(worker, "SHORT_BATCH_SECONDS", short)
+    helpers.stop_after(monkeypatch, 2)
+    with pytest.raises(sch.StoppedEarly):
+        sch.run(helpers.study(), tmp_path / "r.h5")
+    assert bool(list(tmp_path.glob("r.h5.checkpoints/*.npz"))) == is_saved

@@ -29,6 +29,13 @@ def test_vectors_narrow_rather_than_leave_groups_idle(groups, sizes):
     assert sorted(tuple(member) for batch in batches for member in batch) == sorted(study.members)
 
 
+def test_batches_lengthen_beside_a_root_that_computes_but_leave_rounds_to_even_out():
+    study = helpers.study({"time.end": 4})
+    alone, many, few = (batch_sizes(study, *n, 16) for n in [(10**6, 1), (10**6, 4), (20_000, 4)])
+    assert alone[0] <= few[0] < many[0]
+    assert len(few) >= 4 * 8
+
+
 def test_vectors_narrow_to_fit_in_memory():
     study = sch.load_study("steep", {"domain.cells": 10**6})
     assert set(batch_sizes(study, 501, 1, 16)) <= {1, 2}

@@ -17,6 +17,7 @@ from parallel_sch.engines import catalogue, engine_class
 from parallel_sch.ensemble.dry_run import run_seconds
 from parallel_sch.ensemble.schedule import batch_sizes, root_computes
 from parallel_sch.results.records import Records
+from parallel_sch.simulation.simulation import BLOCK_SECONDS
 
 _RANKS = 128, 1024, 8192
 
@@ -26,7 +27,7 @@ Cost = Callable[[int], float]  # seconds for a batch of that many
 def sleepers(folder: Path) -> None:
     """Checks the simulation against real ranks."""
     print("| Ranks | Members | Measured, s | Simulated, s |\n|--:|--:|--:|--:|")
-    for ranks, members in (4, 400), (16, 1600), (32, 3200), (64, 5000):
+    for ranks, members in (4, 128), (16, 512), (32, 1024), (48, 1280), (64, 1280):
         command = [
             "mpiexec",
             "-n",
@@ -91,12 +92,15 @@ def _serving_cost(folder: Path, study: sch.Study, most: int) -> Cost:
     _, records = first_batch(folder, study, most)
     values = {name: array[:1] for name, array in records.values.items()}
     single = Records(records.members[:1], values, records.paths[:1], records.checksums[:1])
-    one, many = (serving_seconds(folder, batch) for batch in (single, records))
+    one, many = (serving_seconds(folder, study, batch) for batch in (single, records))
     return lambda size: one + max(many - one, 0) * (size - 1) / (most - 1)
 
 
 def simulate(sizes: list[int], ranks: int, cost: Cost, serve: Cost) -> float:
-    """The root takes finished batches one at a time, and any batch of its own waits meanwhile."""
+    """The root takes finished batches one at a time, and any batch of its own waits meanwhile.
+
+    A root that has gone back to its own steps answers at the end of a block.
+    """
     queue = iter(sizes)
     running: list[tuple[float, int, int]] = []  # when it ends, rank, size
 
@@ -114,6 +118,8 @@ def simulate(sizes: list[int], ranks: int, cost: Cost, serve: Cost) -> float:
             root_delay = 0.0
             continue
         now = max(ends, root_free)
+        if rank and any(other == 0 for _, other, _ in running):
+            now += (root_free - now) % BLOCK_SECONDS
         root_free = now + serve(size)
         root_delay += serve(size)
         begin(now, rank)

@@ -16,23 +16,24 @@ from parallel_sch.engines.base import Fates, MeshEngine
 from parallel_sch.ensemble.worker import Worker
 from parallel_sch.results.writer import Writer
 
-MEMBER_SECONDS, ROOT_SECONDS = 0.1, 0.1 / 40  # for each member
+MEMBER_SECONDS, ROOT_SECONDS = 0.4, 0.4 / 40  # for each member
+_STEPS = 16
 
 
 class Sleeper(MeshEngine):
-    def advance(self, states: np.ndarray, *_: Any, **__: Any) -> Fates:
-        time.sleep(MEMBER_SECONDS * len(states))
+    def advance(self, states: np.ndarray, kicks: np.ndarray, *_: Any, **__: Any) -> Fates:
+        time.sleep(MEMBER_SECONDS * len(states) * kicks.shape[1] / _STEPS)
         return Fates.none(len(states))
 
 
 def sleeping_study(members: int) -> sch.Study:
-    entry = catalogue.ENGINES["simd"]._replace(cost=1e9 * MEMBER_SECONDS / 4, overhead=0)
+    entry = catalogue.ENGINES["simd"]._replace(cost=1e9 * MEMBER_SECONDS / 4 / _STEPS, overhead=0)
     catalogue.ENGINES = {**catalogue.ENGINES, "simd": entry}
     return sch.build_study(
         domain={"cells": 4},
         initial={"u": 0},
         noise={"realisations": members},
-        time={"end": 1, "step": 1},
+        time={"end": _STEPS, "step": 1, "sample_every": _STEPS},
         diagnostics={"keep": "breaking_time"},
     )
 
