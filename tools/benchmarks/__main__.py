@@ -3,6 +3,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
+from benchmarks.cloning import cloned
 from benchmarks.doubts import doubts
 from benchmarks.estimates import coverage, gains, sampled
 from benchmarks.precision import precision
@@ -15,7 +16,7 @@ from benchmarks.speed import speed
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # Many cases are too coarse on purpose.
     measures = speed, precision, rival, overheads, resources, scaling, sleepers, projection
-    parts = {part.__name__: part for part in (*measures, doubts, coverage, gains, sampled)}
+    parts = {part.__name__: part for part in (*measures, doubts, coverage, gains, sampled, cloned)}
     chosen = sys.argv[1:] or list(parts)
     if not set(chosen) <= set(parts):
         sys.exit(f"usage: tools/benchmark [{' | '.join(parts)}]...")
