@@ -34,7 +34,7 @@ SMALL = {
 }
 # Several batches of long members, to be interrupted.
 LONG = SMALL | {
-    "domain.cells": [500, 1000],
+    "domain.cells": [125, 250],
     "noise.realisations": 48,
     "time.end": 12,
     "time.step": 1e-3,

@@ -5,6 +5,8 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 cache=${PARALLEL_SCH_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/parallel-sch}
 python=$(command -v "${PYTHON:-python3}" || echo "${PYTHON:-python3}")
 export PYTHON=$python
+# Containers often set this. Packages go in uncompiled, so each process would compile them again.
+unset PYTHONDONTWRITEBYTECODE
 
 # An active environment may hold MPICH's mpiexec and mpicc, which would hide Firedrake's own.
 PATH=$(tr : '\n' <<<"$PATH" | grep -vxF -e "$root/.venv/bin" -e "${VIRTUAL_ENV:-}${VIRTUAL_ENV:+/bin}" | paste -s -d : -)

@@ -1,5 +1,6 @@
 """The command line: argument parsing, printing and exit codes."""
 
+import gc
 import os
 import sys
 import time
@@ -36,6 +37,7 @@ def main() -> NoReturn:
     # Otherwise every rank ends by writing a colour code to the stdout that Open MPI gives it.
     os.environ.setdefault("NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING", "1")
     os.environ.pop("MPLBACKEND", None)  # A notebook's own may not be installed here.
+    gc.set_threshold(20_000)  # Imports make many objects, and no garbage.
     _show_input_warnings_plainly()
     try:
         code = program.main(prog_name="parallel-sch", standalone_mode=False)
@@ -56,6 +58,7 @@ def main() -> NoReturn:
         is_ctrl_c = isinstance(cause, KeyboardInterrupt)
         detail = "interrupted" if is_ctrl_c else "".join(traceback.format_exception(cause))
         code = _complain(f"parallel-sch: {detail}", FAILED)
+    gc.freeze()  # A last collection would take a fifth of a short command's time.
     sys.exit(code or 0)
 
 

@@ -52,8 +52,8 @@ def _job() -> Iterator[MPI.Intracomm]:
 @options.shard
 @options.max_time
 @options.overwrite
-@click.option("--dry-run", is_flag=True, help="Print the plan and an estimate, and write nothing.")
-@click.option("--ranks", type=click.IntRange(1, 2**20), help="With --dry-run: plan for this many.")
+@options.dry_run
+@options.ranks
 def run(
     source: str,
     output: Path | None,
@@ -70,8 +70,7 @@ def run(
     """Run, resume or extend STUDY: a TOML file, a built-in name, or a results file to repeat."""
     if output is None and not dry_run:
         raise click.UsageError("Missing option '-o' / '--output'.")
-    if ranks and not dry_run:
-        raise click.UsageError("--ranks goes with --dry-run. To run on several, use mpiexec -n.")
+    options.check_ranks(ranks, dry_run)
     deadline = Deadline(max_time)
     with _job() as comm:
         from parallel_sch.cli import text
@@ -151,8 +150,8 @@ def _dry_run(
 @options.max_time
 @options.overwrite
 @options.as_json
-@click.option("--dry-run", is_flag=True, help="Print the cost from a pilot, and write nothing.")
-@click.option("--ranks", type=click.IntRange(1, 2**20), help="With --dry-run: plan for this many.")
+@options.dry_run
+@options.ranks
 def estimate(
     source: str,
     engine: str | None,
@@ -166,8 +165,7 @@ def estimate(
 
     The exit code is 1 if the tolerance cannot be met, and 75 if the time runs out.
     """
-    if ranks and not dry_run:
-        raise click.UsageError("--ranks goes with --dry-run. To run on several, use mpiexec -n.")
+    options.check_ranks(ranks, dry_run)
     deadline = Deadline(settings.pop("max_time"))
     with _job() as comm, warnings.catch_warnings(action="ignore", category=sch.AccuracyWarning):
         from parallel_sch.cli import estimates

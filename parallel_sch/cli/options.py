@@ -41,6 +41,11 @@ def _sweeps(
     return sweeps
 
 
+def check_ranks(ranks: int | None, dry_run: bool) -> None:
+    if ranks and not dry_run:
+        raise click.UsageError("--ranks goes with --dry-run. To run on several, use mpiexec -n.")
+
+
 def with_engine(overrides: dict[str, Any], engine: str | None) -> dict[str, Any]:
     return overrides | ({"solver.engine": engine} if engine else {})
 
@@ -95,6 +100,12 @@ sweeps = click.option(
     callback=_sweeps,
     metavar="TABLE.KEY=[...]",
     help="Run each value into a file of the folder -o. Repeat it for a grid.",
+)
+dry_run = click.option(
+    "--dry-run", is_flag=True, help="Print the plan and its cost; write nothing."
+)
+ranks = click.option(
+    "--ranks", type=click.IntRange(1, 2**20), help="With --dry-run: plan for so many."
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output file if it exists.")

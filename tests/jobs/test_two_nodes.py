@@ -138,7 +138,7 @@ def test_a_job_that_extends_a_file_and_is_stopped_twice(slurm, folder, unbroken)
     assert_requeued_and_completed(slurm, folder, job)
     assert "Restarts=2" in slurm("scontrol", "show", "job", job)
     longer = sch.open_results(folder / "r.h5")
-    np.testing.assert_array_equal(longer["cells_1000/u"], unbroken["cells_1000/u"])
+    np.testing.assert_array_equal(longer["cells_250/u"], unbroken["cells_250/u"])
 
 
 @pytest.mark.parametrize("node", NODES)
