@@ -83,13 +83,25 @@ def batch_sizes(study: Study, members: int, groups: int, width: int) -> list[int
 def make_batches(
     study: Study, members: np.ndarray, groups: int, width: int
 ) -> Iterator[np.ndarray]:
-    # Like strengths need like numbers of iterations. The strongest take longest, so go early.
+    """A batch keeps to like strengths, as those need like numbers of iterations.
+
+    The strengths advance together, so that the pace so far tells the time left. But the strongest
+    take longest, so they go first in the last round.
+    """
     strengths = study.noise.strengths
     order = np.array(sorted(range(len(strengths)), key=lambda i: (i != study.quiet, -strengths[i])))
-    queue, first = np.flatnonzero(members[order]), 0
-    for size in batch_sizes(study, len(queue), groups, width):
-        places, realisations = np.divmod(queue[first : first + size], members.shape[1])
-        first += size
+    queue = np.flatnonzero(members[order])
+    sizes = np.array(batch_sizes(study, len(queue), groups, width), int)
+    firsts = np.cumsum(sizes) - sizes
+    _, begins, which, counts = np.unique(
+        queue[firsts] // members.shape[1],
+        return_index=True,
+        return_inverse=True,
+        return_counts=True,
+    )
+    turns, early = np.arange(len(sizes)) - begins[which], (counts - groups)[which]
+    for n in np.argsort(np.minimum(turns / np.maximum(early, 1) + (early < 1), 1), kind="stable"):
+        places, realisations = np.divmod(queue[firsts[n] : firsts[n] + sizes[n]], members.shape[1])
         yield np.column_stack([order[places], realisations])
 
 

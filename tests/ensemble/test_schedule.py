@@ -25,7 +25,7 @@ def test_spare_ranks_share_the_largest_meshes_or_stand_idle():
 def test_vectors_narrow_rather_than_leave_groups_idle(groups, sizes):
     study = sch.load_study("steep")
     batches = list(make_batches(study, shard_members(study, (0, 1)), groups, 16))
-    assert [len(batch) for batch in batches] == sizes
+    assert sorted(map(len, batches), reverse=True) == sizes
     assert sorted(tuple(member) for batch in batches for member in batch) == sorted(study.members)
 
 
@@ -34,6 +34,12 @@ def test_batches_lengthen_beside_a_root_that_computes_but_leave_rounds_to_even_o
     alone, many, few = (batch_sizes(study, *n, 16) for n in [(10**6, 1), (10**6, 4), (20_000, 4)])
     assert alone[0] <= few[0] < many[0]
     assert len(few) >= 4 * 8
+
+
+def test_the_strengths_advance_together_and_the_strongest_ends_first():
+    study = sch.load_study("steep", {"noise.strengths": [0.1, 0.3, 0.2], "noise.realisations": 96})
+    batches = make_batches(study, shard_members(study, (0, 1)), 2, 16)
+    assert [batch[0, 0] for batch in batches] == [1, 2, 0] * 4 + [1, 1, 2, 2, 0, 0]
 
 
 def test_vectors_narrow_to_fit_in_memory():
