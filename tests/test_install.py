@@ -32,23 +32,18 @@ def test_the_wheel_runs_a_builtin_study_under_its_own_mpiexec(tmp_path, source):
     (wheel,) = tmp_path.glob("*.whl")
     shutil.rmtree(source)
     scripts = tmp_path / "venv" / "bin"
-    call(sys.executable, "-m", "venv", scripts.parent)
-    call(scripts / "pip", "install", "--no-compile", f"{wheel}[mpich]")
-    arguments = [
-        "run",
-        "steep",
-        "-o",
-        "r.h5",
-        "--set",
-        "time.end=0.1",
-        "--set",
-        "noise.realisations=1",
-    ]
-    launch = [scripts / "mpiexec", "-n", 2, scripts / "parallel-sch"]
-    call(*launch, *arguments, cwd=tmp_path, env=dict(os.environ))
+    call(sys.executable, "-m", "venv", "--without-pip", scripts.parent)
+    pip = sys.executable, "-m", "pip", "--python", scripts / "python"
+    call(*pip, "install", "--no-compile", f"{wheel}[mpich]")
+
+    def launch(command):
+        small = "--set time.end=0.1 --set noise.strengths=0.1 --set noise.realisations=32"
+        program = scripts / "mpiexec", "-n", 2, scripts / "parallel-sch"
+        call(*program, *f"{command} {small}".split(), cwd=tmp_path, env=dict(os.environ))
+
+    launch("run steep -o r.h5")
     assert sch.open_results(tmp_path / "r.h5").finished
-    question = "estimate", "steep", "energy", "--absolute", 1, "-o", "e.h5", "--set", "time.end=0.1"
-    call(*launch, *question, "--set", "noise.strengths=0.1", cwd=tmp_path, env=dict(os.environ))
+    launch("estimate steep energy --absolute 1 -o e.h5")
     assert sch.open_estimate(tmp_path / "e.h5").met
 
 

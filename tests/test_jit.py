@@ -42,7 +42,8 @@ def test_a_cache_that_is_damaged_or_full_only_costs_a_compilation(tmp_path):
     (tmp_path / "settings.py").write_text("TOLERANCE = 0.123")
 
     def run(**options):
-        env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        # Under the limit on size, Python would leave its own bytecode cut short.
+        env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
         return helpers.cli(program=("-c", PROGRAM), cwd=tmp_path, env=env, **options).stdout
 
     assert (
