@@ -21,11 +21,14 @@ Kind = TypeVar("Kind", Sampled, Final, Derived)
 
 def declared(study: Study, kind: type[Kind], everything: bool = False) -> list[Kind]:
     """The study's diagnostics of one kind: those that it keeps, unless `everything`."""
+    return [item for item in _declarations(study, everything) if isinstance(item, kind)]
+
+
+@functools.lru_cache(maxsize=4)  # A search for a rare event asks thousands of times.
+def _declarations(study: Study, everything: bool) -> list[Declaration]:
     found = [item for declare in _families() for item in declare(study)]
     found += own_events(study, found)
-    return [
-        item for item in (found if everything else kept(study, found)) if isinstance(item, kind)
-    ]
+    return found if everything else list(kept(study, found))
 
 
 @functools.cache
