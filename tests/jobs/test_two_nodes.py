@@ -14,6 +14,8 @@ from cluster import ADDRESSES, NODES, Cluster
 from helpers import wait_until
 
 import parallel_sch as sch
+from parallel_sch.engines import engine_class
+from parallel_sch.ensemble.schedule import make_batches, shard_members
 
 pytestmark = pytest.mark.slurm
 
@@ -75,12 +77,19 @@ def submit(slurm, folder, template, study, *options):
     return slurm("sbatch", "--parsable", *TWO_NODES, *options, *arguments, cwd=folder, SCH_WAIT="5")
 
 
+def first_round():
+    """The members of both ranks' first batches, whose size follows the processor's vectors."""
+    study, width = helpers.study(base=helpers.LONG), engine_class("simd").batch_size()
+    return np.vstack(list(make_batches(study, shard_members(study, (0, 1)), 2, width))[:2])
+
+
 def long_job(slurm, folder, *options):
     install(folder, AFTER_A_BATCH)
     study = helpers.study_file(folder, base=helpers.LONG)
     job = submit(slurm, folder, "simd.sbatch", study, *options)
     wait_for_crawl(folder)
-    wait_until(lambda: helpers.noisy_members_done(folder / "r.h5") == 31)  # and strength 0
+    noisy = np.count_nonzero(first_round()[:, 0])
+    wait_until(lambda: helpers.noisy_members_done(folder / "r.h5") == noisy)
     return job
 
 
@@ -99,7 +108,8 @@ def assert_requeued_and_completed(slurm, folder, job):
 
 def assert_nothing_was_lost(slurm, folder, job, unbroken):
     assert_requeued_and_completed(slurm, folder, job)
-    assert "65/65 members" in logs(folder)  # of 97, of which the first attempt finished 32
+    left = unbroken.study.member_count - len(first_round())
+    assert f"{left}/{left} members" in logs(folder)
     helpers.assert_same_bits(folder / "r.h5", unbroken.path)
 
 
