@@ -3,8 +3,31 @@
 import datetime
 import math
 
-from parallel_sch.cli.text import cautions, number, table
-from parallel_sch.estimation.answer import Estimate, describe
+from parallel_sch.cli.text import cautions, number, paragraph, table
+from parallel_sch.estimation.answer import Estimate
+from parallel_sch.estimation.finding import Finding
+
+# The columns of a table of levels, in order, and how each is written.
+_COLUMNS = {
+    "route": "d",
+    "cells": "d",
+    "step": ".3g",
+    "members": "d",
+    "runs": "d",
+    "cost": ".1e",
+    "mean": ".4g",
+    "error": ".1e",
+    "variance": ".1e",
+    "kurtosis": ".1f",
+    "consistency": ".2f",
+    "ratio to the finest": ".3f",
+}
+_LEGENDS = {
+    "multilevel": "The first row is the quantity itself, and each other is its correction from the "
+    "level before. A cost is the nominal seconds for one member.",
+    "subsets": "Each route to the rare event has independent runs on three levels. A cost is the "
+    "nominal seconds for one run.",
+}
 
 
 def report(found: Estimate, with_levels: bool) -> str:
@@ -12,30 +35,49 @@ def report(found: Estimate, with_levels: bool) -> str:
     limits += [f"{100 * found.relative:g}%"] if found.relative else []
     heading = f"{found.quantity}, to within {' or '.join(limits)}"
     heading += f", in {found.core_seconds:.0f} core-seconds"
+    header = ["strength", "value [95%]", "sampling error", "allowed for bias", "method", ""]
     rows = [
-        [f"{xi:g}", describe(f), number(f.bias, ".1e"), f.method, "met" if f.met else "not met"]
-        for xi, f in zip(found.strengths, found.findings, strict=True)
+        [
+            f"{xi:g}",
+            own.describe(),
+            number(own.sampling_error, ".1e"),
+            number(own.bias, ".1e"),
+            own.method,
+            "met" if own.met else "not met",
+        ]
+        for xi, own in zip(found.strengths, found.findings, strict=True)
     ]
-    parts = [
-        f"{heading}\n" + table(["strength", "value [95%]", "allowed for bias", "method", ""], rows)
-    ]
-    for xi, finding in zip(found.strengths, found.findings, strict=True):
-        if with_levels and finding.levels:
-            names = list(finding.levels[0])
-            rows = [
-                [f"{row[n]}" if isinstance(row[n], int) else f"{row[n]:.4g}" for n in names]
-                for row in finding.levels
-            ]
-            note = ": the coarsest, then each change" if finding.method == "multilevel" else ""
-            parts.append(f"Levels at strength {xi:g}{note}\n{table(names, rows)}")
+    parts = [f"{heading}\n{table(header, rows)}"]
+    if with_levels:
+        findings = zip(found.strengths, found.findings, strict=True)
+        parts += [_levels(xi, own) for xi, own in findings if own.levels]
+        methods = dict.fromkeys(own.method for own in found.findings if own.levels)
+        parts += [paragraph(_LEGENDS[method]) for method in methods]
     return "\n\n".join(filter(None, [*parts, cautions(found.warnings)]))
+
+
+def _levels(strength: float, found: Finding) -> str:
+    names = [name for name in _COLUMNS if name in found.levels[0]]
+    rows = [[number(row[name], _COLUMNS[name]) for name in names] for row in found.levels]
+    lines = [f"Levels at strength {strength:g}", table(names, rows)]
+    if found.rates:
+        alpha, beta, gamma = (number(found.rates[key], ".2f") for key in ("alpha", "beta", "gamma"))
+        lines.append(
+            f"Fitted rates: alpha {alpha} (means), beta {beta} (variances), gamma {gamma} (costs)."
+        )
+    if own := found.own_level:
+        lines.append(
+            f"Checked against {own['members']} members at resolution {own['cells']} and step "
+            f"{own['step']:.3g}, as fine as the study's own."
+        )
+    return "\n".join(lines)
 
 
 def plan(found: Estimate, ranks: int) -> str:
     rows = [
         [
             f"{xi:g}",
-            describe(f),
+            f.describe(),
             f.method,
             str(datetime.timedelta(seconds=math.ceil(f.seconds_left / ranks))),
         ]

@@ -247,10 +247,10 @@ def merge(paths: tuple[Path, ...], output: Path, overwrite: bool) -> int:
 def progress(path: Path) -> None:
     """Print a count that rises as work is saved: steps of members, or jobs of an estimate."""
     from parallel_sch.ensemble.work_done import steps_saved
-    from parallel_sch.estimation.ledger import Ledger
+    from parallel_sch.estimation.file import read_advances
     from parallel_sch.results.opening import is_estimate
 
-    deliver(str(len(Ledger.load(path).done) if is_estimate(path) else steps_saved(path.resolve())))
+    deliver(str(read_advances(path) if is_estimate(path) else steps_saved(path.resolve())))
 
 
 @click.command("slurm-functions")

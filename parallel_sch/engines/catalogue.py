@@ -41,10 +41,23 @@ class Method(NamedTuple):
     """Whether it is right through breaking, and knows when that came."""
     has_grid: bool = True
     """Whether a wave is its values on a uniform grid, or else a sum of peakons."""
+    forcing_points: Callable[[int], int] = lambda cells: cells
+    """At some resolution, the number of waves in a forcing that can pass for a constant."""
+    forcing_rule: tuple[tuple[float, float], ...] = ((1 / 2, 1),)
+    """The shares of a step at which a forcing is looked at, each with its weight."""
 
+
+def dealiased_points(cells: int) -> int:
+    """The grid on which a Fourier series forms its products, by Orszag's rule of three halves."""
+    from scipy.fft import next_fast_len  # Slow to import, and reports seldom need it.
+
+    return next_fast_len(3 * ((cells + 1) // 2) - 2, real=True)
+
+
+_SIMPSON = (0, 1 / 6), (1 / 2, 2 / 3), (1, 1 / 6)
 
 ELEMENTS = Method("cells")
-SPECTRAL = Method("points")
+SPECTRAL = Method("points", forcing_points=dealiased_points, forcing_rule=_SIMPSON)
 PEAKONS = Method("particles", follows_breaking=True, has_grid=False)
 
 

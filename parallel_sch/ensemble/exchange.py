@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from parallel_sch.errors import InputError
-from parallel_sch.runtime.progress import Progress
+from parallel_sch.runtime.progress import Meter
 from parallel_sch.runtime.stopping import TIME_LIMIT, Deadline, caught_signal
 
 if TYPE_CHECKING:
@@ -102,7 +102,7 @@ class RootExchange(Exchange):
         world: MPI.Intracomm,
         batches: Iterable[Batch],
         commit: Callable[[Records], int],
-        progress: Progress,
+        progress: Meter,
         deadline: Deadline,
         settle: Callable[[], None] = lambda: None,
         computes: bool = True,

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import dataclasses
-import os
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+import warnings
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from parallel_sch.engines import engine_for
-from parallel_sch.errors import InputError
-from parallel_sch.estimation.jobs import Finding
-from parallel_sch.estimation.ledger import Ledger
-from parallel_sch.estimation.problem import Problem
+from parallel_sch.errors import InputError, InputWarning
+from parallel_sch.estimation.finding import Finding
 from parallel_sch.results.records import without_nan
 from parallel_sch.simulation.simulation import Simulation
 from parallel_sch.study import Study, read_study
@@ -24,12 +20,24 @@ _UNFINISHED = (
 )
 
 
+class RareMember(NamedTuple):
+    """All that it takes to run one member again, beside the study."""
+
+    cells: int
+    step: float
+    stretch: float
+    start: np.ndarray
+    """The normals of its random start."""
+    increments: np.ndarray
+    """ΔW, shaped (step, mode)."""
+
+
 @dataclass(frozen=True, repr=False)
 class Estimate:
     """Each array has an entry for each of the study's strengths.
 
     `low` to `high` is a 95% interval for the exact equation, so it allows for the step and the
-    resolution. Where no honest one can be given it is everything, and `warnings` say why.
+    resolution. If the error cannot be bounded, the interval is (−∞, ∞), and `warnings` say why.
     """
 
     study: Study
@@ -39,24 +47,14 @@ class Estimate:
     findings: list[Finding]
     """The method, and its levels or the curve of its tail."""
     core_seconds: float
-    _rare: dict[float, tuple[int, list[float]]]
-
-    @classmethod
-    def of(cls, problem: Problem, ledger: Ledger) -> Estimate:
-        findings = [problem.assess(xi, ledger.done) for xi in problem.study.noise.strengths]
-        rare = {
-            job.strength: (job.level, report["member"])
-            for job, report in sorted(ledger.done.items())
-            if "member" in report
-        }
-        seconds = sum(report["seconds"] for report in ledger.done.values())
-        return cls(
-            problem.study, problem.quantity.text, *problem.tolerance, findings, seconds, rare
-        )
+    rare_members: dict[float, RareMember]
+    """By strength."""
+    caveats: tuple[str, ...] = ()
+    """Warnings that hold even where the tolerance is met."""
 
     def __repr__(self) -> str:
         rows = (
-            f"ξ = {xi:g}: {describe(found)}{'' if found.met else ', not met'}"
+            f"ξ = {xi:g}: {found.describe()}{'' if found.met else ', not met'}"
             for xi, found in zip(self.strengths, self.findings, strict=True)
         )
         return f"<Estimate of {self.quantity} at {'; '.join(rows)}>"
@@ -79,7 +77,7 @@ class Estimate:
 
     @property
     def met(self) -> np.ndarray:
-        """Whether half of the interval's width is within the tolerance."""
+        """Whether half of the interval's width is within the tolerance, and no guard objects."""
         return np.array([found.met for found in self.findings])
 
     @property
@@ -90,48 +88,45 @@ class Estimate:
     @property
     def warnings(self) -> list[str]:
         """Why a tolerance was not met, and what to try."""
-        return [
+        by_strength = [
             f"At strength {xi:g}: {reason}" if len(self.findings) > 1 else reason
             for xi, found in zip(self.strengths, self.findings, strict=True)
-            for reason in found.reasons + [_UNFINISHED] * bool(found.jobs)
+            for reason in ([_UNFINISHED] if found.jobs else found.reasons)
         ]
+        return [*by_strength, *self.caveats]
 
     def simulation(self, strength: float | None = None) -> Simulation:
         """A member in which the rare event comes, at t = 0. Advance it up to `study.time.end`."""
-        strength = next(iter(self._rare), None) if strength is None else strength
-        if strength not in self._rare:
+        strength = next(iter(self.rare_members), None) if strength is None else strength
+        if strength not in self.rare_members:
             raise InputError(
                 "no rare member is kept: only subset simulation that reaches the event has one"
             )
-        ladder = Problem(self.study, self.quantity, self.absolute, self.relative).ladder(strength)
-        level, z = self._rare[strength][0], np.array([self._rare[strength][1]])
-        changes = {"noise.increments": ladder.increments(level, z), "noise.realisations": 1}
-        study = read_study(ladder.study(level), changes | {"diagnostics.keep": None})
-        engine = engine_for(study, quietly=True)(study, ladder.cells(level))
-        return Simulation.from_normals(engine, ladder.split(z)[0])
+        member = self.rare_members[strength]
+        changes = {
+            "domain.cells": member.cells,
+            "noise.strengths": strength,
+            "noise.realisations": 1,
+            "noise.step": None,
+            "noise.increments": member.increments[None],
+            "time": {"end": member.step * len(member.increments), "step": member.step},
+            "diagnostics.window": None,
+            "diagnostics.keep": None,
+            "solver.spacing": "graded",
+            "solver.stretch": member.stretch,
+        }
+        # The increments of a rare path may well have an unusual variance.
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            study = read_study(self.study, changes)
+        engine = engine_for(study, quietly=True)(study, member.cells)
+        return Simulation.from_normals(engine, member.start[None])
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, with None in place of NaN and ∞."""
+        shown = [item.name for item in fields(Finding) if item.name != "jobs"]
         rows = [
-            {"strength": xi} | dataclasses.asdict(dataclasses.replace(found, jobs=[]))
+            {"strength": xi} | {name: getattr(found, name) for name in shown}
             for xi, found in zip(self.study.noise.strengths, self.findings, strict=True)
         ]
         names = "quantity", "absolute", "relative", "finished", "core_seconds", "warnings"
-        kept = [{key: value for key, value in row.items() if key != "jobs"} for row in rows]
-        return without_nan({name: getattr(self, name) for name in names} | {"strengths": kept})
-
-
-def open_estimate(path: str | os.PathLike[str]) -> Estimate:
-    """The estimate in a file, as far as it has got."""
-    ledger = Ledger.load(Path(path).expanduser())
-    return Estimate.of(Problem(ledger.study, ledger.quantity, *ledger.tolerance), ledger)
-
-
-def describe(found: Finding) -> str:
-    """With as many digits as the interval calls for."""
-    with np.errstate(all="ignore"):
-        digits = np.log10(np.abs(found.value) / np.float64(found.high - found.low)) + 3
-    digits = int(np.clip(np.nan_to_num(digits, nan=3), 3, 10))
-    if np.isnan(found.value):
-        return "not known yet"
-    return f"{found.value:.{digits}g} [{found.low:.{digits}g}, {found.high:.{digits}g}]"
+        return without_nan({name: getattr(self, name) for name in names} | {"strengths": rows})

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
+import time
 import warnings
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,24 +14,21 @@ from parallel_sch.ensemble.exchange import Exchange, RootExchange, Stop, Work, W
 from parallel_sch.ensemble.groups import communicator_for
 from parallel_sch.ensemble.schedule import root_computes
 from parallel_sch.errors import AccuracyWarning, InputError, StoppedEarly
-from parallel_sch.estimation.answer import Estimate, describe
-from parallel_sch.estimation.jobs import Finding, Job, Report
-from parallel_sch.estimation.ledger import Ledger
+from parallel_sch.estimation import resuming, sampling
+from parallel_sch.estimation.answer import Estimate
+from parallel_sch.estimation.coordinator import Coordinator
+from parallel_sch.estimation.jobs import Job, Report
+from parallel_sch.estimation.journal import Journal
+from parallel_sch.estimation.ledger import Ledger, Unfinished
 from parallel_sch.estimation.problem import Problem
 from parallel_sch.results.claim import claim
 from parallel_sch.results.opening import is_estimate
 from parallel_sch.results.studies import StudyLike, as_study
 from parallel_sch.runtime.mpi import aborting, together
-from parallel_sch.runtime.progress import Progress
 from parallel_sch.runtime.stopping import TIME_LIMIT, Deadline, catching_signals
 
 if TYPE_CHECKING:
     from mpi4py import MPI
-
-# Keys that bear on no job. Strengths may come and go, as each has its own.
-_IDLE_KEYS = {"noise.strengths", "noise.realisations", "noise.step"}
-_IDLE_KEYS |= {"solver.spacing", "solver.stretch"}
-_IDLE_KEYS |= {"diagnostics.keep", "diagnostics.window", "time.snapshots", "time.snapshot_every"}
 
 
 class _Stopping(Exception):
@@ -61,35 +59,31 @@ def estimate(
     path = None if output is None else Path(output).expanduser().resolve()
     comm = communicator_for(study, comm)
     with catching_signals(), aborting(comm), ExitStack() as held:
+        root = None
         with together(comm):
             problem = Problem(study, quantity, absolute, relative)
             engine_for(study)
-            ledger = Ledger(study, quantity, problem.tolerance)
-            if comm.rank == 0 and path and not pilot_only:
-                held.enter_context(claim(path, study.inputs, is_estimate(path) and not overwrite))
-            if comm.rank == 0 and path and path.exists() and not overwrite:
-                _take_up(ledger, path)
-        path, stop, world = None if pilot_only else path, None, comm.Dup()
+            if comm.rank == 0:
+                ledger = _opened(held, problem, path, overwrite, pilot_only)
+                written = None if pilot_only else path
+                root = Coordinator(problem, ledger, written, comm.size, progress, pilot_only)
+                held.callback(root.end_progress)
+
+        stop, world = None, comm.Dup()
         while not stop:
             with together(world):
-                title = _plan(problem, ledger, path, pilot_only) if world.rank == 0 else None
-            if not world.bcast(title):
+                has_work = root.plan_round() if root else None
+            if not world.bcast(has_work):
                 break
-            shown = Progress(
-                title or "",
-                len(ledger.pending),
-                len(ledger.pending),
-                progress and world.rank == 0,
-                "jobs",
-            )
-            stop = world.bcast(_round(problem, ledger, path, world, deadline, shown))
+            stop = world.bcast(_round(problem, root, world, deadline))
+        if stop and stop.is_error:
+            world.Free()
+            raise InputError(stop.cause)
         with together(world):
-            ledger.save(path if world.rank == 0 and not (stop and stop.is_error) else None)
-        found = world.bcast(Estimate.of(problem, ledger) if world.rank == 0 else None)
+            answer = root.conclude() if root else None
+        found: Estimate = world.bcast(answer)
         world.Free()
 
-    if stop and stop.is_error:
-        raise InputError(stop.cause)
     if stop and stop.cause != TIME_LIMIT:
         raise StoppedEarly(f"stopped by {stop.cause}, at {found!r}")
     for warning in () if pilot_only else found.warnings:
@@ -97,75 +91,52 @@ def estimate(
     return found
 
 
-def _take_up(ledger: Ledger, path: Path) -> None:
-    try:
-        stored = Ledger.load(path)
-        keys = sorted(set(ledger.study.differences(stored.study)) - _IDLE_KEYS)
-        if (ledger.study.given.time.sample_every is None) != (
-            stored.study.given.time.sample_every is None
-        ):
-            keys.append("time.sample_every")
-        if "".join(stored.quantity.split()) != "".join(ledger.quantity.split()):
-            raise InputError(f"{path} holds an estimate of {stored.quantity}")
-        if keys:
-            raise InputError(f"{path} holds a different study: it differs in {', '.join(keys)}")
-    except InputError as error:
-        raise InputError(
-            f"{error}. Choose another file, or pass --overwrite to destroy it"
-        ) from None
-    ledger.done = stored.done
-    # A round that was planned for another tolerance may no longer be needed, but leaves no gaps.
-    ledger.planned = [job for job in stored.planned if job.strength in ledger.study.noise.strengths]
-
-
-def _plan(problem: Problem, ledger: Ledger, path: Path | None, pilot_only: bool) -> str | None:
-    """Plan the next round, if the last is over. Returns its title, or None if there is no more."""
-    findings = {xi: problem.assess(xi, ledger.done) for xi in problem.study.noise.strengths}
-    if pilot_only:
-        findings = {xi: found for xi, found in findings.items() if not _knows_cost(found)}
-    if not ledger.pending or pilot_only:
-        ledger.planned = [job for found in findings.values() for job in found.jobs]
-    ledger.save(path)
-    if not ledger.pending:
-        return None
-    strength = ledger.pending[0].strength
-    return f"ξ = {strength:g}: {describe(findings[strength])}"
-
-
-def _knows_cost(found: Finding) -> bool:
-    """It does once the next jobs are on levels that have been tried."""
-    return all(job.number for job in found.jobs)
+def _opened(
+    held: ExitStack, problem: Problem, path: Path | None, overwrite: bool, pilot_only: bool
+) -> Ledger:
+    """Claim the file for as long as `held` lasts, and take up any work that is in it."""
+    if path and not pilot_only:
+        held.enter_context(claim(path, problem.study.inputs, is_estimate(path) and not overwrite))
+    if not (path and path.exists()) or overwrite:
+        return Ledger()
+    ledger = resuming.take_up(path, problem)
+    if not pilot_only:
+        resuming.keep_earlier_work(path)
+    return ledger
 
 
 def _round(
-    problem: Problem,
-    ledger: Ledger,
-    path: Path | None,
-    world: MPI.Intracomm,
-    deadline: Deadline,
-    progress: Progress,
+    problem: Problem, root: Coordinator | None, world: MPI.Intracomm, deadline: Deadline
 ) -> Stop | None:
-    def commit(finished: tuple[Job, Report]) -> int:
-        ledger.done[finished[0]] = finished[1]
-        exchange.report(Work(1, 0))
-        ledger.save(path, only_if_due=True)
-        return 1
+    exchange: Exchange = WorkerExchange(world)
+    if root:
+        computes = root_computes(world.size)
+        exchange = RootExchange(world, root.tasks(), root.enter, root, deadline, computes=computes)
+    finished = None
+    while task := exchange.trade(finished):
+        finished, (job, so_far) = None, task
+        with exchange.stopping_on_error():
+            finished = _attempt(problem, job, so_far, exchange)
+    exchange.finish()
+    return exchange.stop
 
-    def attend() -> None:
+
+def _attempt(
+    problem: Problem, job: Job, so_far: Unfinished, exchange: Exchange
+) -> tuple[Job, Report | Unfinished] | None:
+    """The job's report, or how far it had got at a stop. None if it got no further."""
+
+    def attend(has_worked: bool) -> None:
+        exchange.report(Work(int(has_worked), 0))
         exchange.poll()
         if exchange.stop:
             raise _Stopping
 
-    exchange: Exchange = WorkerExchange(world)
-    if world.rank == 0:
-        computes = root_computes(world.size)
-        exchange = RootExchange(
-            world, ledger.pending, commit, progress, deadline, computes=computes
-        )
-    finished = None
-    while job := exchange.trade(finished):
-        finished = None
-        with suppress(_Stopping), exchange.stopping_on_error():
-            finished = job, problem.do(job, attend)
-    exchange.finish()
-    return exchange.stop
+    began, journal = time.process_time() - so_far.seconds, Journal(attend, so_far.journal)
+    try:
+        levels, seed = problem.levels(job.strength), problem.study.noise.seed
+        result, missing = sampling.do(levels, job, seed, journal)
+    except _Stopping:
+        unfinished = Unfinished(journal.saved(), time.process_time() - began)
+        return (job, unfinished) if journal.has_advanced else None
+    return job, Report(result, missing, time.process_time() - began)

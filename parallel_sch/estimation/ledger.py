@@ -1,76 +1,133 @@
-"""The jobs of an estimate and their reports, and the small HDF5 file that keeps them."""
+"""All the work of an estimate: the jobs that are done, stopped halfway or planned."""
 
 from __future__ import annotations
 
+import base64
 import json
-import time
-import zlib
+import statistics
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
+from typing import NamedTuple, TypeVar
 
-import numpy as np
+from pydantic import TypeAdapter
 
-from parallel_sch.errors import InputError
-from parallel_sch.estimation.jobs import Job, Report, Tolerance
-from parallel_sch.results import opening
-from parallel_sch.results.layout import provenance, replacing, write_tables
-from parallel_sch.study import Study
+from parallel_sch.estimation.jobs import Job, Kind, Points, Report, Search, SubsetRun
+from parallel_sch.estimation.observation import Missing
 
-FORMAT_VERSION = 1  # Jobs name levels by number, so the ladder is part of the format.
-_LEAST_PAUSE, _PAUSE_RATIO = 1.0, 20  # between savings: in seconds, and over the time for one
+R = TypeVar("R")
+
+
+class Unfinished(NamedTuple):
+    """Of a job that was stopped."""
+
+    journal: bytes = b""
+    seconds: float = 0.0
+
+
+@dataclass
+class _Stored:
+    done: list[tuple[Job, Report]]
+    unfinished: list[tuple[Job, str, float]]
+    planned: list[Job]
+    advances: int
 
 
 @dataclass
 class Ledger:
-    study: Study
-    quantity: str
-    tolerance: Tolerance
     done: dict[Job, Report] = field(default_factory=dict)
+    unfinished: dict[Job, Unfinished] = field(default_factory=dict)
     planned: list[Job] = field(default_factory=list)
     """The latest round. It is finished before another is planned, so a stop changes nothing."""
-    _next_save: float = 0.0
+    advances: int = 0
+    """How often a job has been finished or taken further."""
 
     @property
     def pending(self) -> list[Job]:
         return [job for job in self.planned if job not in self.done]
 
-    def save(self, path: Path | None, only_if_due: bool = False) -> None:
-        """The file is made anew and then renamed, so a kill leaves the old one or the new."""
-        began = time.monotonic()
-        if path is None or (only_if_due and began < self._next_save):
-            return
-        contents = {
-            "tolerance": self.tolerance,
-            "planned": self.planned,
-            "done": [*self.done.items()],
-        }
-        text = json.dumps(contents).encode()
-        with replacing(path, like=path, size=len(text)) as file:
-            file.attrs.update(provenance(self.study, "serial"))
-            file.attrs.update(estimate_version=FORMAT_VERSION, quantity=self.quantity)
-            file.attrs.update(study=self.study.to_toml(), checksum=zlib.crc32(text))
-            file.attrs["sampling_is_default"] = int(self.study.given.time.sample_every is None)
-            file["jobs"] = np.frombuffer(text, "u1")
-            write_tables(file, self.study)
-        self._next_save = time.monotonic() + max(
-            _LEAST_PAUSE, _PAUSE_RATIO * (time.monotonic() - began)
-        )
+    @property
+    def seconds(self) -> float:
+        stopped = sum(part.seconds for part in self.unfinished.values())
+        return stopped + sum(report.seconds for report in self.done.values())
+
+    def enter(self, job: Job, outcome: Report | Unfinished) -> None:
+        self.advances += 1
+        if isinstance(outcome, Unfinished):
+            self.unfinished[job] = outcome
+        else:
+            self.done[job] = outcome
+            self.unfinished.pop(job, None)
+
+    def to_json(self) -> bytes:
+        unfinished = [
+            (job, base64.b64encode(journal).decode(), seconds)
+            for job, (journal, seconds) in self.unfinished.items()
+        ]
+        stored = _Stored([*self.done.items()], unfinished, self.planned, self.advances)
+        return json.dumps(stored, default=vars).encode()
 
     @classmethod
-    def load(cls, path: Path) -> Ledger:
-        with opening.opened(path) as (file, _):
-            if "estimate_version" not in file.attrs:
-                raise InputError(f"{path} holds no estimate")
-            if file.attrs["estimate_version"] > FORMAT_VERSION:
-                raise InputError(f"{path} is from a newer parallel-sch: upgrade it")
-            text = file["jobs"][...].tobytes()
-            if zlib.crc32(text) != file.attrs["checksum"]:
-                raise InputError(f"{path} is damaged: it fails its checksum")
-            study, quantity = (
-                opening.read_stored_study(path, file, dict(file.attrs)),
-                file.attrs["quantity"],
-            )
-        contents = json.loads(text)
-        done = {Job(*job): report for job, report in contents["done"]}
-        planned = [Job(*job) for job in contents["planned"]]
-        return cls(study, quantity, Tolerance(*contents["tolerance"]), done, planned)
+    def from_json(cls, text: bytes) -> Ledger:
+        stored = TypeAdapter(_Stored).validate_python(json.loads(text))
+        unfinished = {
+            job: Unfinished(base64.b64decode(journal), seconds)
+            for job, journal, seconds in stored.unfinished
+        }
+        return cls(dict(stored.done), unfinished, stored.planned, stored.advances)
+
+
+class Work:
+    """The finished jobs of one strength, as the two methods look them up."""
+
+    def __init__(self, done: Mapping[Job, Report], strength: float) -> None:
+        self.done = {job: report for job, report in done.items() if job.strength == strength}
+        self._by_place = defaultdict[tuple[Kind, int], list[Job]](list)
+        for job in sorted(self.done, key=lambda job: (job.first, job.search or ())):
+            self._by_place[job.kind, job.level].append(job)
+
+    def result(self, job: Job, kind: type[R]) -> R | None:
+        result = self.done[job].result if job in self.done else None
+        return result if isinstance(result, kind) else None
+
+    def missing(self, jobs: Iterable[Job]) -> Missing:
+        return sum((self.done[job].missing for job in jobs if job in self.done), Missing())
+
+    def lacking(self, jobs: Iterable[Job]) -> list[Job]:
+        return [job for job in jobs if job not in self.done]
+
+    def term(self, kind: Kind, level: int) -> dict[Job, Points]:
+        """Its jobs up to the last whole doubling, since Sobol points are even only in those."""
+        found: dict[Job, Points] = {}
+        whole = points = 0
+        for job in self._by_place[kind, level]:
+            result = self.result(job, Points)
+            if job.first != points or result is None:
+                break
+            found[job], points = result, points + job.size
+            if points.bit_count() == 1:
+                whole = len(found)
+        return dict(list(found.items())[:whole])
+
+    def runs(self, search: Search, level: int) -> dict[Job, SubsetRun]:
+        """Up to the first gap in their numbers. A run that gave up sooner than asked is a gap."""
+        found: dict[Job, SubsetRun] = {}
+        for job in self._by_place[Kind.SUBSETS, level]:
+            result = self.result(job, SubsetRun)
+            assert job.search is not None and result is not None
+            is_same = job.search._replace(decades=search.decades) == search
+            is_deep_enough = result.run.bound is None or job.search.decades >= search.decades
+            if is_same and is_deep_enough and job.first == len(found):
+                found[job] = result
+        return found
+
+    def pace(self, costs: Mapping[Job, float], like: Job) -> float:
+        """Measured seconds over the catalogue's, in the finished jobs most like that one.
+
+        The least is taken, as first jobs include compiling. It decides nothing.
+        """
+        paces = {job: self.done[job].seconds / cost for job, cost in costs.items() if cost}
+        alike = [paces[job] for job in self._by_place[like.kind, like.level] if job in paces]
+        if len(alike) > 1:
+            return statistics.median(alike) if like.kind == Kind.SUBSETS else min(alike)
+        return min([*alike, statistics.median(paces.values())]) if paces else 1.0

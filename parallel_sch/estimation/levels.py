@@ -1,266 +1,234 @@
-"""A ladder of ever finer studies, on which a member is a function of standard normals.
+"""Level l of an estimate, as an ordinary Study.
 
-Each level halves the step and doubles the resolution of the one below. A row of normals holds
-those of the start, and then one for each step and mode.
+Each level halves the step and doubles the resolution of the one below. Level 0 is as coarse as can
+still tell something of the wave.
 """
 
 from __future__ import annotations
 
 import functools
+import itertools
 import math
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_sch import trust
 from parallel_sch.engines import Engine, catalogue, engine_for
-from parallel_sch.estimation.quantity import Quantity
-from parallel_sch.model.outcome import Outcome
+from parallel_sch.estimation.monitoring import CORRECTED_ORDER, SAMPLED_ORDER, Monitoring
+from parallel_sch.estimation.points import Layout
+from parallel_sch.estimation.question import BREAKING, Question
 from parallel_sch.model.peakons import velocity
 from parallel_sch.model.projection import nodes
-from parallel_sch.simulation.recording import Recording
 from parallel_sch.study import Study, limits, read_study
+from parallel_sch.trust import TOLERANCE
 from parallel_sch.trust.measures import wave_size
-from parallel_sch.trust.signs.fine_modes import missed
+from parallel_sch.trust.signs import fine_data, fine_modes
 
+# Level 0. These were the cheapest on the built-in studies, in `tools/benchmark gains`.
 _FEWEST_CELLS, _FEWEST_STEPS = 16, 4
 _FEWEST_PARTICLES = 4  # for a mean. They feel the noise exactly, however few they are.
-_PILOT_LEVELS = 3  # above the first with the fewest cells
 _FURTHEST = 1 / 3  # that a crest may go in a step of a mean's particles, in units of α
+_ROUGHEST = 0.35  # The relative error in the profile, past which a level is of no use.
 _LOOSEST_STRETCH = 0.5  # RK4 is unstable at twice this.
-_OWN_SAMPLES = 1024  # if the study does not choose
-_ROUGHEST = 0.35  # The error in the profile, past which a level is of no use.
-_RESCUES = 3
-_DEAREST = 3.0  # seconds for a member, unless the study's own cost more
-_AUDITED, _AUDIT_SAMPLES = 8, 32
-_VALUES_TOGETHER, _MOST_TOGETHER = 2**21, 1024
+_FORCING_HALVINGS = 3  # of the step alone, since a brief forcing has no need of more cells
+_PROFILE_POINTS = 4096
+
+_PILOT_LEVELS = 3  # above the first with the fewest cells: two corrections, and a choice of base
+_DEAREST = 3.0  # seconds for a member, past which a level is out of reach
+_PAST_OWN = 2  # levels above the study's own that are within reach whatever they cost
+_MOST_NORMALS = 2**24  # of one member
+_VALUES_TOGETHER, _MOST_TOGETHER = 2**22, 4096  # in a batch, and members in a batch
+_MOST_RANDOM_STARTS = 256  # in a batch, since no stop is heard while they are made
+_STATE_VALUES = 5  # for each cell, at the most
+_RANDOM_START_SECONDS, _MEMBER_SECONDS = 2e-3, 2e-6  # that a member costs before its first step
 
 
-class Outcomes(NamedTuple):
-    values: np.ndarray  # NaN for a member that gave none
-    scores: np.ndarray
-    stopped: int  # of those, how many ended by breaking
+class Levels:
+    """Of one question at one strength."""
 
-
-class Ladder:
-    def __init__(self, study: Study, quantity: Quantity, strength: float) -> None:
-        self.quantity, self.strength = quantity, strength
+    def __init__(self, study: Study, question: Question, strength: float) -> None:
+        self.question, self.strength = question, strength
         self._study = read_study(study, {"noise.strengths": strength, "solver.spacing": "graded"})
-        self.modes = len(study.basis) if strength else 0
-        self.starts = len(study.starts.names)
-        self.attend: Callable[[], None] = lambda: None
-        """Called between blocks of steps."""
-        self.engine = functools.cache(self._engine)
+        self.layout = Layout(len(study.starts.names), len(study.basis) if strength else 0)
+        self.is_random = bool(self.layout.size(1) and question.variables)
+        self.monitoring = Monitoring.ROUGH if strength else Monitoring.SMOOTH
+        if study.given.time.sample_every is not None:
+            self.monitoring = Monitoring.SAMPLES
         self.study = functools.cache(self._level_study)
-        self._end, self._samples = self._times()
+        self.engine = functools.cache(self._engine)
+        self.unresolved = functools.cache(self._unresolved)
 
-        is_exact = catalogue.method_of(study) is catalogue.PEAKONS and study.initial.peakons
-        self._growth = 1 if is_exact else 2
-        self._cells, self._steps, halvings = self._lowest_level()
-        while halvings and self._profile_error() > _ROUGHEST:
-            self._cells, self._steps, halvings = 2 * self._cells, 2 * self._steps, halvings - 1
-        self._dearest = max(_DEAREST, 16 * self.seconds(halvings))
-        self.pilot_levels = _PILOT_LEVELS + sum(
-            self.cells(level) < _FEWEST_CELLS for level in range(min(halvings, 2)) if not is_exact
-        )
-
-    @property
-    def is_random(self) -> bool:
-        return bool(self.modes or self.starts)
+        self.end, self._samples = self._end_and_samples()
+        self._on_particles = not catalogue.method_of(study).has_grid
+        # Given peakons are exact in space, so only their step is refined.
+        self._growth = 1 if self._on_particles and study.initial.peakons else 2
+        self._cells, self._steps = self._lowest_level()
+        self.own_step = study.time.step
+        self.own = next(level for level in itertools.count() if self._is_as_fine_as_own(level))
+        """The first level that is at least as fine as the study's own step and resolution."""
 
     def cells(self, level: int) -> int:
-        return self._cells * self._growth**level
+        return int(self._cells * self._growth**level)
 
     def steps(self, level: int) -> int:
-        return self._steps * 2**level
+        return int(self._steps * 2**level)
 
     def step(self, level: int) -> float:
-        return self._end / self.steps(level)
+        return self.end / self.steps(level)
+
+    def samples(self, level: int) -> int:
+        """The intervals between them. Coarse levels look at every step."""
+        return min(self._samples or self.steps(level), self.steps(level))
 
     def size(self, level: int) -> int:
-        """Of a row of normals."""
-        return self.starts + self.modes * self.steps(level)
+        """The normals that make a member."""
+        return self.layout.size(self.steps(level))
 
     def seconds(self, level: int) -> float:
-        """For one member, by the catalogue's costs."""
-        each = catalogue.member_seconds(self._study, self.cells(level)) / self._study.clock.steps
-        return each * self.steps(level) + 2e-3 * self._study.starts.is_random + 2e-6
-
-    def can_reach(self, level: int) -> bool:
-        fits = self.cells(level) <= limits.MAX_CELLS and self.size(level) <= _VALUES_TOGETHER
-        return fits and (level <= self.pilot_levels or self.seconds(level) <= self._dearest)
+        """For one member, by the catalogue's costs. A sample costs about as much as a step."""
+        per_step = (
+            catalogue.member_seconds(self._study, self.cells(level)) / self._study.clock.steps
+        )
+        start = _RANDOM_START_SECONDS if self._study.starts.is_random else _MEMBER_SECONDS
+        return start + per_step * (self.steps(level) + self.samples(level) - 1)
 
     def batch(self, level: int) -> int:
         """The most members to run at once."""
-        each = self.size(level) + 5 * self.cells(level) + self._samples
-        return int(np.clip(_VALUES_TOGETHER // each, 1, _MOST_TOGETHER))
+        points = self.cells(level) if self._growth > 1 else self._study.particle_count(0)
+        each = self.size(level) + _STATE_VALUES * points + self.samples(level)
+        most = _MOST_RANDOM_STARTS if self._study.starts.is_random else _MOST_TOGETHER
+        return int(np.clip(_VALUES_TOGETHER // each, 1, most))
 
-    def split(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Views of the start's normals, and of the rest shaped (member, step, mode)."""
-        path = z[:, self.starts :]
-        return z[:, : self.starts], path.reshape(
-            len(z), path.shape[1] // (self.modes or 1), self.modes
-        )
+    def can_reach(self, level: int) -> bool:
+        fits = self.cells(level) <= limits.MAX_CELLS and self.samples(level) <= limits.MAX_SAMPLES
+        fits &= self.size(level) <= _MOST_NORMALS
+        is_needed = level <= max(self._pilot, self.own + _PAST_OWN)
+        return fits and (is_needed or self.seconds(level) <= _DEAREST)
 
-    def coarsened(self, z: np.ndarray) -> np.ndarray:
-        start, path = self.split(z)
-        return _joined(start, (path[:, ::2] + path[:, 1::2]) / math.sqrt(2))
+    def bias_rate(self, level: int) -> float:
+        """The least order that the bias has, with that as the finest level."""
+        if not (self.layout.modes and self.question.needs_samples):
+            return 1
+        if self._samples is None:
+            return CORRECTED_ORDER
+        return 1 if self.steps(level - 2) >= self._samples else SAMPLED_ORDER
 
-    def refined(self, z: np.ndarray, random: np.random.Generator | None) -> np.ndarray:
-        """By the Brownian bridge, or with no `random` along a straight line."""
-        start, path = self.split(z)
-        bridge = random.standard_normal(path.shape) if random else 0
-        return _joined(start, np.stack([path + bridge, path - bridge], axis=2) / math.sqrt(2))
+    @functools.cached_property
+    def first_finest(self) -> int:
+        """The finest level of the pilot: where that is within reach, one that resolves the data."""
+        first = self._pilot if self.is_random else max(self._pilot, self.own)
+        within_reach = itertools.takewhile(self.can_reach, itertools.count(first))
+        return next((level for level in within_reach if self.unresolved(level) <= TOLERANCE), first)
 
-    def exchanged(self, z: np.ndarray) -> np.ndarray:
-        """With each two increments in the other order, which the level below cannot tell."""
-        start, path = self.split(z)
-        return _joined(start, np.stack([path[:, 1::2], path[:, ::2]], axis=2))
+    def _unresolved(self, level: int) -> float:
+        """The relative error from detail in the profile, modes and forcing that a level misses.
 
-    def outcomes(self, level: int, z: np.ndarray, scored: bool = False) -> Outcomes:
-        size = self.batch(level)
-        parts = [
-            self._outcomes(level, z[n : n + size], scored, _RESCUES) for n in range(0, len(z), size)
-        ]
-        values, scores, stopped = zip(*parts, strict=True)
-        return Outcomes(np.concatenate(values), np.concatenate(scores), sum(stopped))
-
-    def _outcomes(self, level: int, z: np.ndarray, scored: bool, rescues: int) -> Outcomes:
-        """A member that fails counts as what finer levels make of it.
-
-        That is still a function of its normals, so the sum over the levels stays right.
+        All coarser levels miss it too, so their corrections cannot show it.
         """
-        recording = self._recording(self.engine(level), z)
-        for _ in recording.advance(self.quantity.is_decided):
-            self.attend()
-        values = self.quantity.values(recording)
-        scores = self.quantity.scores(recording) if scored else values.copy()
-        has_failed = ~np.isin(recording.failure_reason, [0, Outcome.BAD_DRAW])
-        stopped = int(np.sum(np.isnan(values) & np.isfinite(recording.breaking_time) & ~has_failed))
-        if rescues and (again := np.isnan(values) & has_failed).any():
-            finer = self._outcomes(level + 1, self.refined(z[again], None), scored, rescues - 1)
-            values[again], scores[again], stopped = (
-                finer.values,
-                finer.scores,
-                stopped + finer.stopped,
-            )
-        return Outcomes(values, scores, stopped)
-
-    def audit(self, level: int, z: np.ndarray, tolerance: float) -> dict[str, str]:
-        """The signs in a few members that bear on the quantity, with their sentences."""
-        steps = self.steps(level)
-        stride = max(1, steps // _AUDIT_SAMPLES)
-        changes = {"diagnostics.keep": None, "time.sample_every": stride * self.step(level)}
-        study = read_study(self.study(level), changes)
-        recording = self._recording(
-            engine_for(study, quietly=True)(study, self.cells(level)), z[:_AUDITED]
+        study = self.study(level)
+        return max(
+            fine_data.profile_error(study),
+            fine_modes.missed(study, self.strength, self.end),
+            fine_data.forcing_error_in_space(study, self.strength),
+            fine_data.forcing_error_in_time(study, self.strength),
         )
-        for _ in recording.advance():
-            self.attend()
-        recording.failure_reason[:] = 0  # Those are counted in full elsewhere.
-        hearing = trust.Hearing(study, tolerance).hear(
-            next(recording.evidence(recording.final_fields()))
-        )
-        bearing = (
-            d for d in hearing.doubts() if d.biased and self.quantity.needs & set(d.quantities)
-        )
-        return {doubt.sign: doubt.text for doubt in bearing}
 
-    def missed(self, level: int) -> float:
-        """The relative error from modes that a level cannot hold, on which lower ones all agree."""
-        return missed(self.study(level), self.strength, self._end)
-
-    def increments(self, level: int, z: np.ndarray) -> np.ndarray:
-        """ΔW, shaped (member, step, mode)."""
-        if not self.modes:
-            return np.zeros((len(z), self.steps(level), len(self._study.basis)))
-        return self.split(z)[1] * math.sqrt(self.step(level))
-
-    def _recording(self, engine: Engine, z: np.ndarray) -> Recording:
-        level = (engine.study.clock.steps // self._steps).bit_length() - 1
-        dw, members = self.increments(level, z), np.arange(len(z))[:, None] * [0, 1]
-        return Recording(engine, members, lambda _, a, b: dw[:, a:b], normals=self.split(z)[0])
-
-    def _times(self) -> tuple[float, int]:
-        """The end, and the intervals between samples: 1 if only the end matters."""
-        horizon, every = self.quantity.horizon, self._study.given.time.sample_every
-        if not self.quantity.needs_samples:
-            return horizon, 1
-        if every is None:
-            return horizon, _OWN_SAMPLES
-        clock = self._study.clock
-        last = clock.sample_steps[np.searchsorted(clock.sample_times, horizon * (1 - 1e-12))]
-        return float(last * clock.step), int(last // math.gcd(last, clock.stride))
-
-    def _lowest_level(self) -> tuple[int, int, int]:
-        """Its cells and steps, and how many times the study's own were halved for it."""
-        study, cells = self._study, max(self._study.domain.cells)
-        steps, fewest_cells, fewest_steps = self._end / study.time.step, _FEWEST_CELLS, 0.0
-        is_mean = self.is_random and not self.quantity.condition
-        if is_mean and catalogue.method_of(study) is catalogue.PEAKONS and self._growth > 1:
-            speed = np.ptp(study.profile.velocity(nodes(4096, study.domain.length)))
-            fewest_cells = _FEWEST_PARTICLES
-            fewest_steps = min(steps, self._end * speed / (_FURTHEST * study.domain.alpha))
-        room = cells / fewest_cells if self._growth > 1 else steps / _FEWEST_STEPS
-        halvings = max(0, math.floor(math.log2(room)))
-        steps = max(steps / 2**halvings, fewest_steps, _FEWEST_STEPS)
-        return math.ceil(cells / self._growth**halvings), self._fitting_steps(steps), halvings
-
-    def _fitting_steps(self, wanted: float) -> int:
-        """About that many, such that doubling leads to a multiple of the samples."""
-        odd = self._samples // (self._samples & -self._samples)
-        return (
-            math.ceil(wanted)
-            if self._samples == 1
-            else odd * 2 ** max(0, round(math.log2(wanted / odd)))
-        )
+    def stretch(self, level: int) -> float:
+        """RK4's error then falls fourfold a level, like the rest, and coarse levels are cheap."""
+        return float(_LOOSEST_STRETCH / 2 ** (level / 2))
 
     def _level_study(self, level: int) -> Study:
-        step, every = self.step(level), self._study.given.time.sample_every
-        every = self._end / self._samples if every is None or self._samples == 1 else every
-        changes: dict[str, Any] = {
+        every = self.end / self.samples(level)
+        if self._samples not in (None, 1) and self.samples(level) == self._samples:
+            every = self._study.clock.stride * self._study.clock.step
+        guides = ["min_slope"] if BREAKING in self.question.events else []
+        rows = self._study.tables.get("initial.ensemble")
+        changes = {
             "domain.cells": self.cells(level),
-            # RK4's error then falls fourfold a level, like the rest, and coarse levels are cheap.
-            "solver.stretch": _LOOSEST_STRETCH / 2 ** (level / 2),
+            "solver.stretch": self.stretch(level),
             "noise.step": None,
-            "noise.realisations": 2 if self._study.initial.ensemble is None else 1,
-            "time": {
-                "end": self._end,
-                "step": step,
-                "sample_every": every if self.steps(level) >= self._samples else step,
-            },
+            # With several members, the signs tell an error in statistics from one in a path.
+            "noise.realisations": 2 if rows is None else len(rows),
+            "time": {"end": self.end, "step": self.step(level), "sample_every": every},
             "diagnostics.window": None,
-            "diagnostics.keep": sorted({"breaking_time", *self.quantity.needs, *self._guides()}),
+            "diagnostics.keep": sorted({BREAKING, *self.question.needs, *guides}),
         }
         return read_study(self._study, changes)
-
-    def _guides(self) -> Iterator[str]:
-        if self.quantity.condition and "breaking_time" in self.quantity.events:
-            yield "min_slope"
 
     def _engine(self, level: int) -> Engine:
         return engine_for(self.study(level), quietly=True)(self.study(level), self.cells(level))
 
-    def _profile_error(self) -> float:
-        """On the lowest level. Levels that all missed the wave might agree with each other."""
-        study, cells = self._study, self._cells
-        x = nodes(max(4096, 4 * cells), study.domain.length)
-        if catalogue.method_of(study) is catalogue.PEAKONS:
-            held = velocity(
-                x,
-                *study.profile.particles(cells, graded=True),
-                study.domain.length,
-                study.domain.alpha,
-            )
-        else:
-            held = np.interp(
-                x, study.grid(cells), study.profile.projected(cells), period=study.domain.length
-            )
-        exact = study.profile.velocity(x)
-        size = wave_size(exact) + abs(exact[0]) * study.starts_level
-        return float(np.sqrt(np.mean((held - exact) ** 2)) / size)
+    def _end_and_samples(self) -> tuple[float, int | None]:
+        """Also the intervals between samples: 1 if only the end matters, None if all times do."""
+        horizon = self.question.horizon
+        if not self.question.needs_samples:
+            return horizon, 1
+        if self.monitoring is not Monitoring.SAMPLES:
+            return horizon, None
+        clock = self._study.clock
+        last = clock.sample_steps[np.searchsorted(clock.sample_times, horizon * (1 - 1e-12))]
+        return float(last * clock.step), int(last // math.gcd(last, clock.stride))
+
+    def _is_as_fine_as_own(self, level: int) -> bool:
+        has_the_cells = self._growth == 1 or self.cells(level) >= max(self._study.domain.cells)
+        return has_the_cells and self.step(level) <= self.own_step * (1 + 1e-12)
+
+    @property
+    def _pilot(self) -> int:
+        too_few = [self.cells(level) < _FEWEST_CELLS for level in range(min(self.own, 2))]
+        return _PILOT_LEVELS + (sum(too_few) if self._growth > 1 else 0)
+
+    def _lowest_level(self) -> tuple[int, int]:
+        """Its cells and steps: the study's own, halved as often as they will bear."""
+        study = self._study
+        own_cells, own_steps = max(study.domain.cells), self.end / study.time.step
+        fewest_cells, fewest_steps = _FEWEST_CELLS, float(_FEWEST_STEPS)
+        if (
+            self._on_particles
+            and self._growth > 1
+            and self.is_random
+            and not self.question.condition
+        ):
+            speed = np.ptp(study.profile.velocity(nodes(_PROFILE_POINTS, study.domain.length)))
+            crossings = self.end * speed / (_FURTHEST * study.domain.alpha)
+            fewest_cells = _FEWEST_PARTICLES
+            fewest_steps = max(min(own_steps, crossings), fewest_steps)
+        room = own_cells / fewest_cells if self._growth > 1 else own_steps / _FEWEST_STEPS
+        halvings = max(0, math.floor(math.log2(room)))
+        cells = math.ceil(own_cells / self._growth**halvings)
+        steps = self._fitting_steps(max(own_steps / 2**halvings, fewest_steps))
+        for _ in range(halvings if self._growth > 1 else 0):
+            if profile_distance(study, cells) <= _ROUGHEST:
+                break
+            cells, steps = 2 * cells, 2 * steps
+        for _ in range(_FORCING_HALVINGS):
+            if self._follows_forcing(steps * 2**_PILOT_LEVELS):
+                break
+            steps *= 2
+        return cells, steps
+
+    def _follows_forcing(self, steps: int) -> bool:
+        if not (self._study.forcing and "t" in self._study.forcing.names):
+            return True
+        changes = {"time": {"end": self.end, "step": self.end / steps}}
+        study = read_study(self._study, changes | {"noise.step": None, "diagnostics.window": None})
+        return fine_data.forcing_error_in_time(study, self.strength) <= TOLERANCE
+
+    def _fitting_steps(self, wanted: float) -> int:
+        """About that many, such that doubling leads to a multiple of the samples."""
+        if self._samples in (None, 1):
+            return math.ceil(wanted * (1 - 1e-12))
+        odd = self._samples // (self._samples & -self._samples)
+        return int(odd * 2 ** max(0, round(math.log2(wanted / odd))))
 
 
-def _joined(start: np.ndarray, path: np.ndarray) -> np.ndarray:
-    return np.hstack([start, path.reshape(len(path), path[:1].size)])
+def profile_distance(study: Study, cells: int) -> float:
+    """In L2 over the wave, between the profile and what that resolution makes of it."""
+    length, alpha = study.domain.length, study.domain.alpha
+    x = nodes(max(_PROFILE_POINTS, 4 * cells), length)
+    if catalogue.method_of(study).has_grid:
+        held = np.interp(x, study.grid(cells), study.profile.projected(cells), period=length)
+    else:
+        held = velocity(x, *study.profile.particles(cells, graded=True), length, alpha)
+    exact = study.profile.velocity(x)
+    size = wave_size(exact) + abs(exact[0]) * study.starts_level
+    return float(np.sqrt(np.mean((held - exact) ** 2)) / size)

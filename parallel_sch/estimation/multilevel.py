@@ -1,216 +1,234 @@
-"""Multilevel Monte Carlo: the mean on a coarse level, plus the mean change to each finer one."""
+"""Multilevel randomised quasi-Monte Carlo, for any sampler of corrections.
+
+With Pₗ the quantity on level l, the mean on the finest level L is the telescoping sum
+
+    E[P_L] = E[P_base] + Σₗ E[Pₗ − Pₗ₋₁].
+
+Each term is estimated by itself, from independent randomisations of a set of points. The controller
+is that of Giles and Waterhouse (Multilevel quasi-Monte Carlo path simulation, 2009): double the
+points on the level where that buys most for its cost, and add a level while the bias is too large.
+The bias, the rates and the consistency are as in Giles (Multilevel Monte Carlo methods, 2015).
+"""
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from parallel_sch.estimation.jobs import (
-    Done,
-    Finding,
-    Job,
-    Tolerance,
-    Z,
-    no_convergence,
-    of_level,
-    why_undefined,
-)
-from parallel_sch.estimation.levels import Ladder
-from parallel_sch.estimation.terms import Term, sample_cost, terms_between
+from parallel_sch.estimation.samples import Sample
 
-_FEWEST, _MOST, _PILOT_SECONDS = 32, 512, 0.3  # members in the first job of a level
-_BIAS_SHARE = 0.4  # of the tolerance
-_HIDDEN = 1 / 8  # of the standard error. A smaller bias can wait, as fine levels are dear.
-_GROWTH = 8  # the most by which a count rises in one round
-_NEGLIGIBLE = 1e-12
-_ZERO = 0.01  # Of the spread. A smaller mean would take 40000 members for even 100%.
-_SHORTEST_JOB, LONGEST_JOB, _JOBS = 0.1, 10.0, 256  # seconds; and the jobs to aim for in a round
+RANDOMISATIONS = 32
+"""As in Giles and Waterhouse."""
+STUDENT = 2.04
+"""The 97.5% point of Student's law with 31 degrees of freedom."""
+RULE_OF_THREE = 3
+"""What n trials have never shown has a chance under 3/n, with 95% confidence."""
+BIAS_SHARE = 1 / 3
+"""Of the tolerance. A level is added once the bias is known to be larger."""
+
+_SLOWEST_RATE = 0.5  # The least α that Giles allows, in a bias that falls as 2^(−αl).
+_FASTEST_VARIANCE_FALL = 16  # from one level to the next, for a method of second order
+_MOST_PLANNED = 40  # doublings a term, on average. So many could never be run.
+_MOST_DOUBLINGS = 3  # before the errors are measured again
 
 
-def assess(ladder: Ladder, done: Done, tolerance: Tolerance) -> Finding:
-    finest = max((job.level for job in done if job.kind == "pair"), default=0)
-    levels = range(1, max(finest, ladder.pilot_levels) + 1)
-    if missing := [level for level in levels if not of_level(done, "pair", level)]:
-        return Finding(jobs=[_first_job(ladder, "pair", level) for level in missing])
-    base = _base_level(ladder, done, finest)
-    if not of_level(done, "single", base):
-        return Finding(jobs=[_first_job(ladder, "single", base)])
+def correction(fine: np.ndarray, twin: np.ndarray, coarse: np.ndarray) -> np.ndarray:
+    """Pₗ − Pₗ₋₁ in the antithetic form of Giles and Szpruch (2014).
 
-    terms = terms_between(ladder, done, base, finest)
-    value, (bias, doubt) = sum(term.mean for term in terms), _bias(*terms[-2:])
-    bias += ladder.missed(finest) * max(abs(value), math.sqrt(terms[0].variance))
-    half = Z * _error(terms) + bias + doubt
-    found = Finding("multilevel", value, value - half, value + half, bias + doubt)
-    found.levels = [_row(ladder, term) for term in terms]
-
-    signs = of_level(done, "pair", finest)[0]["doubts"]
-    if reason := _why_no_mean(done, terms, signs):
-        return found.give_up(reason)
-    if ladder.is_random and not ladder.quantity.condition and terms[0].may_be_heavy_tailed:
-        # Settled first: such a tail would pass for bias on level after level.
-        found.jobs = _more_jobs(ladder, terms[:1], [terms[0].count])
-    elif not tolerance.absolute and abs(value) + half < _ZERO * _spread(terms, ladder):
-        found.reasons = [
-            "The value is too near zero for a relative tolerance. Give an absolute one."
-        ]
-    else:
-        _plan(found, ladder, terms, tolerance, doubt, list(signs.values()))
-    return found
-
-
-def _why_no_mean(done: Done, terms: list[Term], signs: dict[str, str]) -> str | None:
-    reports = [report for term in terms for report in of_level(done, term.kind, term.level)]
-    if reason := why_undefined(reports) or signs.get("broken on a mesh"):
-        return reason
-    if terms[0].is_heavy_tailed:
-        return (
-            f"The tail is too heavy for a mean: of {terms[0].count} members, one lies "
-            f"{terms[0].extremes[0]:.3g} from the median. Ask for the mean of its logarithm, or "
-            "for the probability of passing a threshold."
-        )
-    return None
-
-
-def _plan(
-    found: Finding,
-    ladder: Ladder,
-    terms: list[Term],
-    tolerance: Tolerance,
-    doubt: float,
-    signs: list[str],
-) -> None:
-    """Say whether the tolerance is met, and if not, whether a finer level or more members come."""
-    error, bias, finest = _error(terms), found.bias - doubt, terms[-1].level
-    allowed = tolerance.at(found.value) + _NEGLIGIBLE * abs(found.value)
-    if ladder.quantity.condition and not ladder.is_random:
-        allowed = abs(found.value) / 2
-    # A value that may be zero says little of what a relative tolerance will come to.
-    target = max(allowed, tolerance.at(Z * error) * (not tolerance.absolute))
-    is_wide = Z * error + found.bias > allowed
-    bias_shows = is_wide and found.bias > _HIDDEN * error
-    is_coarse = bias - doubt > _BIAS_SHARE * target or doubt < target / 8 < found.bias / 4.5
-    needs_finer = bool(signs) or (bias_shows and is_coarse)
-    if needs_finer and (not ladder.can_reach(finest + 1) or _is_stuck(terms)):
-        found.give_up(no_convergence(ladder.cells(finest), ladder.step(finest)), *signs)
-        return
-
-    finer = [_first_job(ladder, "pair", finest + 1)]
-    if not ladder.is_random:  # Only a finer level can help.
-        found.met = not (is_wide or signs)
-        found.jobs = finer * (not found.met and ladder.can_reach(finest + 1))
-        return
-    counts = _counts(terms, target, found.bias)
-    lacking = [max(n - term.count, 0) for term, n in zip(terms, counts, strict=True)]
-    found.seconds_left = sum(n * term.pace for term, n in zip(terms, lacking, strict=True))
-    unsure = [term for term in terms if _is_unsure(term, error, allowed, ladder)]
-    found.met = not (is_wide or unsure or signs)
-    if needs_finer or (bias_shows and _finer_pays(terms, target, bias, doubt, ladder)):
-        found.jobs = finer
-    elif not found.met:
-        more = [
-            max(min(n, (_GROWTH - 1) * term.count), term.count * (term in unsure))
-            * (is_wide or term in unsure)
-            for term, n in zip(terms, lacking, strict=True)
-        ]
-        found.jobs = _more_jobs(
-            ladder, terms, more if any(more) else [t.count // 4 + 1 for t in terms]
-        )
-
-
-def _error(terms: list[Term]) -> float:
-    return math.sqrt(sum(term.error**2 for term in terms))
-
-
-def _spread(terms: list[Term], ladder: Ladder) -> float:
-    """The size of the quantity in single members, or else of its first change."""
-    return math.sqrt(terms[0].variance) if ladder.is_random else abs(terms[1].mean)
-
-
-def _bias(before: Term, last: Term) -> tuple[float, float]:
-    """What further levels would add, and the sampling error of that.
-
-    The changes need not fall steadily, so the one before the last counts too.
+    The twin is the fine member with each two increments exchanged. Averaging the two cancels the
+    error of order ½ that a path has under noise whose modes do not commute.
     """
-    ratio = (abs(last.mean) - last.error) / (abs(before.mean) + before.error or 1)
-    ratio = min(max(ratio, 0.5), 0.75)
+    with np.errstate(invalid="ignore"):
+        return (fine + twin) / 2 - coarse
+
+
+@dataclass(frozen=True)
+class Term:
+    """One term of the telescoping sum."""
+
+    mean: float
+    error: float
+    """The standard error of the mean."""
+    cost: float = 0.0
+    """Of all its points so far, and so also of doubling them."""
+
+    def doubled(self) -> Term:
+        """As expected after a doubling. Quasi-random points often do better than this."""
+        return replace(self, error=self.error / math.sqrt(2), cost=2 * self.cost)
+
+
+def make_terms(
+    samples: Sequence[Sample], costs: Sequence[float], jumps: Sequence[float]
+) -> list[Term]:
+    """From the base level's sample, and then each correction's. A cost is that of one value.
+
+    A sample cannot show what is rarer than itself, so two floors are put under each error. One is
+    for values that have not yet been met: they are taken to be as far out as the furthest so far,
+    or as the term's jump. The other keeps a variance from falling faster than a method allows.
+    """
+    terms, least_variance = [], 0.0
+    for number, (sample, cost, jump) in enumerate(zip(samples, costs, jumps, strict=True)):
+        unseen = RULE_OF_THREE / STUDENT * max(jump, sample.extremes[0]) / sample.count
+        lacking = max(least_variance - sample.variance, 0) / sample.count
+        error = math.sqrt(sample.error**2 + unseen**2 + lacking)
+        terms.append(Term(sample.mean, error, cost * sample.count))
+        if number > 0:
+            least_variance = sample.variance / _FASTEST_VARIANCE_FALL
+    return terms
+
+
+class Bias(NamedTuple):
+    """The size of what all further levels would add."""
+
+    size: float
+    error: float
+    """The standard error of that."""
+
+
+def remaining_bias(before: Term, last: Term, rate: float = 1) -> Bias:
+    """The rest of a geometric series, from the last two corrections.
+
+    They are taken to fall as 2^(−rate l), or more slowly if they are seen to. Corrections need not
+    fall steadily, so the last is taken to be at least what the one before it foretells.
+    """
+    return _geometric_rest(before, last, _ratio(before, last, rate))
+
+
+def _ratio(before: Term, last: Term, rate: float) -> float:
+    observed = (abs(last.mean) - last.error) / (abs(before.mean) + before.error or 1)
+    return float(min(max(observed, 2**-rate), 2**-_SLOWEST_RATE))
+
+
+def _geometric_rest(before: Term, last: Term, ratio: float) -> Bias:
     rest = ratio / (1 - ratio)
-    return max(rest * abs(last.mean), abs(before.mean) / 2), max(
-        rest * last.error, before.error / 2
+    return Bias(
+        size=rest * max(abs(last.mean), ratio * abs(before.mean)),
+        error=rest * max(last.error, ratio * before.error),
     )
 
 
-def _is_stuck(terms: list[Term]) -> bool:
-    """Whether four halvings have not even halved the change."""
-    sizes = [(abs(t.mean) - 2 * t.error, abs(t.mean) + 2 * t.error) for t in terms[1:]]
-    return len(sizes) >= 6 and 2 * sizes[-1][0] > max(sizes[-5][1], sizes[-6][1])
+def error_of_coarser(corrections: Sample, rate: float = 1) -> Bias:
+    """The bias of the coarser of two levels, by Richardson's extrapolation."""
+    factor = 1 / (1 - 2**-rate)
+    return Bias(factor * abs(corrections.mean), factor * corrections.error)
 
 
-def _is_unsure(term: Term, error: float, allowed: float, ladder: Ladder) -> bool:
-    """Whether one member carries so much of the error that no normal law applies."""
-    if ladder.quantity.condition:
-        return False
-    return bool(term.extremes[0] / term.count > max(error / 2, allowed / 8))
+class Interval(NamedTuple):
+    """A 95% interval for the limit of the levels."""
+
+    value: float
+    sampling: float
+    """The part of half its width that is due to sampling."""
+    bias: Bias
+
+    @property
+    def half_width(self) -> float:
+        return self.sampling + self.bias.size + self.bias.error
 
 
-def _counts(terms: list[Term], allowed: float, bias: float) -> list[int]:
-    """The cheapest that meet the tolerance, and that leave the bias known well enough."""
-    error = (allowed - min(bias, 0.55 * allowed)) / Z or math.inf
-    effort = sum(math.sqrt(term.variance * term.cost) for term in terms)
-    counts = [1.05 * effort * math.sqrt(t.variance / t.cost) / error**2 for t in terms]
-    for n, share in (-1, 1 / 9), (-2, 2 / 9):
-        counts[n] = max(counts[n], terms[n].variance / (share * allowed or math.inf) ** 2)
-    return [math.ceil(count) for count in counts]
+def interval(terms: Sequence[Term], rate: float = 1, other_bias: float = 0) -> Interval:
+    """`other_bias` is any that is known by other means than the corrections."""
+    bias = remaining_bias(terms[-2], terms[-1], rate)
+    return Interval(
+        value=math.fsum(term.mean for term in terms),
+        sampling=_sampling_error(terms),
+        bias=Bias(bias.size + other_bias, bias.error),
+    )
 
 
-def _finer_pays(
-    terms: list[Term], allowed: float, bias: float, doubt: float, ladder: Ladder
-) -> bool:
-    """Whether halving the bias would save more members than another level costs."""
-    last = terms[-1]
-    if not (bias > 2 * doubt and ladder.can_reach(last.level + 1)):
-        return False
-
-    def costs(remaining: float) -> list[float]:
-        counts = _counts(terms, allowed, remaining + doubt)
-        return [max(n, term.count) * term.cost for term, n in zip(terms, counts, strict=True)]
-
-    halved, first = costs(bias / 2), _first_job(ladder, "pair", last.level + 1)
-    level = max(2 * halved[-1], first.members * sample_cost(ladder, "pair", first.level))
-    return sum(halved) + level < sum(costs(bias))
+def _sampling_error(terms: Sequence[Term]) -> float:
+    return STUDENT * math.hypot(*(term.error for term in terms))
 
 
-def _base_level(ladder: Ladder, done: Done, finest: int) -> int:
-    """The one that makes the whole cheapest, by the first jobs. Two changes must lie above it."""
-    firsts = {level: of_level(done, "pair", level)[:1] for level in range(1, finest + 1)}
-    pairs = [Term.of(ladder, "pair", level, reports) for level, reports in firsts.items()]
-    own = [Term.of(ladder, "single", n, [reports[0]["own"]]) for n, reports in firsts.items()]
-    variance = float(np.median([term.variance for term in own]))
-
-    def effort(base: int) -> tuple[int, float]:
-        lost = sum(firsts[term.level][0]["lost"] for term in pairs[base:])
-        changes = sum(math.sqrt(term.variance * term.cost) for term in pairs[base:])
-        return lost, math.sqrt(variance * ladder.seconds(base)) + changes
-
-    return min(range(finest - 1), key=effort)
+def needs_finer_level(found: Interval, tolerance: float) -> bool:
+    """For an interval that is too wide: whether more points would fail to mend that."""
+    return not found.sampling or found.bias.size - found.bias.error > BIAS_SHARE * tolerance
 
 
-def _first_job(ladder: Ladder, kind: str, level: int) -> Job:
-    count = int(np.clip(_PILOT_SECONDS / sample_cost(ladder, kind, level), _FEWEST, _MOST))
-    return Job(ladder.strength, kind, level, 0, count if ladder.is_random else 1)
+def doublings(terms: Sequence[Term], bias: float, tolerance: float, rate: float = 1) -> list[int]:
+    """How often to double each term's points, at least once in all, to reach the tolerance.
+
+    Each doubling goes to the term where it narrows the interval most for its cost. That includes
+    the doubt in the bias, so the finest terms get enough points to show whether a level is lacking.
+    """
+    ratio = _ratio(terms[-2], terms[-1], rate)
+
+    def width(terms: Sequence[Term]) -> float:
+        return _sampling_error(terms) + _geometric_rest(terms[-2], terms[-1], ratio).error
+
+    def with_doubled(number: int) -> list[Term]:
+        return [term.doubled() if n == number else term for n, term in enumerate(terms)]
+
+    def profit(number: int) -> float:
+        return (width(terms) - width(with_doubled(number))) / terms[number].cost
+
+    counts = [0] * len(terms)
+    room = tolerance - min(bias, BIAS_SHARE * tolerance)
+    for _ in range(_MOST_PLANNED * len(terms)):
+        best = max(range(len(terms)), key=profit)
+        counts[best] += 1
+        terms = with_doubled(best)
+        if width(terms) <= room:
+            break
+    return counts
 
 
-def _more_jobs(ladder: Ladder, terms: list[Term], more: list[int]) -> list[Job]:
-    """Their sizes follow from the work alone, so the answer is the same on any number of ranks."""
-    total = sum(count * term.cost for term, count in zip(terms, more, strict=True))
-    seconds, jobs = np.clip(total / _JOBS, _SHORTEST_JOB, LONGEST_JOB), []
-    for term, count in zip(terms[::-1], more[::-1], strict=True):
-        size = min(max(int(seconds / term.cost), 8), max(count, 8))
-        indices = range(term.jobs, term.jobs + math.ceil(count / size))
-        jobs += [Job(ladder.strength, term.kind, term.level, index, size) for index in indices]
-    return jobs
+def next_round(counts: Sequence[int]) -> list[int]:
+    """The first part of those doublings, which keeps the terms in about the same proportions."""
+    held_back = max(max(counts) - _MOST_DOUBLINGS, 0)
+    return [max(count - held_back, 0) for count in counts]
 
 
-def _row(ladder: Ladder, term: Term) -> dict[str, float]:
-    sizes = {"cells": ladder.cells(term.level), "step": ladder.step(term.level)}
-    return sizes | {"members": term.count, "mean": term.mean, "variance": term.variance}
+class Rates(NamedTuple):
+    """Giles's α, β and γ: the corrections' means go as 2^(−αl), variances 2^(−βl), costs 2^(γl)."""
+
+    alpha: float
+    beta: float
+    gamma: float
+
+
+def fitted_rates(
+    means: Sequence[float], variances: Sequence[float], costs: Sequence[float]
+) -> Rates:
+    """By least squares over the corrections. A rate is NaN if fewer than two values are not 0."""
+    return Rates(-_growth(means), -_growth(variances), _growth(costs))
+
+
+def _growth(values: Sequence[float]) -> float:
+    levels = np.flatnonzero(values)
+    if len(levels) < 2:
+        return math.nan
+    return float(np.polyfit(levels, np.log2(np.abs(values)[levels]), 1)[0])
+
+
+def consistencies(fine: Sequence[Term], corrections: Sequence[Term]) -> list[float]:
+    """Giles's check that each coarse member has the law of the fine member one level down.
+
+    `fine` holds the quantity itself on each level, from the base. A result over 1 is a mismatch of
+    more than three standard errors.
+    """
+    ratios = []
+    for (below, above), change in zip(itertools.pairwise(fine), corrections, strict=True):
+        allowed = 3 * (below.error + above.error + change.error)
+        mismatch = abs(above.mean - below.mean - change.mean)
+        ratios.append(mismatch / allowed if allowed else math.nan)
+    return ratios
+
+
+def cheapest_base(variance: float, costs: Sequence[float], efforts: Sequence[float]) -> int:
+    """Which level to start the sum from, so that two corrections at least lie above it.
+
+    The whole costs (Σ √(VC))², for terms of variance V and cost C. `variance` is that of the
+    quantity, `costs` are those of one member on each level, and `efforts` are √(VC) of the
+    corrections from each level to the next.
+    """
+
+    def effort(base: int) -> float:
+        return math.sqrt(variance * costs[base]) + sum(efforts[base:])
+
+    return min(range(len(efforts) - 1), key=effort)

@@ -1,25 +1,27 @@
-"""What is to be estimated: which method suits it, and how each job is done."""
+"""What is to be estimated, and which of the two methods suits it."""
 
 import functools
 import math
 import numbers
-import time
-from collections.abc import Callable
+from collections.abc import Mapping
+
+import numpy as np
 
 from parallel_sch.engines import catalogue
 from parallel_sch.errors import InputError
-from parallel_sch.estimation import multilevel, tails
-from parallel_sch.estimation.jobs import Done, Finding, Job, Report, Tolerance, of_level
-from parallel_sch.estimation.levels import Ladder
-from parallel_sch.estimation.quantity import Quantity
-from parallel_sch.estimation.sampling import sample
-from parallel_sch.estimation.subsets import SubsetRun
+from parallel_sch.estimation import means, rare_events
+from parallel_sch.estimation.answer import Estimate, RareMember
+from parallel_sch.estimation.finding import Finding, Tolerance
+from parallel_sch.estimation.jobs import Job, Kind, Report, SubsetRun, Survey
+from parallel_sch.estimation.ledger import Ledger, Work
+from parallel_sch.estimation.levels import Levels
+from parallel_sch.estimation.members import increments
+from parallel_sch.estimation.planning import Situation
+from parallel_sch.estimation.question import Question
 from parallel_sch.study import Study
 
-_SURVEY_LEVEL = 2
-_SURVEYED, _FEWEST_SURVEYED, _SURVEY_SECONDS = 1024, 128, 5.0
-_COMMON = 16  # hits in the survey, from which plain sampling serves
-_LOOSE = 1e-3  # An absolute tolerance that sampling meets cheaply, however rare the event.
+_SURVEYED, _FEWEST_SURVEYED, _SURVEY_SECONDS = 1024, 128, 2.0
+_LOOSE = 1e-3  # A tolerance on a probability that sampling meets cheaply, however rare the event.
 
 
 class Problem:
@@ -35,49 +37,76 @@ class Problem:
         if study.noise.increments:
             raise InputError("an estimate draws its own paths, so takes no noise.increments")
         catalogue.check(study)
-        self.study, self.quantity = study, Quantity(study, quantity)
+        self.study, self.question = study, Question(study, quantity)
         self.tolerance = Tolerance(*(value and float(value) for value in given.values()))
-        self.ladder = functools.cache(lambda strength: Ladder(study, self.quantity, strength))
+        self.levels = functools.cache(functools.partial(Levels, study, self.question))
 
-    def do(self, job: Job, attend: Callable[[], None]) -> Report:
-        """`attend` is called between blocks of steps, and may raise."""
-        began, ladder = time.process_time(), self.ladder(job.strength)
-        ladder.attend, random = attend, job.random(self.study.noise.seed)
-        is_tail = job.kind == "subsets"
-        report = SubsetRun(ladder, job, random).run() if is_tail else sample(ladder, job, random)
-        return report | {"seconds": time.process_time() - began}
+    def situation(self, strength: float, done: Mapping[Job, Report]) -> Situation:
+        return Situation(self.levels(strength), Work(done, strength), self.tolerance)
 
-    def assess(self, strength: float, done: Done) -> Finding:
-        """From the finished jobs alone, so a run can go on from any of them."""
-        ladder, done = (
-            self.ladder(strength),
-            {j: r for j, r in done.items() if j.strength == strength},
-        )
-        if not self.quantity.condition:
-            return multilevel.assess(ladder, done, self.tolerance)
-        if not ladder.is_random:
-            return _certainty(multilevel.assess(ladder, done, Tolerance(1, None)), done)
-        if not (survey := of_level(done, "single", _SURVEY_LEVEL)):
-            count = min(
-                max(int(_SURVEY_SECONDS / ladder.seconds(_SURVEY_LEVEL)), _FEWEST_SURVEYED),
-                _SURVEYED,
-            )
-            return Finding(low=0, high=1, jobs=[Job(strength, "single", _SURVEY_LEVEL, 0, count)])
-        is_common = survey[0]["mean"] * survey[0]["count"] >= _COMMON
-        if is_common or (self.tolerance.absolute or 0) >= _LOOSE:
-            found = multilevel.assess(ladder, done, self.tolerance)
-        else:
-            found = tails.assess(ladder, done, self.tolerance)
-        found.value, found.low, found.high = (
-            min(max(number, 0), 1) for number in (found.value, found.low, found.high)
-        )
-        return found
+    def estimate(self, ledger: Ledger) -> Estimate:
+        """From the finished jobs alone, so neither the ranks nor a stop can change it."""
+        findings, rare_members = [], {}
+        for strength in self.study.noise.strengths:
+            situation = self.situation(strength, ledger.done)
+            found = assess(situation)
+            if pending := [job for job in ledger.pending if job.strength == strength]:
+                found.met, found.jobs = False, pending
+            findings.append(found)
+            if member := _rare_member(situation):
+                rare_members[strength] = member
+        text = self.question.text
+        return Estimate(self.study, text, *self.tolerance, findings, ledger.seconds, rare_members)
 
 
-def _certainty(found: Finding, done: Done) -> Finding:
-    """With nothing random, an event comes or does not. `found` is of its score."""
-    pairs = sorted(job for job in done if job.kind == "pair")
-    found.value = done[pairs[-1]]["holds"] if pairs else math.nan
-    found.low, found.high = (found.value, found.value) if found.met else (0, 1)
-    found.bias = 0.0 if found.met else math.nan
+def assess(situation: Situation) -> Finding:
+    if not situation.levels.question.condition:
+        return _of_random(situation) if situation.levels.is_random else means.assess(situation)
+    if not situation.levels.is_random:
+        return means.certainty(situation)
+    return _of_random(situation).as_probability()
+
+
+def _of_random(situation: Situation) -> Finding:
+    """If a rare event might carry the quantity, a survey of plain members tells if one does."""
+    levels, question = situation.levels, situation.levels.question
+    if question.condition:
+        needs_survey = (situation.tolerance.absolute or 0) < _LOOSE
+    else:
+        needs_survey = bool(question.kinks)
+    if not needs_survey:
+        return means.assess(situation)
+
+    level = levels.first_finest - 1
+    count = int(np.clip(_SURVEY_SECONDS / levels.seconds(level), _FEWEST_SURVEYED, _SURVEYED))
+    job = situation.job(Kind.SURVEY, level, 0, count)
+    if (survey := situation.work.result(job, Survey)) is None:
+        return Finding(jobs=[job], seconds_left=situation.seconds([job]))
+    event = survey.rare_event
+    if event is None or (question.condition and situation.tolerance.at(event.usual) >= _LOOSE):
+        found = means.assess(situation)
+    else:
+        found = rare_events.assess(situation, event)
+    if found.method == "pilot" and not abs(found.value):
+        found.value = survey.mean
     return found
+
+
+def _rare_member(situation: Situation) -> RareMember | None:
+    """From the finest level, and there from the likeliest route."""
+    results = {
+        (job.level, abs(report.result.run.value)): report.result.member
+        for job, report in situation.work.done.items()
+        if isinstance(report.result, SubsetRun) and report.result.member
+    }
+    if not results:
+        return None
+    levels, (level, _) = situation.levels, max(results)
+    normals = np.array([results[max(results)]])
+    return RareMember(
+        cells=levels.cells(level),
+        step=levels.step(level),
+        stretch=levels.stretch(level),
+        start=levels.layout.start(normals)[0],
+        increments=increments(levels, levels.steps(level), normals)[0],
+    )

@@ -1,149 +1,202 @@
-"""One run of subset simulation (Au and Beck): a rare event as a chain of events that are not rare.
+"""Subset simulation (Au and Beck, 2001), for any function of independent standard normals.
 
-The best tenth of a population is kept, and Markov moves that stay as good refill it.
+A rare event is reached through a chain of nested events that are not rare:
+
+    P(rare) = P(score > b₁) P(score > b₂ | score > b₁) ... P(rare | score > bₘ).
+
+Each threshold b keeps the best tenth of a population, and Markov chains that stay over it refill
+the population. Their moves are preconditioned Crank-Nicolson (pCN) steps, whose size adapts as in
+Papaioannou, Betz, Zwirglmaier and Straub (MCMC algorithms for subset simulation, 2015).
 """
 
 from __future__ import annotations
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from parallel_sch.estimation.jobs import SIGN_TOLERANCE, Job, Report
-from parallel_sch.estimation.levels import Ladder
+_KEPT = 0.1  # Au and Beck's p₀
+_MOST_STAGES = 40  # Ties can make a stage keep far more than that.
+_FIRST_MOVE, _ACCEPTED = 0.5, 0.3  # the first size of a move, and the share to be accepted
+_THINNING = 2  # moves from one member of a chain to the next
+_MOVED_FROM = 0.0, 0.8, 0.5  # in turn, as shares of a timeline
+_CURVE_SHARES = np.array([0.9, 0.7, 0.5, 0.3, 0.2])  # of a population, whose thresholds are noted
 
-RAREST = 1e-14
-_SHARE, _MOST_STAGES = 0.1, 40
-_ACCEPTED = 0.3
-_CURVE = np.array([0.9, 0.7, 0.5, 0.3, 0.2])  # shares of a population whose thresholds are noted
-_CARRIED = 128
-_THINNING = 2
+
+class Evaluation(NamedTuple):
+    """Of some rows of normals."""
+
+    margins: np.ndarray
+    """Shaped (row, part). Each rises to 0 as one part of the event nears. NaN counts as worst."""
+    hits: np.ndarray
+    """Whether the event has come."""
+    weights: np.ndarray
+    """What a hit is worth: 1 for a probability."""
+
+
+class Timeline(NamedTuple):
+    """For an event that is to last: the normals are in order of time, and the score is a time."""
+
+    first: int
+    """The first normal that belongs to a time."""
+    decided_by: Callable[[float], int]
+    """How many normals it takes to tell whether the score is over a threshold."""
 
 
 class Population(NamedTuple):
-    z: np.ndarray
-    scores: np.ndarray  # −∞ for a member that gave no value
-    hits: np.ndarray
+    normals: np.ndarray
+    scores: np.ndarray
+    """Infinite for a hit, so that the events are nested whatever the margins are."""
+    weights: np.ndarray
+
+    @property
+    def hits(self) -> np.ndarray:
+        return self.scores == np.inf
 
     def take(self, rows: np.ndarray) -> Population:
-        return Population(*(values[rows] for values in self))
-
-    def over(self, threshold: float) -> np.ndarray:
-        """A hit is over every threshold, so the events are nested whatever the score is."""
-        return self.hits | (self.scores > threshold)
+        return Population(self.normals[rows], self.scores[rows], self.weights[rows])
 
 
-class SubsetRun:
-    def __init__(self, ladder: Ladder, job: Job, random: np.random.Generator) -> None:
-        self._ladder, self._job, self._random = ladder, job, random
-        self._tally = Counter(tried=0, lost=0, stopped=0, endless=0)
-        self._sizes = defaultdict[float, float](lambda: 0.5)  # of the moves, by where they begin
+class Search(NamedTuple):
+    """How one subset simulation ended."""
 
-    def run(self) -> Report:
-        ladder, level, count = self._ladder, self._job.level, self._job.members
-        members = self._tried(level, self._random.standard_normal((count, ladder.size(level))))
-        probability, curve, stages = 1.0, [], 0
-        while members.hits.mean() < _SHARE and probability > RAREST and stages < _MOST_STAGES:
-            ranks = np.where(members.hits, np.inf, members.scores)
-            lower = ranks[ranks < ranks.max()]  # The best may all tie.
-            if not np.isfinite(lower).any():
+    population: Population
+    probability: float
+    """Of the last event in the chain, from which the population is drawn."""
+    squared_variation: float
+    """Au and Beck's estimate of the value's variance over its square, from this search alone."""
+    curve: list[tuple[float, float]]
+    """Thresholds of the score, each with the probability of passing it."""
+    first_distance: float
+    """How far below 0 the score of a typical member lay at the start."""
+
+    def best(self, count: int) -> np.ndarray:
+        """The normals of the members with the highest scores."""
+        return self.population.normals[np.argsort(-self.population.scores, kind="stable")[:count]]
+
+    @property
+    def has_arrived(self) -> bool:
+        return bool(self.population.hits.mean() >= _KEPT)
+
+    @property
+    def value(self) -> float:
+        """The mean over all normals of the weight of a hit, counting 0 for a miss."""
+        return self.probability * float(np.mean(self.population.weights))
+
+
+class SubsetSimulation:
+    def __init__(
+        self,
+        evaluate: Callable[[np.ndarray], Evaluation],
+        random: np.random.Generator,
+        timeline: Timeline | None = None,
+    ) -> None:
+        self._evaluate, self._random, self._timeline = evaluate, random, timeline
+        self._scales: np.ndarray | None = None
+        self._move_sizes = defaultdict[float, float](lambda: _FIRST_MOVE)
+
+    def search(self, dimension: int, size: int, rarest: float) -> Search:
+        """With `size` members, until the event is common among them or is rarer than `rarest`."""
+        population = self._population(self._random.standard_normal((size, dimension)))
+        first_distance = float(np.nan_to_num(-np.median(population.scores), posinf=0, neginf=0))
+        chains = size  # The first members are independent.
+        probability, variation, curve = 1.0, 0.0, []
+        for _ in range(_MOST_STAGES):
+            threshold = _next_threshold(population.scores)
+            if population.hits.mean() >= _KEPT or probability <= rarest or threshold is None:
                 break
-            threshold = min(np.sort(ranks)[-int(_SHARE * count) - 1], lower.max())
-            curve += _marks(ranks, probability, threshold)
-            kept = np.flatnonzero(members.over(threshold))
-            probability, stages = probability * len(kept) / count, stages + 1
-            members = self._refilled(members.take(kept), threshold)
-        curve += _marks(np.where(members.hits, np.inf, members.scores), probability, np.inf)
+            curve += _marks(population.scores, probability, threshold)
+            is_over = population.scores > threshold
+            probability *= float(is_over.mean())
+            variation += _squared_variation(is_over, chains)
+            chains = int(is_over.sum())
+            population = self._refilled(population.take(is_over), threshold, size)
+        curve += _marks(population.scores, probability, np.inf)
+        variation += _squared_variation(population.weights, chains)
+        return Search(population, probability, variation, curve, first_distance)
 
-        report: Report = {"probability": probability * members.hits.mean(), "curve": curve}
-        if members.hits.mean() < _SHARE:
-            report |= self._dead_end(members, probability if stages else 1 / count)
-        else:
-            report |= self._carried(members.take(np.flatnonzero(members.hits)))
-        return report | self._tally
+    def _population(self, normals: np.ndarray) -> Population:
+        """An event of several parts scores as its least margin, each over its first spread."""
+        found = self._evaluate(normals)
+        margins = np.nan_to_num(found.margins, nan=-np.inf, neginf=-np.inf)
+        if self._scales is None:
+            self._scales = _spreads(margins) if margins.shape[1] > 1 else np.ones(1)
+        with np.errstate(over="ignore"):
+            scores = np.minimum(np.min(margins / self._scales, axis=1), np.finfo(float).max)
+        return Population(
+            normals, np.where(found.hits, np.inf, scores), np.where(found.hits, found.weights, 0)
+        )
 
-    def _tried(self, level: int, z: np.ndarray) -> Population:
-        values, scores, stopped = self._ladder.outcomes(level, z, scored=True)
-        self._tally.update(tried=len(z), lost=int(np.isnan(values).sum()), stopped=stopped)
-        return Population(z, np.where(np.isnan(values + scores), -np.inf, scores), values == 1)
+    def _refilled(self, seeds: Population, threshold: float, size: int) -> Population:
+        """Member i belongs to chain i modulo the number of seeds."""
+        chains = seeds.take(self._random.permutation(len(seeds.scores)))
+        states = []
+        for number in range(_THINNING * math.ceil(size / len(seeds.scores))):
+            chains = self._pcn_step(chains, threshold, number)
+            if (number + 1) % _THINNING == 0:
+                states.append(chains)
+        return Population(*(np.concatenate(parts)[:size] for parts in zip(*states, strict=True)))
 
-    def _refilled(self, seeds: Population, threshold: float) -> Population:
-        chains, count = seeds.take(self._random.permutation(len(seeds.z))), self._job.members
-        states, moves = list[Population](), 0
-        while len(states) * len(chains.z) < count:
-            for _ in range(_THINNING):
-                chains, moves = self._moved(chains, threshold, moves), moves + 1
-            states.append(chains)
-        return Population(*(np.concatenate(parts)[:count] for parts in zip(*states, strict=True)))
-
-    def _moved(self, members: Population, threshold: float, turn: int) -> Population:
+    def _pcn_step(self, chains: Population, threshold: float, number: int) -> Population:
         """z → √(1 − β²) z + β z′ keeps the normal law, so it is accepted if the score stays over.
 
-        To survive, what came early must stay much as it is, so some moves leave that alone.
+        On a timeline, what came early must stay much as it is, so some steps leave that alone.
+        What comes too late to matter is drawn afresh.
         """
-        ladder, level, z = self._ladder, self._job.level, members.z.copy()
-        free = self._free_from(level, threshold)
-        begin = (0, 0.8, 0.5)[turn % 3] if ladder.quantity.is_survival and ladder.modes else 0
-        first = ladder.starts + int(begin * (free - ladder.starts)) if begin else 0
-        size, fresh = self._sizes[begin], self._random.standard_normal((len(z), z.shape[1] - first))
-        z[:, first:free] = (
-            math.sqrt(1 - size**2) * z[:, first:free] + size * fresh[:, : free - first]
-        )
-        z[:, free:] = fresh[:, free - first :]
-        proposed = self._tried(level, z)
-        accepted = proposed.over(threshold)
-        self._sizes[begin] = min(1, size * math.exp(accepted.mean() - _ACCEPTED))
-        return Population(
-            np.where(accepted[:, None], z, members.z),
-            *(
-                np.where(accepted, new, old)
-                for new, old in zip(proposed[1:], members[1:], strict=True)
-            ),
-        )
+        share, begin, end = 0.0, 0, chains.normals.shape[1]
+        if self._timeline:
+            first, end = self._timeline.first, self._timeline.decided_by(threshold)
+            share = _MOVED_FROM[number % len(_MOVED_FROM)]
+            begin = first + int(share * (end - first)) if share else 0
+        beta = self._move_sizes[share]
 
-    def _free_from(self, level: int, threshold: float) -> int:
-        """The first normal on which being over the threshold does not depend."""
-        ladder = self._ladder
-        if not (ladder.quantity.is_survival and ladder.quantity.threshold):
-            return ladder.size(level)
-        clock, time = ladder.study(level).clock, threshold + ladder.quantity.threshold[0]
-        stride = clock.stride if ladder.quantity.needs_samples else 1
-        steps = stride * (np.floor(max(time, 0) / clock.step / stride) + 1)
-        return ladder.starts + ladder.modes * int(min(steps, clock.steps))
+        normals = chains.normals.copy()
+        normals[:, begin:] = self._random.standard_normal(normals[:, begin:].shape)
+        normals[:, begin:end] *= beta
+        normals[:, begin:end] += math.sqrt(1 - beta**2) * chains.normals[:, begin:end]
+        proposed = self._population(normals)
 
-    def _carried(self, hits: Population) -> Report:
-        """The shares of the hits that are still hits on the level above, and on the one below."""
-        ladder, level = self._ladder, self._job.level
-        z = hits.z[self._random.choice(len(hits.z), _CARRIED, replace=len(hits.z) < _CARRIED)]
-        report: Report = {
-            "finer": float(self._tried(level + 1, ladder.refined(z, self._random)).hits.mean()),
-            "coarser": float(self._tried(level - 1, ladder.coarsened(z)).hits.mean()),
-        }
-        if not self._job.number:
-            report |= {"member": z[0].tolist(), "doubts": ladder.audit(level, z, SIGN_TOLERANCE)}
-        return report
-
-    def _dead_end(self, members: Population, probability: float) -> Report:
-        """An upper bound, and whether a finer level might get further than this one."""
-        ladder, level = self._ladder, self._job.level + 1
-        best = members.take(np.argsort(-members.scores)[:_CARRIED])
-        finer = self._tried(level, ladder.refined(best.z, self._random))
-        with np.errstate(invalid="ignore"):
-            reach = np.fmax.reduce(best.scores + 3 * np.abs(finer.scores - best.scores))
-        doubts = {} if self._job.number else ladder.audit(level, finer.z, SIGN_TOLERANCE)
-        return {
-            "bound": 3 * probability,
-            "is_near": bool(reach > 0 and probability > RAREST and not members.hits.any()),
-            "doubts": doubts,
-        }
+        is_accepted = proposed.scores > threshold
+        self._move_sizes[share] = min(1, beta * math.exp(is_accepted.mean() - _ACCEPTED))
+        for new, old in zip(proposed, chains, strict=True):
+            new[~is_accepted] = old[~is_accepted]
+        return proposed
 
 
-def _marks(ranks: np.ndarray, probability: float, threshold: float) -> list[list[float]]:
-    """Scores up to the threshold, and the probability of passing each."""
-    scores = np.sort(ranks)[::-1][(_CURVE * len(ranks)).astype(int)]
-    scores = np.unique([*scores[scores < threshold], threshold])
+def _next_threshold(scores: np.ndarray) -> float | None:
+    """The score that a tenth are over, or fewer if the best tie. None if all of them tie."""
+    lower = scores[scores < scores.max()]
+    if not len(lower):
+        return None
+    return float(min(np.sort(scores)[-int(_KEPT * len(scores)) - 1], lower.max()))
+
+
+def _squared_variation(values: np.ndarray, chains: int) -> float:
+    """The variance of the values' mean over its square, allowing for correlation along a chain."""
+    if not values.any():
+        return 0.0
+    sums = np.bincount(np.arange(len(values)) % chains, values - values.mean())
+    return float(np.sum(sums**2) / np.sum(np.abs(values)) ** 2)
+
+
+def _spreads(margins: np.ndarray) -> np.ndarray:
+    """The median absolute deviation of each column, or else its mean one, or else 1."""
+    spreads = []
+    for column in margins.T:
+        finite = column[np.isfinite(column)]
+        deviations = np.abs(finite - np.median(finite)) if len(finite) else np.ones(1)
+        spreads.append(np.median(deviations) or np.mean(deviations) or 1)
+    return np.array(spreads)
+
+
+def _marks(scores: np.ndarray, probability: float, threshold: float) -> list[tuple[float, float]]:
+    """Some scores up to the threshold, and the probability of passing each."""
+    chosen = np.sort(scores)[::-1][(_CURVE_SHARES * len(scores)).astype(int)]
+    chosen = np.unique([*chosen[chosen < threshold], threshold])
     return [
-        [float(s), probability * float(np.mean(ranks > s))] for s in scores[np.isfinite(scores)]
+        (float(score), probability * float(np.mean(scores > score)))
+        for score in chosen[np.isfinite(chosen)]
     ]

@@ -1,188 +1,141 @@
-"""A small probability, from independent runs of subset simulation on three levels.
+"""The value of a rare event and its interval, from independent subset simulations on three levels.
 
-The members of one run are correlated, so only the scatter between runs gives an honest error.
-Errors here are those of the logarithm.
+The members of one run are correlated, so only the scatter between runs gives an honest error. The
+bias comes from running each level's rare members on the levels beside it. Errors in this file are
+those of the value's logarithm.
 """
 
+from __future__ import annotations
+
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from parallel_sch.estimation.jobs import (
-    Done,
-    Finding,
-    Job,
-    Report,
-    Tolerance,
-    no_convergence,
-    of_level,
-    why_undefined,
-)
-from parallel_sch.estimation.levels import Ladder
+from parallel_sch.estimation.multilevel import Bias, Term, remaining_bias
 
-_FIRST_TOP, _LAST_TOP = 3, 6  # the finest of the three levels
-_POPULATION, _FEWEST_MEMBERS, _MOST_VALUES = 480, 160, 2**24
-_PILOT_RUNS, _FEWEST_RUNS, _MANY_RUNS = 4, 8, 32  # on each level
-_BIAS_SHARE = 0.5  # of the tolerance
-_DOUBT_SHARE = 0.75  # The size of a noisy change already holds some of its own error.
+_LEAST_OVERLAP = 1e-3  # Keeps a logarithm finite where two levels share no hit.
+_WIDEST = 50  # Keeps an exponential finite.
+_DOUBT_SHARE = 0.75  # The size of a noisy correction already holds some of its own error.
+_LUCKIEST = 10  # times the value of one run, over which the truth is not taken to lie
 _CURVE_POINTS = 60
 
-Runs = list[Report]
 
-
-class Pooled(NamedTuple):
-    """What the runs on three levels come to."""
+@dataclass(frozen=True)
+class Run:
+    """What is kept of one subset simulation."""
 
     value: float
-    quantile: float  # Student's, for 95%
-    error: float  # of sampling, times that
-    bias: float
-    doubt: float  # the standard error of the bias
-    shifts: tuple[float, float, float]  # from each level to the finest
-    largest_share: float  # of one run in the value
+    squared_variation: float = math.nan
+    """The run's own estimate of its variance over the square of its value."""
+    curve: list[tuple[float, float]] = field(default_factory=list)
+    finer: float = math.nan
+    """The `overlap` of its hits with the same members on the level above."""
+    coarser: float = math.nan
+    bound: float | None = None
+    """If the event was not reached: the most that the size of the value can be."""
+    is_near: bool = False
+    """If it was not reached: whether a finer level might reach it."""
+
+
+class Levels(NamedTuple):
+    """The runs on three successive levels."""
+
+    lowest: Sequence[Run]
+    middle: Sequence[Run]
+    top: Sequence[Run]
+
+
+class Tail(NamedTuple):
+    """A 95% interval for the limit of the levels: the value times or over e^width."""
+
+    value: float
+    sampling: float
+    bias: Bias
+    student: float
+    """The 97.5% point of Student's law for this many runs."""
+    ratios: tuple[float, float, float]
+    """Of each level's value to the top one's."""
 
     @property
     def width(self) -> float:
-        doubt = self.quantile * self.doubt * _DOUBT_SHARE
-        return min(math.hypot(self.error, doubt) + self.bias, 50)
+        doubt = _DOUBT_SHARE * self.student * self.bias.error
+        return min(math.hypot(self.sampling, doubt) + self.bias.size, _WIDEST)
+
+    @property
+    def ends(self) -> list[float]:
+        return sorted([self.value * math.exp(-self.width), self.value * math.exp(self.width)])
 
 
-def assess(ladder: Ladder, done: Done, tolerance: Tolerance) -> Finding:
-    top = max([_FIRST_TOP, *(job.level for job in done if job.kind == "subsets")])
-    runs = {level: of_level(done, "subsets", level) for level in range(top - 2, top + 1)}
-    found, everything = Finding("subsets"), [run for own in runs.values() for run in own]
-    if jobs := _jobs(ladder, runs, _PILOT_RUNS):
-        found.jobs = jobs
-        return found
-    if reason := why_undefined(everything):
-        return found.give_up(reason)
-    signs = runs[top][0].get("doubts", {})
-    if "broken on a mesh" in signs:
-        return found.give_up(signs["broken on a mesh"])
-
-    if any("bound" in run for run in runs[top]):
-        is_coarse = any(run.get("is_near") for run in runs[top])
-        _bound(found, runs[top] + runs[top - 1], tolerance)
-    elif not (is_coarse := any("bound" in run for run in everything)):
-        pooled = _pooled(runs)
-        _describe(found, ladder, runs, pooled)
-        if len(runs[top]) >= _MANY_RUNS and pooled.largest_share > 1 / 4:
-            return found.give_up(
-                "One run carries a quarter of the answer, so the moves mix too badly for an honest "
-                "interval. Try a nearer threshold."
-            )
-        allowed = math.asinh(tolerance.at(found.value) / found.value)
-        found.met = bool(pooled.width <= allowed and len(runs[top]) >= _FEWEST_RUNS)
-        if not found.met:
-            _plan_more(found, ladder, runs, pooled, allowed)
-            is_coarse = pooled.bias - 2 * pooled.doubt > _BIAS_SHARE * allowed
-    if is_coarse or signs:
-        found.met, found.reasons = False, []
-        found.jobs = _jobs(ladder, {top + 1: []}, _PILOT_RUNS)
-        if top == _LAST_TOP or not ladder.can_reach(top + 2):
-            reason = no_convergence(ladder.cells(top), ladder.step(top))
-            return found.give_up(reason, *signs.values())
-    return found
+def overlap(weights: np.ndarray, on_other_level: np.ndarray) -> float:
+    """For a probability, the share of a level's hits that are hits on another level too."""
+    return float(np.minimum(abs(weights), abs(on_other_level)).sum() / abs(weights).sum())
 
 
-def _bound(found: Finding, runs: Runs, tolerance: Tolerance) -> None:
-    found.value = float(np.mean([run["probability"] for run in runs]))
-    found.low, found.high = 0.0, max(run.get("bound", 10 * run["probability"]) for run in runs)
-    found.met = found.high / 2 <= tolerance.at(found.value)
-    if not found.met:
-        found.reasons = [
-            f"The event was not reached, so there is only an upper bound, {found.high:.2g}. It may "
-            "be impossible. Try a nearer threshold, or an absolute tolerance."
-        ]
-
-
-def _pooled(runs: dict[int, Runs]) -> Pooled:
-    from scipy.special import stdtrit
-
-    lowest, middle, top = runs.values()
-    (before, before_error), (change, change_error) = _change(lowest, middle), _change(middle, top)
-    # Runs on the middle level count too, once they are corrected by the change.
-    estimates = np.append(_probabilities(top), _probabilities(middle) * math.exp(change))
-    value, quantile = float(estimates.mean()), stdtrit(len(estimates) - 2, 0.975)
-    scatter = estimates.std(ddof=1) / value / math.sqrt(len(estimates))
-    return Pooled(
-        value=value,
-        quantile=quantile,
-        error=quantile * math.hypot(scatter, change_error * len(middle) / len(estimates)),
-        bias=max(abs(change), abs(before) / 2),
-        doubt=max(change_error, before_error / 2),
-        shifts=(before + change, change, 0),
-        largest_share=estimates.max() / estimates.sum(),
-    )
-
-
-def _describe(found: Finding, ladder: Ladder, runs: dict[int, Runs], pooled: Pooled) -> None:
-    value, width, (_, middle, top) = pooled.value, pooled.width, runs.values()
-    found.value, found.low, found.high = value, value * math.exp(-width), value * math.exp(width)
-    found.bias = value * math.sinh(width - pooled.error)
-    found.levels = [
-        {"cells": ladder.cells(n), "step": ladder.step(n), "runs": len(own)}
-        | {"mean": float(_probabilities(own).mean()), "ratio to the finest": math.exp(-shift)}
-        for (n, own), shift in zip(runs.items(), pooled.shifts, strict=True)
-    ]
-    found.curve = _curve(ladder, top + middle, value, width - pooled.error, pooled.quantile)
-
-
-def _plan_more(
-    found: Finding, ladder: Ladder, runs: dict[int, Runs], pooled: Pooled, allowed: float
-) -> None:
-    top, sure_bias = max(runs), max(pooled.bias - pooled.doubt, 0)
-    count, room = len(runs[top]), max(allowed - sure_bias, (1 - _BIAS_SHARE) * allowed)
-    wanted = max(math.ceil(count * ((pooled.width - sure_bias) / room) ** 2), count + _PILOT_RUNS)
-    found.jobs = _jobs(ladder, runs, min(wanted, 2 * count), doubled=top - 1)
-    paces = (np.median([run["seconds"] for run in own]) for own in (*runs.values(), runs[top - 1]))
-    found.seconds_left = float((wanted - count) * sum(paces))
-
-
-def _probabilities(runs: Runs) -> np.ndarray:
-    return np.array([run["probability"] for run in runs])
-
-
-def _change(coarse: Runs, fine: Runs) -> tuple[float, float]:
-    """From one level to the next, and its standard error.
+def correction(coarse: Sequence[Run], fine: Sequence[Run]) -> Term:
+    """The logarithm of the ratio of two levels' values.
 
     P(fine) / P(coarse) = P(fine | coarse) / P(coarse | fine), however much the two disagree on
     single members. Those shares scatter far less than the probabilities do.
     """
-    logarithms, errors = [], []
-    for runs, name in (coarse, "finer"), (fine, "coarser"):
-        shares = np.array([run[name] for run in runs]) + 1e-3
-        logarithms.append(math.log(shares.mean()))
-        errors.append(shares.std(ddof=1) / shares.mean() / math.sqrt(len(runs)))
-    return logarithms[0] - logarithms[1], math.hypot(*errors)
+    upwards = _logarithm([run.finer + _LEAST_OVERLAP for run in coarse])
+    downwards = _logarithm([run.coarser + _LEAST_OVERLAP for run in fine])
+    return Term(upwards.mean - downwards.mean, math.hypot(upwards.error, downwards.error))
 
 
-def _curve(
-    ladder: Ladder, runs: Runs, end: float, bias: float, quantile: float
-) -> dict[str, list[float]]:
-    """The bias is known only at the end. It is taken to grow with the depth of the tail."""
+def _logarithm(values: Sequence[float] | np.ndarray) -> Term:
+    """Of the size of the mean of independent values."""
+    size = abs(np.mean(values))
+    return Term(math.log(size), float(np.std(values, ddof=1) / size / math.sqrt(len(values))))
+
+
+def values_on_top(runs: Levels) -> np.ndarray:
+    """Runs on the middle level count too, once they are corrected."""
+    ratio = math.exp(correction(runs.middle, runs.top).mean)
+    return np.array([run.value for run in runs.top] + [ratio * run.value for run in runs.middle])
+
+
+def pooled(runs: Levels, rate: float = 1, other_bias: float = 0) -> Tail:
+    """The arguments are those of `multilevel.interval`."""
+    from scipy.special import stdtrit
+
+    before = correction(runs.lowest, runs.middle)
+    last = correction(runs.middle, runs.top)
+    values = values_on_top(runs)
+    student = float(stdtrit(len(values) - 2, 0.975))
+    from_correction = last.error * len(runs.middle) / len(values)
+    bias = remaining_bias(before, last, rate)
+    return Tail(
+        value=float(values.mean()),
+        sampling=student * math.hypot(_logarithm(values).error, from_correction),
+        bias=Bias(bias.size + other_bias, bias.error),
+        student=student,
+        ratios=(math.exp(-before.mean - last.mean), math.exp(-last.mean), 1),
+    )
+
+
+def bound(runs: Sequence[Run]) -> float:
+    """On the size of the value, where some of the runs did not reach the event."""
+    return max(_LUCKIEST * abs(run.value) if run.bound is None else run.bound for run in runs)
+
+
+def curve(runs: Levels, tail: Tail) -> dict[str, np.ndarray]:
+    """The probability of passing each score up to 0, with its 95% band.
+
+    The bias is known only at 0. It is taken to grow with the depth of the tail.
+    """
     curves = [
-        np.array([*(m for m in run["curve"] if m[0] < 0 < m[1]), [0, run["probability"]]])
-        for run in runs
+        np.array([*(mark for mark in run.curve if mark[0] < 0 < mark[1]), (0, run.value)])
+        for run in (*runs.top, *runs.middle)
     ]
-    scores = np.linspace(max(curve[0, 0] for curve in curves), 0, _CURVE_POINTS)
-    tails = np.exp([np.interp(scores, curve[:, 0], np.log(curve[:, 1])) for curve in curves])
-    mean = tails.mean(axis=0)
-    depth = np.log(mean) / min(np.log(mean[-1]), -1e-9)
-    error = quantile * tails.std(axis=0, ddof=1) / mean / math.sqrt(len(runs))
-    value, width = mean * (end / mean[-1]) ** depth, error + bias * depth
-    number, sense = ladder.quantity.threshold or (0, 1)
-    columns = {"threshold": number + sense * scores, "value": value}
-    columns |= {"low": value * np.exp(-width), "high": np.minimum(value * np.exp(width), 1)}
-    return {name: column.tolist() for name, column in columns.items()}
-
-
-def _jobs(ladder: Ladder, runs: dict[int, Runs], count: int, doubled: int = 0) -> list[Job]:
-    """To bring each level up to that many runs, or twice as many, the dearest first."""
-    return [
-        Job(ladder.strength, "subsets", level, number, members)
-        for level in sorted(runs, reverse=True)
-        for members in [max(min(_MOST_VALUES // ladder.size(level), _POPULATION), _FEWEST_MEMBERS)]
-        for number in range(len(runs[level]), count * (1 + (level == doubled)))
-    ]
+    scores = np.linspace(max(marks[0, 0] for marks in curves), 0, _CURVE_POINTS)
+    chances = np.exp([np.interp(scores, marks[:, 0], np.log(marks[:, 1])) for marks in curves])
+    mean = chances.mean(axis=0)
+    depth = np.log(mean) / min(np.log(mean[-1]), -np.finfo(float).eps)
+    value = mean * (tail.value / mean[-1]) ** depth
+    sampling = tail.student * chances.std(axis=0, ddof=1) / mean / math.sqrt(len(curves))
+    width = sampling + (tail.width - tail.sampling) * depth
+    high = np.minimum(value * np.exp(width), 1)
+    return {"score": scores, "value": value, "low": value * np.exp(-width), "high": high}

@@ -1,4 +1,4 @@
-"""Brownian paths that can be read from any step onwards."""
+"""Brownian paths that can be read from any step onwards, and how a path is made finer."""
 
 import hashlib
 from abc import ABC, abstractmethod
@@ -36,6 +36,33 @@ def summed(fine: np.ndarray, substeps: int) -> np.ndarray:
     if substeps <= 2:  # NumPy's sum is slow over so short an axis.
         return fine if substeps == 1 else fine[..., ::2] + fine[..., 1::2]
     return np.ascontiguousarray(fine).reshape(*fine.shape[:-1], -1, substeps).sum(axis=-1)
+
+
+def bisected(increments: np.ndarray, bridge: np.ndarray | float) -> np.ndarray:
+    """Each increment in two halves, by the Brownian bridge. The shape is (..., step, mode).
+
+    `bridge` is independent of the increments, and has their variance. With 0 in its place, the
+    halves lie along a straight line.
+    """
+    *members, steps, modes = increments.shape
+    halves = np.stack([increments + bridge, increments - bridge], axis=-2) / 2
+    return halves.reshape(*members, 2 * steps, modes)
+
+
+def exchanged(increments: np.ndarray) -> np.ndarray:
+    """Each two steps in the other order: a path that is just as likely, with the same sums."""
+    return increments[..., np.arange(increments.shape[-2]) ^ 1, :]
+
+
+def from_principal_components(components: np.ndarray) -> np.ndarray:
+    """The increments of the Karhunen-Loève series W(t) = Σ cₖ sin((k + ½)πt/T), suitably scaled.
+
+    The shapes are (..., component, mode) and (..., step, mode). The map is orthogonal, so it takes
+    independent normals to independent normals, and the first few shape most of the path.
+    """
+    from scipy.fft import dct
+
+    return dct(components, type=4, norm="ortho", axis=-2) if components.size else components
 
 
 def running_sums(
@@ -115,13 +142,12 @@ class HalvedPath(Path):
 
     def fine(self, start: int, stop: int) -> np.ndarray:
         first, last, substeps = start // 2, (stop + 1) // 2, self.whole.substeps
-        fine = self.whole.fine(first * substeps, last * substeps).reshape(self.modes, -1, substeps)
-        middle, straddles = divmod(substeps, 2)
-        before = fine[..., :middle].sum(axis=-1)
-        if straddles:
-            before += (fine[..., middle] + self.bridge.fine(first, last)) / 2
-        halves = [before, fine.sum(axis=-1) - before][:: -1 if self.exchanged else 1]
-        return np.stack(halves, axis=-1).reshape(self.modes, -1)[:, start % 2 :][:, : stop - start]
+        pieces = self.whole.fine(first * substeps, last * substeps).T
+        # Only the piece in the middle of a step has its halves parted, so one draw serves a step.
+        bridge = np.repeat(self.bridge.fine(first, last).T, substeps, axis=0)
+        halves = summed(bisected(pieces, bridge).T, substeps).T
+        halves = exchanged(halves) if self.exchanged else halves
+        return halves[start % 2 :][: stop - start].T
 
 
 @dataclass(frozen=True)

@@ -79,6 +79,11 @@ def is_estimate(path: Path) -> bool:
     return False
 
 
+def read_estimate_study(path: Path) -> Study:
+    with opened(path) as (file, _):
+        return read_stored_study(path, file, dict(file.attrs))
+
+
 def read_attributes(path: Path, file: h5py.File) -> dict[str, Any]:
     attributes = {name: _plain(value) for name, value in file.attrs.items()}
     version = attributes.get("format_version")

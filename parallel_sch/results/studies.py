@@ -8,7 +8,7 @@ from typing import Any
 
 from parallel_sch.diagnostics import Derived, declared
 from parallel_sch.errors import InputError
-from parallel_sch.results.opening import is_hdf5
+from parallel_sch.results.opening import is_estimate, is_hdf5, read_estimate_study
 from parallel_sch.results.reader import Results, open_results, open_unverified
 from parallel_sch.study import Study, read_study
 from parallel_sch.study.loading import assemble
@@ -18,7 +18,7 @@ ResultsLike = str | os.PathLike[str] | Results
 
 
 def load_study(source: StudyLike, overrides: Mapping[str, Any] | None = None) -> Study:
-    """The study in a TOML file or a results file, a built-in one by name, or a Study varied.
+    """The study in a TOML, results or estimate file, a built-in one by name, or a Study varied.
 
     `overrides` maps keys such as "time.end" to the values that replace theirs.
     """
@@ -44,7 +44,10 @@ def _loaded(source: StudyLike, overrides: Mapping[str, Any] | None) -> Study:
         raise InputError(f"a study must be a Study, a path or a name; it is {source!r:.80}")
     if isinstance(source, Study) or not is_hdf5(path := Path(source).expanduser()):
         return read_study(source, overrides)
-    stored = dataclasses.replace(open_unverified(path).study, inputs=(os.path.realpath(path),))
+    inputs = (os.path.realpath(path),)
+    if is_estimate(path):  # It knows whether its samples were chosen, and that must not change.
+        return read_study(dataclasses.replace(read_estimate_study(path), inputs=inputs), overrides)
+    stored = dataclasses.replace(open_unverified(path).study, inputs=inputs)
     if stored.clock.has_default_stride and not {"time", "time.sample_every"} & set(overrides or ()):
         free = read_study(stored, {**(overrides or {}), "time.sample_every": None})
         return with_sampling_of(stored, free)

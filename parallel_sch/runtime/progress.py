@@ -1,7 +1,9 @@
 """A progress bar on a terminal, and plain timed lines in a log."""
 
+import math
 import os
 import time
+from typing import Protocol
 
 from tqdm import tqdm
 
@@ -12,20 +14,25 @@ _FIRST_LINE_SECONDS, _LINE_SECONDS = 10.0, 60.0
 _COLUMNS = 80  # where the terminal is mpiexec's
 
 
+class Meter(Protocol):
+    """Whatever is told of work as it is done."""
+
+    def add(self, done: int = 0, skipped: int = 0, members: int = 0) -> None: ...
+
+    def close(self) -> None: ...
+
+
 class Progress:
     """Work is counted in cell-steps. Work that an earlier run did leaves the total."""
 
-    def __init__(
-        self, name: str, members: int, work: int, shown: bool, unit: str = "members"
-    ) -> None:
-        self._unit = unit
+    def __init__(self, name: str, members: int, work: int, shown: bool) -> None:
         self._name, self._members, self._work, self._shown = name, members, work, shown
         self._finished = self._done = 0
         self._began = time.monotonic()
         self._first: tuple[float, int] | None = None  # Compiling comes before the first work.
         self._next_line = self._began + _FIRST_LINE_SECONDS
         self._bar = None
-        if shown and (stderr.isatty() or launcher_has_terminal()):
+        if shown and _has_terminal():
             self._bar = tqdm(
                 desc=name,
                 total=work,
@@ -46,7 +53,7 @@ class Progress:
         if self._bar is not None:
             self._bar.total = max(1, self._work)
             self._bar.set_postfix_str(
-                f"{self._left()} left, {self._finished}/{self._members} {self._unit}", refresh=False
+                f"{self._left()} left, {self._finished}/{self._members} members", refresh=False
             )
             self._bar.update(done)
         elif time.monotonic() >= self._next_line:
@@ -72,11 +79,58 @@ class Progress:
             return
         elapsed = time.monotonic() - self._began
         share = self._done / max(1, self._work)
-        stderr.write(
-            f"{time.strftime('%Y-%m-%d %H:%M:%S')} {self._name}: {share:4.0%}, "
-            f"{self._finished}/{self._members} {self._unit}, "
-            f"{tqdm.format_interval(elapsed)} elapsed, {self._left()} left\n"
+        _log(
+            f"{self._name}: {share:4.0%}, {self._finished}/{self._members} members, "
+            f"{tqdm.format_interval(elapsed)} elapsed, {self._left()} left"
         )
+
+
+class StatusLine:
+    """For work of unknown size: how it stands, the time spent and the time left."""
+
+    def __init__(self, shown: bool) -> None:
+        self._shown, self._status, self._has_value = shown, "", False
+        self._began = self._expected_end = time.monotonic()
+        self._next_line = self._began + _FIRST_LINE_SECONDS
+        self._bar = None
+        if shown and _has_terminal():
+            self._bar = tqdm(file=stderr, ncols=_columns(), miniters=0, bar_format="{desc}")
+
+    def show(self, status: str, seconds_left: float, has_value: bool) -> None:
+        """A log gets a line as soon as there is a value, and then one every so often."""
+        self._status, self._expected_end = status, time.monotonic() + seconds_left
+        if has_value and not self._has_value and self._shown and self._bar is None:
+            _log(self._text())
+        self._has_value |= has_value
+        self.tick()
+
+    def tick(self) -> None:
+        if self._bar is not None:
+            self._bar.set_description_str(self._text(), refresh=False)
+            self._bar.update(0)
+        elif self._shown and time.monotonic() >= self._next_line:
+            self._next_line = time.monotonic() + _LINE_SECONDS
+            _log(self._text())
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+        elif self._shown and self._status:
+            _log(self._text())
+
+    def _text(self) -> str:
+        now = time.monotonic()
+        spent = tqdm.format_interval(now - self._began)
+        left = tqdm.format_interval(math.ceil(max(self._expected_end - now, 0)))
+        return f"{self._status}, {spent} spent, about {left} left"
+
+
+def _has_terminal() -> bool:
+    return stderr.isatty() or launcher_has_terminal()
+
+
+def _log(text: str) -> None:
+    stderr.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {text}\n")
 
 
 def _columns() -> int:

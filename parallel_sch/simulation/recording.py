@@ -37,12 +37,14 @@ class Recording:
         paths: Paths | None = None,
         points: int | None = None,
         normals: np.ndarray | None = None,
+        first_block: int = 1,
     ) -> None:
         """A member is a row of two indices.
 
-        The last three arguments replace the study's own paths, grid for snapshots, and starts.
+        The next three arguments replace the study's own paths, grid for snapshots, and starts.
+        `first_block` is as for `Simulation.from_states`.
         """
-        self._paths = paths
+        self._paths, self._first_block = paths, first_block
         members = np.asarray(members)
         self.engine, self.members, self.cells = engine, members, engine.cells
         study, clock = engine.study, engine.study.clock
@@ -61,6 +63,7 @@ class Recording:
         self.steps = np.zeros(len(members), int)
         if normals is None:
             normals = study.starts.normals(members[:, 1])
+        self._normals = normals
         self.states = engine.initial_states(normals)
         self.draws = {f"parameter_{k}": v for k, v in study.starts.parameters(normals).items()}
         self.snapshots = blank(len(clock.snapshot_steps), points or len(study.grid(self.cells)))
@@ -128,9 +131,9 @@ class Recording:
 
     def evidence(self, fields: Arrays) -> Iterator[Evidence]:
         """For each strength, once the members are at the end, given their `final_fields`."""
-        study, (strengths, realisations) = self.engine.study, self.members.T
+        study, strengths = self.engine.study, self.members[:, 0]
         values = self.series | fields | self.event_times() | {"failure_reason": self.failure_reason}
-        values["u_start"] = study.starting_waves(realisations, self.cells)
+        values["u_start"] = study.starts.velocities(self._normals, study.grid(self.cells))
         for index in np.unique(strengths):
             own = {name: array[strengths == index] for name, array in values.items()}
             yield Evidence(study, study.noise.strengths[index], study.clock.sample_times, own)
@@ -146,6 +149,7 @@ class Recording:
             realisations.tolist(),
             int(self.steps[rows[0]]),
             self._paths,
+            self._first_block,
         )
         stops = np.union1d(clock.sample_steps, clock.snapshot_steps)
         self._record(rows[simulation.live], simulation.step)

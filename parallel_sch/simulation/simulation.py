@@ -88,11 +88,16 @@ class Simulation:
         realisations: Sequence[int],
         step: int,
         paths: Paths | None = None,
+        first_block: int = 1,
     ) -> Simulation:
-        """For a run: any members, as they are after `step` steps. `states` advances in place."""
+        """For a run: any members, as they are after `step` steps. `states` advances in place.
+
+        `first_block` is the steps in the first block. Later ones follow from how long that took.
+        """
         simulation = cls.__new__(cls)
         simulation._begin(engine, states, strengths, realisations, step)
         simulation._increments = Increments(engine.study, realisations, paths)
+        simulation._block = first_block
         return simulation
 
     def _begin(

@@ -29,6 +29,11 @@ class Comparison:
         compare = np.greater_equal if self.or_equal else np.greater
         return compare(self.high(**values), self.low(**values))
 
+    def truth(self, values: Values) -> np.ndarray:
+        """1 where it holds, 0 where it does not, and NaN where either side is NaN."""
+        is_undefined = np.isnan(self.high(**values)) | np.isnan(self.low(**values))
+        return np.where(is_undefined, np.nan, self.holds(values))
+
     def margin(self, values: Values) -> np.ndarray:
         """Positive where it holds, and continuous."""
         with np.errstate(invalid="ignore"):
@@ -46,6 +51,13 @@ class Junction:
     def holds(self, values: Values) -> np.ndarray:
         join = np.logical_and if self.needs_all else np.logical_or
         return functools.reduce(join, (part.holds(values) for part in self.parts))
+
+    def truth(self, values: Values) -> np.ndarray:
+        """By Kleene's logic: an undefined part matters only if the others leave the whole open."""
+        truths = np.broadcast_arrays(*(part.truth(values) for part in self.parts))
+        decisive = 0.0 if self.needs_all else 1.0
+        otherwise = np.where(np.isnan(truths).any(axis=0), np.nan, 1 - decisive)
+        return np.where(np.equal(truths, decisive).any(axis=0), decisive, otherwise)
 
     def margin(self, values: Values) -> np.ndarray:
         join = np.minimum if self.needs_all else np.fmax

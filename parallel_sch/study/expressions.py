@@ -131,6 +131,11 @@ class Expression:
         return {term.variable for term in self._terms if term.variable}
 
     @property
+    def numbers(self) -> set[float]:
+        """Those that it uses, once its constant parts are worked out."""
+        return {term.number for term in self._terms if not (term.variable or term.operation)}
+
+    @property
     def is_variable(self) -> bool:
         return len(self._terms) == 1 and bool(self.names)
 

@@ -34,7 +34,13 @@ def read_study(source: str | os.PathLike[str] | Study, overrides: Overrides | No
         given = with_formulas(
             source.given.model_dump(mode="json", exclude_none=True), source.formulas
         )
-        return assemble(given, overrides, known=source.tables, inputs=source.inputs)
+        return assemble(
+            given,
+            overrides,
+            known=source.tables,
+            known_length=source.domain.length,
+            inputs=source.inputs,
+        )
     path, builtin = Path(os.path.expanduser(source)), builtin_studies()
     folder = path.parent
     if str(source) in builtin and not path.is_file():
@@ -57,9 +63,13 @@ def assemble(
     overrides: Overrides | None = None,
     folder: Path = Path(),
     known: Mapping[str, np.ndarray] | None = None,
+    known_length: float | None = None,
     inputs: Iterable[str | Path] = (),
 ) -> Study:
-    """Validate a study. `known` holds tables that were read before, so their files may be gone."""
+    """Validate a study. `known` holds tables that were read before, so their files may be gone.
+
+    `known_length` is that of the domain which they were read for, if this one may differ.
+    """
     contents = {k: dict(v) if isinstance(v, Mapping) else v for k, v in contents.items()}
     known_names = set(
         contents.get("parameters", ()) if isinstance(contents.get("parameters"), dict) else ()
@@ -72,6 +82,8 @@ def assemble(
     clock = make_clock(settings)
 
     data = _tables_in_use(settings, known or {}, overrides or {})
+    if known_length not in (None, settings.domain.length):
+        _refuse_tables_of_x(data.keys() - functions.keys() - arrays.keys())
     for key, function in functions.items():
         data[key] = samples.sample_callable(key, function, settings.domain.length)
     paths = {
@@ -175,15 +187,17 @@ def _file_name(settings: schema.Settings, key: str) -> str | None:
     return getattr(getattr(settings, table), name)
 
 
+def _refuse_tables_of_x(kept: set[str]) -> None:
+    if stale := sorted(kept - {"noise.increments", "initial.ensemble"}):
+        raise InputError(
+            "domain.length cannot be changed under tables sampled for the old one: give "
+            f"{' and '.join(stale)} again too"
+        )
+
+
 def _tables_in_use(
     settings: schema.Settings, known: Mapping[str, np.ndarray], overrides: Overrides
 ) -> dict[str, np.ndarray]:
-    if (
-        known
-        and "domain.length" in overrides
-        and set(known) - {"noise.increments", "initial.ensemble"}
-    ):
-        raise InputError("domain.length cannot be changed under tables sampled for the old one")
     formulas = {"initial.u": settings.initial.u, "initial.m": settings.initial.m}
     formulas |= {f"noise.basis[{j}]": text for j, text in enumerate(settings.noise.basis or ())}
     keys = {key for key, text in formulas.items() if text == CALLABLE}

@@ -105,6 +105,10 @@ class Starts:
             [blank if row is None or not np.isfinite(row).all() else row for row in rows]
         )
 
+    def velocities(self, normals: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """u at t = 0, with a row for each row of normals."""
+        return self.each(normals, lambda profile: profile.velocity(x))
+
     @cached_property
     def samples(self) -> list[Profile]:
         """The first few valid profiles."""

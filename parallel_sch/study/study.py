@@ -260,8 +260,7 @@ class Study:
 
     def starting_waves(self, realisations: np.ndarray, cells: int) -> np.ndarray:
         """u at t = 0 on the grid of one resolution, with a row for each realisation."""
-        x, normals = self.grid(cells), self.starts.normals(realisations)
-        return self.starts.each(normals, lambda profile: profile.velocity(x))
+        return self.starts.velocities(self.starts.normals(realisations), self.grid(cells))
 
     @cached_property
     def basis(self) -> dict[str, Curve]:

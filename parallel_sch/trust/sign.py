@@ -61,3 +61,5 @@ class Sign:
     """Evidence that it uses too, where there is any."""
     explains: tuple[str, ...] = ()
     """The signs that follow from this one, and so go unsaid beside it."""
+    persists: bool = False
+    """Whether it stays however fine the step and the resolution are."""

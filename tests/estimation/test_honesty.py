@@ -1,17 +1,33 @@
-"""Where there is no answer there is a reason, and work that was done is never lost."""
+"""Where there is no answer there is a reason, and what coarse levels cannot see is not missed."""
 
-import json
-import signal
-
-import helpers
 import numpy as np
 import pytest
-from helpers import cli, lone_peakon
+from helpers import lone_peakon
+from scipy import stats
 
 import parallel_sch as sch
-from parallel_sch.estimation.problem import Problem
 
 QUIET = {"noise.strengths": 0, "time.end": 3, "time.step": 0.01, "time.sample_every": None}
+UNBROKEN = sch.load_study("steep-sines", QUIET | {"time.end": 1, "domain.cells": 250})
+PULSE = "sech(wrap(x-20)/3) * (1 + sign(t - 1.01)) * (1 + sign(1.06 - t)) / 4"
+RIPPLED = {"initial.u": "0.5*sech(wrap(x-20)/3) + 0.01*sin(100*2*pi*x/L)", "time.end": 0.5}
+LOG_HEIGHT = stats.norm(np.log(1e-3) + 0.5, 1)
+
+
+def wave(overrides):
+    study = sch.build_study(
+        domain={"cells": 64},
+        initial={"u": "0.2 * sech(wrap(x - 20) / 3)"},
+        time={"end": 1, "step": 0.05},
+        solver={"engine": "fourier"},
+    )
+    return sch.load_study(study, overrides)
+
+
+def assert_near(found, exact):
+    """Twice a 95% interval is missed once in ten thousand seeds."""
+    assert found.met.all() and not found.warnings
+    assert abs(found.value - exact) <= found.high - found.low
 
 
 @pytest.mark.parametrize(
@@ -27,6 +43,14 @@ QUIET = {"noise.strengths": 0, "time.end": 3, "time.step": 0.01, "time.sample_ev
         ),
         (sch.load_study("steep", QUIET), "peak_height", "has broken on a mesh"),
         (sch.load_study("steep-sines", QUIET), "energy", "broke and stopped"),
+        (sch.load_study("steep-sines", QUIET), "min(peakon_time, 3)", "broke and stopped"),
+        (UNBROKEN, "min(breaking_time, 5)", "Run to time.end = 5 or later"),
+        (
+            lone_peakon({"diagnostics.events": {"e": "log(energy - 1) > 0"}}),
+            "min(e_time, 1)",
+            "no value",
+        ),
+        (wave({"noise.strengths": 1}), "0 * energy", "gave the same value"),
     ],
 )
 def test_a_reason_in_place_of_an_answer(study, quantity, phrase):
@@ -70,43 +94,114 @@ def test_levels_that_all_miss_a_mode_do_not_pass_for_converged():
     assert found.met and found.low < 20 + 640 / (1 + 16 * np.pi**2) < found.high
 
 
-def test_a_stop_and_a_tighter_tolerance_go_on_from_the_work_done(tmp_path, monkeypatch):
-    path, quantity, jobs, do = tmp_path / "e.h5", "log(peak_height)", [], Problem.do
-    whole = sch.estimate(lone_peakon(), quantity, 0.01)
-
-    def counted(problem, job, attend):
-        jobs.append(job)
-        if len(jobs) == 6:
-            signal.raise_signal(signal.SIGUSR1)
-        return do(problem, job, attend)
-
-    monkeypatch.setattr(Problem, "do", counted)
-    with pytest.raises(sch.StoppedEarly):
-        sch.estimate(lone_peakon(), quantity, 0.01, output=path)
-    assert not sch.open_estimate(path).finished
-    resumed = sch.estimate(lone_peakon(), quantity, 0.01, output=path)
-    assert (resumed.value, resumed.high) == (whole.value, whole.high)
-    tighter = sch.estimate(lone_peakon(), quantity, 0.007, output=path)
-    assert tighter.high - tighter.low <= 0.014 < whole.high - whole.low
-    assert len(jobs) == len(set(jobs)) + 1
-    with pytest.raises(sch.InputError, match="holds an estimate of log"):
-        sch.estimate(lone_peakon(), "energy", 1, output=path)
+@pytest.mark.parametrize(
+    ("overrides", "quantity", "exact"),
+    [
+        ({"time.end": 4, "equation.forcing": PULSE}, "mass", 2.35238),
+        (RIPPLED, "energy", 1.025515),
+        (RIPPLED | {"solver.engine": "simd"}, "energy", 1.025515),
+        (RIPPLED | {"solver": {"engine": "particles", "breaking": "conserve"}}, "energy", 1.025515),
+        ({"equation.forcing": "cos(64*2*pi*x/L)"}, "energy", 0.21771),
+        ({"equation.forcing": "cos(96*2*pi*x/L)"}, "mass", 1.8819),
+    ],
+)
+def test_data_finer_than_the_study_itself_are_found(overrides, quantity, exact):
+    found = sch.estimate(wave(overrides), quantity, relative=0.03)
+    assert found.met.all() and found.low - 1e-4 < exact < found.high + 1e-4
 
 
-def test_the_command_survives_a_kill_and_its_file_is_reported(tmp_path):
-    (tmp_path / "s.toml").write_text(lone_peakon().to_toml())
-    path = tmp_path / "e.h5"
-    command = "estimate", tmp_path / "s.toml", "log(peak_height)", "-o", path, "--absolute"
-    assert "time on 8 rank(s)" in cli(*command, 1e-5, "--dry-run", "--ranks", 8).stdout
-    assert not path.exists()
-    with helpers.started(*command, 1e-5):  # which would take days
-        helpers.wait_until(lambda: path.exists() and np.isfinite(sch.open_estimate(path).value))
-    assert "The time ran out" in cli(*command, 1e-5, "--max-time", 0, expect=75).stdout
-    assert "multilevel  met" in cli(*command, 0.05).stdout
-    (row,) = json.loads(cli("report", path, "--json").stdout)["strengths"]
-    assert row["met"] and row["value"] == pytest.approx(sum(n["mean"] for n in row["levels"]))
-    assert "variance" in cli("report", path).stdout
-    assert "levels.png" in cli("plot", path, "-o", tmp_path).stdout
+def test_what_only_the_studys_own_step_can_see_is_found():
+    """No data are fine here, but the event can come only in a moment that coarse levels skip."""
+    events = {"moment": "sign(t - 0.301) + sign(0.305 - t) > 1"}
+    study = lone_peakon({"diagnostics.events": events, "time.step": 0.002, "noise.strengths": 0.1})
+    found = sch.estimate(study, "min(moment_time, 1)", absolute=0.02)
+    assert_near(found, 0.301)
+
+
+def test_a_met_answer_has_evidence_as_fine_as_the_study():
+    study = wave({"domain.cells": 500, "time.step": 0.01, "noise.strengths": [0, 1]})
+    found = sch.estimate(sch.load_study(study, {"solver.engine": "simd"}), "peak_height", 0.01)
+    quiet, noisy = found.findings
+    assert found.met.all()
+    for finest in quiet.levels[-1], noisy.own_level:
+        assert finest["cells"] >= 500 and finest["step"] <= 0.01
+
+
+@pytest.mark.parametrize(
+    ("quantity", "sign", "usual"),
+    [("max(peak_height - {}, 0)", 1, 0), ("min(peak_height, {})", -1, 1)],
+)
+def test_a_mean_that_a_rare_event_carries(quantity, sign, usual):
+    b = np.exp(LOG_HEIGHT.isf(1e-4) if sign > 0 else LOG_HEIGHT.ppf(1e-4))
+    limits = {"lb": np.log(b), "ub": 5} if sign > 0 else {"lb": -20, "ub": np.log(b)}
+    excess = LOG_HEIGHT.expect(lambda z: np.exp(z) - b, epsabs=0, **limits)
+    found = sch.estimate(lone_peakon(), quantity.format(b), absolute=0.7 * abs(excess))
+    assert found.findings[0].method == "subsets"
+    assert_near(found, usual * b + excess)
+
+
+def test_equal_members_never_give_an_interval_of_no_width():
+    study = wave({"solver.engine": "particles", "noise.strengths": 1})
+    found = sch.estimate(study, "energy", relative=0.01)
+    assert_near(found, sch.solve(wave({"domain.cells": 256})).diagnostics["energy"][-1])
+    base = found.findings[0].levels[0]
+    assert base["variance"] == 0
+    assert found.findings[0].sampling_error >= 2.99 * base["mean"] / base["members"]
+
+
+@pytest.mark.parametrize(
+    ("quantity", "usual"),
+    [
+        ("peak_height > {high} or peak_height < {low}", 0),
+        ("(peak_height - {high}) * (peak_height - {low}) > 0", 0),
+        ("{low} < peak_height < {high}", 1),
+    ],
+)
+def test_an_event_with_two_routes_is_found_whole(quantity, usual):
+    """One score would favour the lower route, though the upper has nine tenths of the chance."""
+    low, high = np.exp([LOG_HEIGHT.ppf(1e-5), LOG_HEIGHT.isf(9e-5)])
+    found = sch.estimate(lone_peakon(), quantity.format(low=low, high=high), absolute=4e-5)
+    assert_near(found, abs(usual - 1e-4))
+
+
+def test_a_first_passage_between_samples_counts():
+    """log(height) is a Brownian motion with drift ½, so its first passage is inverse Gaussian."""
+    study = lone_peakon({"diagnostics.events": {"up": "peak_height > 0.0015"}})
+    distance = np.log(1.5)
+    passage = stats.invgauss(2 / distance, scale=distance**2)
+    exact = passage.expect(ub=1) + passage.sf(1)
+    assert_near(sch.estimate(study, "min(up_time, 1)", absolute=0.03), exact)
+
+
+def test_an_event_after_the_end_is_refused_only_if_it_matters():
+    with pytest.warns(sch.AccuracyWarning, match="Run to time.end = 10 or later"):
+        found = sch.estimate(UNBROKEN, "breaking_time > 10", 0.01)
+    assert (found.low, found.high, found.met, found.finished) == (0, 1, False, True)
+    assert np.isnan(found.value)
+    broken = sch.estimate(sch.load_study(UNBROKEN, {"time.end": 2}), "breaking_time > 10", 0.01)
+    assert (broken.low, broken.high, broken.met) == (0, 0, True)
+
+
+@pytest.mark.parametrize("comparison", [">", "<="])
+def test_a_comparison_that_is_undefined_in_some_members_is_refused(comparison):
+    with pytest.warns(sch.AccuracyWarning, match="gave no value"):
+        found = sch.estimate(lone_peakon(), f"log(peak_height - 0.001) {comparison} -7", 0.02)
+    assert not found.met
+
+
+def test_a_comparison_of_equal_sides_is_not_settled_by_round_off():
+    quantity = "mass > 2.4 * atan(tanh(10 / 3))"
+    with pytest.warns(sch.AccuracyWarning, match="too near to tell"):
+        found = sch.estimate(wave({"solver.engine": "simd"}), quantity, 0.01)
+    assert (found.low, found.high, found.met) == (0, 1, False)
+
+
+@pytest.mark.parametrize("rows", [1, 4])
+def test_an_ensemble_of_any_size_serves_as_the_start(rows):
+    heights = np.arange(1, rows + 1)[:, None] / 10
+    ensemble = heights * (1.1 + np.cos(np.pi * np.arange(32) / 16))
+    found = sch.estimate(wave({"initial": {"ensemble": ensemble}}), "mass", relative=0.05)
+    assert_near(found, 44 * heights.mean())
 
 
 @pytest.mark.parametrize(

@@ -170,6 +170,21 @@ def test_an_estimate_is_the_same_on_any_number_of_ranks(comm, output, quantity):
             assert (found.value, found.low, found.high) == (alone.value, alone.low, alone.high)
 
 
+def test_an_estimate_that_is_stopped_in_mid_job_goes_on_to_the_same_answer(
+    comm, output, monkeypatch
+):
+    arguments = helpers.lone_peakon(), "highest(peak_height)", None, 0.1
+    whole, found, stops = sch.estimate(*arguments, comm=comm), None, 0
+    helpers.stop_after(monkeypatch, 37)
+    while found is None:
+        try:
+            found = sch.estimate(*arguments, output, comm)
+        except sch.StoppedEarly:
+            stops += 1
+    assert stops
+    assert (found.value, found.low, found.high) == (whole.value, whole.low, whole.high)
+
+
 @pytest.mark.firedrake
 def test_a_mean_on_firedrake(comm):
     overrides = {"noise.strengths": 0, "solver.engine": "firedrake", "domain.cells": 64}

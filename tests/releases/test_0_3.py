@@ -64,7 +64,7 @@ def test_simulations_solutions_and_checks():
     solution = sch.solve(study, realisation=1)
     assert simulation.parameters["height"][0] == solution.parameters["height"]
     assert isinstance(simulation.warnings, list)
-    assert solution.event_times["low_time"] == 0.3
+    assert solution.event_times["low_time"] == 0.2
     found = sch.check(study=sch.load_study(study, {"noise.strengths": 0}), tolerance=0.2)
     assert has(found, "trusted paths_trusted statistics_trusted warnings suggested_step")
 

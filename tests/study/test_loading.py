@@ -168,3 +168,25 @@ def test_a_number_may_be_a_formula():
     assert (study.domain.length, study.initial.peakons[0].q) == (2 * np.pi, np.pi / 2)
     with pytest.raises(sch.InputError, match=r"domain\.length must be a number.*unknown name 'L'"):
         helpers.study({"domain.length": "2*L"})
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [{"domain.length": 80}, {"domain": {"length": 80}}, {"parameters.size": 80}, {"domain": {}}],
+)
+@pytest.mark.parametrize("is_function", [True, False])
+def test_a_new_length_is_refused_under_old_samples_however_it_is_spelt(overrides, is_function):
+    def profile(x):
+        return np.cos(np.pi * x / 10)
+
+    x = np.arange(20.0)
+    study = sch.build_study(
+        parameters={"size": 20},
+        domain={"length": "size"},
+        initial={"u": profile if is_function else (x, profile(x))},
+        time={"end": 1, "step": 0.1},
+    )
+    with pytest.raises(sch.InputError, match=r"domain\.length cannot be changed.*give initial"):
+        sch.load_study(study, overrides)
+    assert sch.load_study(study, overrides | {"initial.u": profile}).domain.length != 20
+    assert sch.load_study(study, {"domain.length": 20}).domain.length == 20

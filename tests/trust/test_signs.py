@@ -58,6 +58,45 @@ def test_modes_that_the_grid_cannot_hold_are_warned_of_if_they_matter(kind, stre
             assert ("shorter than two cells" in " ".join(found.warnings)) == is_wrong
 
 
+@pytest.mark.parametrize(
+    ("key", "formula", "phrase"),
+    [
+        ("initial.u", "0.2 * sech(wrap(x-20)/3) + {} * sin(100*2*pi*x/L) / 100", "too fine"),
+        ("equation.forcing", "{} * cos(96*2*pi*x/L) / 10", "pass for longer ones"),
+        (
+            "equation.forcing",
+            "{} * cos(96*2*pi*x/L) * exp(-((t - 0.5) / 0.1)^2)",
+            "for longer ones",
+        ),
+        ("equation.forcing", "{} * sech(wrap(x-20)) * exp(-((t - 0.51) / 0.002)^2) * 20", "a step"),
+    ],
+)
+def test_data_that_the_grid_or_the_step_cannot_hold_are_warned_of_if_they_matter(
+    key, formula, phrase
+):
+    plain = {
+        "initial.u": "0.2 * sech(wrap(x-20)/3)",
+        "solver.engine": "fourier",
+        "domain.cells": 64,
+    }
+    plain |= {"time.end": 1, "time.step": 0.05}
+    for size, is_wrong in (1, True), (1e-3, False):
+        coarse = study(plain | {key: formula.format(size)})
+        fine = sch.load_study(coarse, {"domain.cells": 1024, "time.step": 1e-3})
+        found, exact = sch.solve(coarse), sch.solve(fine)
+        error = found.diagnostics["energy"][-1] / exact.diagnostics["energy"][-1] - 1
+        assert (abs(error) > 0.01) == is_wrong
+        assert (phrase in " ".join(found.warnings)) == is_wrong
+        assert (phrase in " ".join(sch.check(coarse).warnings)) == is_wrong
+        assert phrase not in " ".join(exact.warnings)
+
+
+def test_an_aliased_forcing_is_warned_of_before_the_run(tmp_path):
+    changes = {"solver.engine": "fourier", "domain.cells": 64, "time.end": 0.1, "time.step": 0.05}
+    with pytest.warns(sch.AccuracyWarning, match="pass for longer ones"):
+        sch.run(study(changes | {"equation.forcing": "cos(96*2*pi*x/L)"}), tmp_path / "r.h5")
+
+
 def test_a_wave_that_cannot_break_is_never_said_to_have():
     found = sch.solve(study({"domain.cells": 200, "time.step": 0.01, "noise.strengths": 0.2}))
     assert found.warnings

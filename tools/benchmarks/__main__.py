@@ -5,7 +5,8 @@ from pathlib import Path
 
 from benchmarks.cloning import cloned
 from benchmarks.doubts import doubts
-from benchmarks.estimates import coverage, gains, sampled
+from benchmarks.estimates import gains, sampled
+from benchmarks.honesty import honesty
 from benchmarks.precision import precision
 from benchmarks.processes import resources, scaling
 from benchmarks.projection import projection, sleepers
@@ -16,7 +17,7 @@ from benchmarks.speed import speed
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # Many cases are too coarse on purpose.
     measures = speed, precision, rival, overheads, resources, scaling, sleepers, projection
-    parts = {part.__name__: part for part in (*measures, doubts, coverage, gains, sampled, cloned)}
+    parts = {part.__name__: part for part in (*measures, doubts, honesty, gains, sampled, cloned)}
     chosen = sys.argv[1:] or list(parts)
     if not set(chosen) <= set(parts):
         sys.exit(f"usage: tools/benchmark [{' | '.join(parts)}]...")

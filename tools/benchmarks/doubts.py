@@ -3,6 +3,8 @@
 The signs were tuned on seed 0, so the figures to quote are those of another.
 """
 
+import dataclasses
+import math
 import multiprocessing
 import warnings
 from collections.abc import Iterator
@@ -11,11 +13,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import signal
 
 import parallel_sch as sch
+from parallel_sch.engines import catalogue
 
-STUDIES, SEED, TOLERANCE = 300, 1, 0.01
+STUDIES, SEED, TOLERANCE = 300, 2, 0.01
 _SAMPLES = 20
+_PARTICLES, _FOURIER_POINTS = 3000, 1536  # of a reference
 _FINER = 32  # noise steps in a time step, which the reference takes one at a time
 _PROFILES = {
     "hump": ("u", "exp(-(wrap(x - L/3) / {width})^2)"),
@@ -37,6 +42,7 @@ class Trial(NamedTuple):
     error: float
     doubted_by_solve: bool
     doubted_by_check: bool
+    is_plain: bool
 
 
 def draw_study(seed: int, number: int) -> sch.Study:
@@ -54,7 +60,7 @@ def draw_study(seed: int, number: int) -> sch.Study:
     )
     noise, engine = one_of(*_NOISES), one_of(*_RESOLUTIONS)
     end, steps = between(0.5, 8), _SAMPLES * one_of(1, 2, 5, 10, 20)
-    return sch.build_study(
+    study = sch.build_study(
         domain={
             "length": one_of(10, 20, 40),
             "alpha": between(0.2, 2),
@@ -75,15 +81,41 @@ def draw_study(seed: int, number: int) -> sch.Study:
         },
         solver={"engine": engine, "breaking": "conserve", "spacing": one_of("uniform", "graded")},
     )
+    if engine == "particles" or one_of(True, False, False):
+        return study
+
+    kind = one_of("transport", "energy", "additive", "multiplicative")
+    size, start = between(0.02, 0.5), end * between(0.1, 0.7)
+    pulse = f"exp(-((t - {start}) / {end * between(0.003, 0.1)})^2)"
+    forcings = [f"-{size} * m", f"-{size} * u_x", f"{size} * sech(wrap(x - L/2)) * {pulse}"]
+    forcings += [f"{size} * cos({int(between(2, 200))}*2*pi*x/L)"]
+    changes = {
+        "equation.viscosity": one_of(0, between(0.003, 0.3)),
+        "equation.forcing": one_of(None, *forcings) if engine == "fourier" else None,
+        "noise.kind": kind,
+        "noise.strengths": study.noise.strengths[0] * (0.2 if kind == "additive" else 1),
+    }
+    return sch.load_study(study, changes)
+
+
+def is_plain(study: sch.Study) -> bool:
+    """Whether it has no viscosity, no forcing and only transport noise, as particles need."""
+    return "particles" in catalogue.able_engines(study)
 
 
 def reference(study: sch.Study, coarsening: int) -> sch.Solution:
-    is_rough = not study.has_constant_noise
+    """Its snapshots are on the study's own grid."""
+    is_rough = any(study.noise.strengths) and not study.has_constant_noise
     parts = max(1, (_FINER if is_rough else 4) // coarsening**2)
-    finer = {"domain.cells": 3000 // coarsening, "time.step": study.time.step / parts}
-    finer |= {"time.snapshot_points": max(study.domain.cells) * 4}
-    solver = {"engine": "particles", "breaking": "conserve", "spacing": "graded"}
-    return sch.solve(sch.load_study(study, finer | {"solver": solver}))
+    cells, finer = max(study.domain.cells), {"time.step": study.time.step / parts}
+    if is_plain(study):
+        solver = {"engine": "particles", "breaking": "conserve", "spacing": "graded"}
+        changes = {"domain.cells": _PARTICLES // coarsening, "time.snapshot_points": cells}
+        return sch.solve(sch.load_study(study, finer | changes | {"solver": solver}))
+    changes = {"domain.cells": _FOURIER_POINTS // coarsening}
+    exact = sch.solve(sch.load_study(study, finer | changes | {"solver.engine": "fourier"}))
+    every = math.ceil(_FOURIER_POINTS / cells)
+    return dataclasses.replace(exact, u=signal.resample(exact.u, every * cells, axis=1)[:, ::every])
 
 
 def errors(study: sch.Study, found: sch.Solution, exact: sch.Solution) -> dict[str, float]:
@@ -97,7 +129,7 @@ def errors(study: sch.Study, found: sch.Solution, exact: sch.Solution) -> dict[s
         "energy": np.max(
             np.abs(found.diagnostics["energy"] - energy) / np.maximum(of_wave, of_wave[0])
         ),
-        "u": np.max(np.sqrt(np.mean((found.u - exact.u[:, ::4]) ** 2, axis=1)) / size),
+        "u": np.max(np.sqrt(np.mean((found.u - exact.u) ** 2, axis=1)) / size),
         "height": np.max(np.abs(heights) / swing),
     }
     times = {
@@ -121,7 +153,8 @@ def trial(seed: int, number: int) -> Trial:
     warnings.simplefilter("ignore")
     study = draw_study(seed, number)
     found = sch.solve(study)
-    return Trial(true_error(study, found), bool(found.warnings), not sch.check(study).trusted)
+    is_doubted = not sch.check(study).trusted
+    return Trial(true_error(study, found), bool(found.warnings), is_doubted, is_plain(study))
 
 
 def _class(error: float) -> str:
@@ -129,11 +162,15 @@ def _class(error: float) -> str:
 
 
 def table(trials: list[Trial]) -> Iterator[str]:
-    yield "| Studies | Count | Doubted by `solve` | Doubted by `check` |\n|---|--:|--:|--:|"
-    for kind in "wrong", "between", "right":
-        chosen = [t for t in trials if not np.isnan(t.error) and _class(t.error) == kind]
-        counts = len(chosen), *(sum(t[n] for t in chosen) for n in (1, 2))
-        yield f"| {kind} | {' | '.join(map(str, counts))} |"
+    yield "| Equation | Studies | Count | Doubted by `solve` | Doubted by `check` |"
+    yield "|---|---|--:|--:|--:|"
+    for plain, equation in (True, "transport noise alone"), (False, "any other"):
+        known = [t for t in trials if t.is_plain == plain and not np.isnan(t.error)]
+        for kind in "wrong", "between", "right":
+            chosen = [t for t in known if _class(t.error) == kind]
+            by_solve = sum(t.doubted_by_solve for t in chosen)
+            by_check = sum(t.doubted_by_check for t in chosen)
+            yield f"| {equation} | {kind} | {len(chosen)} | {by_solve} | {by_check} |"
     yield f"\n{sum(np.isnan(t.error) for t in trials)} more had no converged reference."
 
 

@@ -1,66 +1,17 @@
-"""Whether the intervals of `estimate` hold the exact answer, and what it saves."""
+"""What `estimate` saves over plain sampling, and whether the two agree on a tail."""
 
-import math
-import multiprocessing
 import time
-import warnings
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 import parallel_sch as sch
-from parallel_sch.estimation.jobs import Job
+from parallel_sch.estimation.journal import Journal
+from parallel_sch.estimation.members import Members
 from parallel_sch.estimation.problem import Problem
-from parallel_sch.estimation.sampling import sample
 
-SEEDS = 100
-
-# A lone, low peakon under sin kx and cos kx: log(height) is normal, with variance s = ξ²k²t.
-_HEIGHT, _VARIANCE = 1e-3, 1.0
-_LOG_HEIGHT = stats.norm(math.log(_HEIGHT) + _VARIANCE / 2, math.sqrt(_VARIANCE))
-
-
-class Case(NamedTuple):
-    quantity: str
-    relative: float
-    exact: float
-
-
-def _passing(probability: float, relative: float) -> Case:
-    return Case(f"peak_height > {math.exp(_LOG_HEIGHT.isf(probability))!r}", relative, probability)
-
-
-CASES = {
-    "A mean that the step biases": Case(f"log(peak_height / {_HEIGHT})", 0.02, _VARIANCE / 2),
-    "A probability of 0.3": _passing(0.3, 0.1),
-    "A probability of 1e-8": _passing(1e-8, 0.5),
-}
-
-
-def lone_peakon(seed: int) -> sch.Study:
-    return sch.build_study(
-        initial={"peakons": [{"p": 2 * _HEIGHT, "q": 3}]},
-        noise={"basis": ["sin(8*pi*x/L)", "cos(8*pi*x/L)"], "strengths": 5 / math.pi, "seed": seed},
-        time={"end": 1, "step": 0.25},
-        solver={"engine": "particles"},
-    )
-
-
-def covers(case: Case, seed: int) -> tuple[bool, bool]:
-    warnings.simplefilter("ignore")
-    found = sch.estimate(lone_peakon(seed), case.quantity, relative=case.relative)
-    return bool(found.met[0]), bool(found.met[0] and found.low[0] <= case.exact <= found.high[0])
-
-
-def coverage(_: Path) -> None:
-    print(f"| Of {SEEDS} seeds | Met | Met, and hold the exact answer |\n|---|--:|--:|")
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        for name, case in CASES.items():
-            met, held = np.sum(list(pool.map(covers, [case] * SEEDS, range(SEEDS))), axis=0)
-            print(f"| {name} | {met} | {held} |", flush=True)
+_TIMED_MEMBERS = 1024
 
 
 def gains(_: Path) -> None:
@@ -83,17 +34,18 @@ def gains(_: Path) -> None:
 def _plain_sampling(found: sch.Estimate) -> tuple[float, str]:
     """On the cheapest level that meets the tolerance with the same allowance for bias."""
     (finding,), (strength,) = found.findings, found.study.noise.strengths
-    ladder = Problem(found.study, found.quantity, None, found.relative).ladder(strength)
+    levels = Problem(found.study, found.quantity, None, found.relative).levels(strength)
     is_tail, costs = finding.method == "subsets", []
     variance = finding.value if is_tail else finding.levels[0]["variance"]
     for n, row in enumerate(finding.levels):
         rest = sum(later["mean"] for later in finding.levels[n + 1 :])
         bias = abs(finding.value * (row["ratio to the finest"] - 1) if is_tail else rest)
         if (room := (found.relative or 0) * finding.value - bias - finding.bias) > 0:
-            level = next(k for k in range(20) if ladder.step(k) == row["step"])
+            level = next(k for k in range(20) if levels.step(k) == row["step"])
+            normals = np.random.default_rng(0).standard_normal((_TIMED_MEMBERS, levels.size(level)))
             began = time.process_time()
-            sample(ladder, Job(strength, "single", level, 0, 1024), np.random.default_rng(0))
-            pace = (time.process_time() - began) / 1024
+            Members(levels, Journal(lambda _: None)).observe(level, normals)
+            pace = (time.process_time() - began) / _TIMED_MEMBERS
             costs.append(
                 (pace * variance * (1.96 / room) ** 2, f"{row['cells']} × {row['step']:.3g}")
             )

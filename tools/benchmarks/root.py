@@ -1,6 +1,5 @@
 """What a run costs besides its stepping, and how many ranks one root can serve."""
 
-import json
 import os
 import pickle
 import time
@@ -16,8 +15,11 @@ import parallel_sch as sch
 from benchmarks import cases
 from parallel_sch.engines import engine_class
 from parallel_sch.ensemble.schedule import batch_sizes, shard_members
-from parallel_sch.estimation.jobs import Job
-from parallel_sch.estimation.multilevel import LONGEST_JOB
+from parallel_sch.estimation import sampling
+from parallel_sch.estimation.jobs import Job, Kind, Report
+from parallel_sch.estimation.journal import Journal
+from parallel_sch.estimation.ledger import Ledger
+from parallel_sch.estimation.means import LONGEST_JOB
 from parallel_sch.estimation.problem import Problem
 from parallel_sch.results.preparation import prepare
 from parallel_sch.results.records import Records
@@ -123,18 +125,25 @@ def _over_stepping(folder: Path) -> float:
     return (time.perf_counter() - began) / stepping
 
 
-def _ranks_of_an_estimate(jobs: int = 20_000) -> float:
+def _ranks_of_an_estimate(jobs: int = 2**14) -> float:
     """The length of a job in a large round, over all that the root does with its report."""
     study = sch.load_study("steep-sines-conserve", {"noise.strengths": 0.2, "time.end": 10})
-    problem, done = Problem(study, "peak_height", 1e-5, None), dict[Job, Any]()
-    while (planned := problem.assess(0.2, done).jobs) and not any(job.number for job in planned):
-        done |= {job: problem.do(job, lambda: None) for job in planned}
-    single = next(job for job in done if job.kind == "single")
-    message, began = pickle.dumps(done[single]), time.perf_counter()
-    done |= {single._replace(number=n): pickle.loads(message) for n in range(1, jobs)}
-    json.dumps([*done.items()])
-    problem.assess(0.2, done)
+    problem, ledger = Problem(study, "peak_height", 1e-5, None), Ledger()
+
+    def done(job: Job) -> Report:
+        began = time.process_time()
+        result, missing = sampling.do(problem.levels(0.2), job, 0, Journal(lambda _: None))
+        return Report(result, missing, time.process_time() - began)
+
+    while (found := problem.estimate(ledger).findings[0]).method == "pilot":
+        ledger.done |= {job: done(job) for job in found.jobs}
+    base = next(job for job in ledger.done if job.kind == Kind.BASE)
+    message, began = pickle.dumps(ledger.done[base]), time.perf_counter()
+    for number in range(1, jobs):
+        ledger.enter(base._replace(first=number * base.size), pickle.loads(message))
+    ledger.to_json()
+    problem.estimate(ledger)
     serving = (time.perf_counter() - began) / jobs
-    members = LONGEST_JOB / problem.ladder(0.2).seconds(single.level)
-    pace = problem.do(single._replace(members=20_000), lambda: None)["seconds"] / 20_000
-    return members * pace / serving
+    large = base._replace(size=512)
+    pace = done(large).seconds / problem.situation(0.2, {}).cost(large)
+    return LONGEST_JOB * pace / serving

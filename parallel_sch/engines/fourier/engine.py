@@ -33,7 +33,7 @@ class FourierEngine(Engine):
     def __init__(self, study: Study, cells: int, comm: MPI.Intracomm | None = None) -> None:
         super().__init__(study, cells, comm)
         self._waves = (cells + 1) // 2
-        self._equations = Equations(study, self._waves)
+        self._equations = Equations(study, cells)
         self._weights = functools.cache(self._weights_for)
 
     @classmethod

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft, sparse
 
+from parallel_sch.engines.catalogue import dealiased_points
 from parallel_sch.engines.fourier import kernels
 from parallel_sch.engines.fourier.kernels import FLUX, LOCAL, ONE, SOURCE, U_X, U
 from parallel_sch.jit import compiled
@@ -40,10 +41,11 @@ class Given(NamedTuple):
 
 
 class Equations:
-    def __init__(self, study: Study, waves: int) -> None:
+    def __init__(self, study: Study, cells: int) -> None:
         self._study, self._forcing = study, study.forcing
         length, self._alpha = study.domain.length, study.domain.alpha
-        self._waves, self._points = waves, fft.next_fast_len(3 * waves - 2, real=True)
+        self._waves = waves = (cells + 1) // 2
+        self._points = dealiased_points(cells)
         self._x, self._k = nodes(self._points, length), 2 * np.pi / length * np.arange(waves)
         ik, self._smooth = 1j * self._k, 1 / (1 + (self._alpha * self._k) ** 2)
         self.decay = study.equation.viscosity * self._k**2

@@ -1,15 +1,18 @@
 """Whether an error in single paths biases their statistics, or only shuffles the members.
 
 Many members are run again more finely, twice: the second time with the halves of each step
-exchanged. The mean of the two is free of the error that has no bias, so a few hundred are enough.
+exchanged. That is the antithetic correction of `estimate`, so a few hundred members are enough.
 """
 
 import dataclasses
+import math
 from collections.abc import Iterable
 
 import numpy as np
 
 from parallel_sch.engines import catalogue
+from parallel_sch.estimation import multilevel
+from parallel_sch.estimation.samples import Sample
 from parallel_sch.experiments.check.differences import scales
 from parallel_sch.experiments.check.trial import Trial, Variant
 from parallel_sch.study import Member, Study
@@ -18,6 +21,7 @@ from parallel_sch.trust.judging import at_strengths
 
 _SECONDS = 15.0  # for all the strengths, by the catalogue's costs
 _BATCH, _MOST_MEMBERS, _FEWEST_CELLS = 32, 1024, 100
+_LIKELY, _SURELY = 2, 3  # standard errors
 _SHUFFLING = "step", "resolution"
 
 
@@ -62,24 +66,33 @@ def _statistics_hold(
     )
     batches = min(int(seconds // cost), most // _BATCH)
     variants = [Variant(cells * (1 + refines), 1, swap, snapshots=1) for swap in (False, True)]
-    values, changes = [], []
+    root_of_members = math.sqrt(study.noise.realisations)
+    values, corrections = [], []
     for batch in range(batches):
         members = [Member(index, batch * _BATCH + n) for n in range(_BATCH)]
         base = Trial.run(study, members, Variant(cells, snapshots=1))
-        coarse, *fine = (_outcomes(trial, base) for trial in (base, *map(base.again, variants)))
+        coarse, fine, twin = (
+            _outcomes(trial, base) for trial in (base, *map(base.again, variants))
+        )
         values.append(coarse)
-        changes.append(2 * (np.mean(fine, axis=0) - coarse))
+        corrections.append(multilevel.correction(fine, twin, coarse))
 
-        known = np.isfinite(np.hstack(changes))
-        change, count = np.where(known, np.hstack(changes), 0), np.maximum(known.sum(axis=1), 1)
-        bias = np.abs(change.sum(axis=1)) / count
-        error = np.sqrt(np.sum(change**2, axis=1)) / count
-        sampling = 2 * np.nan_to_num(np.ma.masked_invalid(np.hstack(values)).std(axis=1).filled(0))
-        if (bias - 3 * error > tolerance).any():
+        biases = [multilevel.error_of_coarser(_sample(row)) for row in np.hstack(corrections)]
+        spreads = [math.sqrt(_sample(row).variance) for row in np.hstack(values)]
+        if any(bias.size - _SURELY * bias.error > tolerance for bias in biases):
             return False, cost * (batch + 1)
-        if (bias + 2 * error <= tolerance + sampling / np.sqrt(study.noise.realisations)).all():
+        if all(
+            bias.size + _LIKELY * bias.error <= tolerance + _LIKELY * spread / root_of_members
+            for bias, spread in zip(biases, spreads, strict=True)
+        ):
             return True, cost * (batch + 1)
     return False, cost * batches
+
+
+def _sample(values: np.ndarray) -> Sample:
+    """Of the independent members that have a value. Signs tell of those that have none."""
+    known = values[np.isfinite(values)]
+    return Sample.of(known[:, None] if len(known) else np.zeros((1, 1)))
 
 
 def _outcomes(trial: Trial, base: Trial) -> np.ndarray:

@@ -32,6 +32,7 @@ def declare(study: Study) -> Iterator[Sign]:
                 "misfit has a floor",
                 "spectrum not resolved",
             ),
+            persists=True,
         )
 
 

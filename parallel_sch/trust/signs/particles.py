@@ -26,7 +26,7 @@ def declare(study: Study) -> Iterator[Sign]:
         _at_the_start,
         "The particles start too far apart for this wave and alpha, so u may be off by {size}",
         advice.finer_resolution(study),
-        explains=("particles have spread",),
+        explains=("particles have spread", "profile not resolved"),
     )
     yield Sign(
         "particles have spread",

@@ -1,0 +1,117 @@
+"""The root's part in an estimate: it plans each round, keeps the file, and shows the progress."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from parallel_sch.estimation import file
+from parallel_sch.estimation.answer import Estimate
+from parallel_sch.estimation.finding import Finding
+from parallel_sch.estimation.jobs import Job, Kind, Report
+from parallel_sch.estimation.ledger import Ledger, Unfinished
+from parallel_sch.estimation.problem import Problem, assess
+from parallel_sch.runtime.progress import StatusLine
+
+_LEAST_PAUSE, _PAUSE_RATIO = 1.0, 20  # between updates: in seconds, and over the time for one
+
+
+class Coordinator:
+    def __init__(
+        self,
+        problem: Problem,
+        ledger: Ledger,
+        path: Path | None,
+        ranks: int,
+        shows_progress: bool,
+        pilot_only: bool,
+    ) -> None:
+        self._problem, self._ledger, self._path = problem, ledger, path
+        self._ranks, self._pilot_only = ranks, pilot_only
+        self._line = StatusLine(shows_progress)
+        self._next_update = 0.0
+        self._seconds_after_round = 0.0  # on one core
+
+    def plan_round(self) -> bool:
+        """Plan the next round if the last is over, and say whether there is anything to do."""
+        problem, ledger = self._problem, self._ledger
+        situations = [problem.situation(xi, ledger.done) for xi in problem.study.noise.strengths]
+        findings = [assess(situation) for situation in situations]
+        if self._pilot_only:
+            ledger.planned = [job for own in findings if not _knows_cost(own) for job in own.jobs]
+        elif not ledger.pending:
+            ledger.planned = [job for own in findings for job in own.jobs]
+        self._seconds_after_round = 0.0
+        for situation, own in zip(situations, findings, strict=True):
+            if not self._pilot_only:
+                self._seconds_after_round += max(own.seconds_left - situation.seconds(own.jobs), 0)
+        if ledger.pending:
+            self._update()
+        return bool(ledger.pending)
+
+    def tasks(self) -> Iterator[tuple[Job, Unfinished]]:
+        """Jobs that were stopped go first, so that short runs finish them."""
+        unfinished = self._ledger.unfinished
+        jobs = sorted(self._ledger.pending, key=lambda job: job not in unfinished)
+        return ((job, unfinished.get(job, Unfinished())) for job in jobs)
+
+    def enter(self, attempt: tuple[Job, Report | Unfinished]) -> int:
+        self._ledger.enter(*attempt)
+        if time.monotonic() >= self._next_update:
+            self._update()
+        return 1
+
+    def conclude(self) -> Estimate:
+        return self._update()
+
+    def add(self, done: int = 0, skipped: int = 0, members: int = 0) -> None:
+        """As for a run's Progress. Any news of work keeps the line's clock going."""
+        self._line.tick()
+
+    def close(self) -> None:
+        """The line outlasts a round."""
+
+    def end_progress(self) -> None:
+        self._line.close()
+
+    def _update(self) -> Estimate:
+        began = time.monotonic()
+        found = self._problem.estimate(self._ledger)
+        if self._path:
+            file.save(self._path, found, self._ledger)
+        self._line.show(_status(found), self._seconds_left(), has_value=_has_value(found))
+        ended = time.monotonic()
+        self._next_update = ended + max(_LEAST_PAUSE, _PAUSE_RATIO * (ended - began))
+        return found
+
+    def _seconds_left(self) -> float:
+        """On the clock. A round with fewer jobs than ranks leaves some of them idle."""
+        problem, pending = self._problem, self._ledger.pending
+        in_round = sum(
+            problem.situation(xi, self._ledger.done).seconds(j for j in pending if j.strength == xi)
+            for xi in problem.study.noise.strengths
+        )
+        busy = max(min(self._ranks, len(pending)), 1)
+        return in_round / busy + self._seconds_after_round / self._ranks
+
+
+def _knows_cost(found: Finding) -> bool:
+    """It does once the next jobs are on levels that have been tried."""
+    return all(job.first or job.kind == Kind.OWN_LEVEL for job in found.jobs)
+
+
+def _shown(found: Estimate) -> int:
+    """The first strength that is still being worked on, or else the last."""
+    busy = (number for number, own in enumerate(found.findings) if own.jobs)
+    return next(busy, len(found.findings) - 1)
+
+
+def _status(found: Estimate) -> str:
+    number = _shown(found)
+    return f"ξ = {found.strengths[number]:g}: {found.findings[number].describe()}"
+
+
+def _has_value(found: Estimate) -> bool:
+    return not math.isnan(found.value[_shown(found)])

@@ -1,0 +1,82 @@
+"""The state of an estimate at one strength."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from parallel_sch.estimation.guards import Objection
+from parallel_sch.estimation.jobs import Job
+
+_LEAST_DIGITS, _MOST_DIGITS = 3, 10
+
+
+class Tolerance(NamedTuple):
+    absolute: float | None
+    relative: float | None
+
+    def at(self, value: float) -> float:
+        """The most that half the interval's width may be. Either tolerance will do."""
+        return max(self.absolute or 0, (self.relative or 0) * abs(value))
+
+
+@dataclass
+class Finding:
+    method: str = "pilot"
+    """Then "multilevel" or "subsets"."""
+    value: float = math.nan
+    low: float = -math.inf
+    high: float = math.inf
+    bias: float = math.nan
+    """The part of half the width that allows for the step and the resolution."""
+    sampling_error: float = math.nan
+    """The rest of it."""
+    met: bool = False
+    reasons: list[str] = field(default_factory=list)
+    """Why no more work will help."""
+    guards: list[str] = field(default_factory=list)
+    """The name of the guard behind each reason."""
+    levels: list[dict[str, float]] = field(default_factory=list)
+    """A row for each term of the multilevel sum, or each level of each route to a rare event."""
+    rates: dict[str, float] = field(default_factory=dict)
+    """Giles's `alpha`, `beta` and `gamma`."""
+    own_level: dict[str, float] = field(default_factory=dict)
+    """If the levels stop short of the study's own: the `cells`, `step` and `members` there."""
+    curve: dict[str, list[float]] = field(default_factory=dict)
+    """Of a tail: the probability of passing each `threshold`, with its `low` and `high`."""
+    jobs: list[Job] = field(default_factory=list)
+    """What to do next."""
+    seconds_left: float = 0.0
+    """On one core, for all that seems to be needed, at the pace so far."""
+
+    def withhold(self, *objections: Objection) -> Finding:
+        """End without meeting the tolerance. An interval that does not stand becomes (−∞, ∞)."""
+        if not all(objection.interval_stands for objection in objections):
+            self.low, self.high = -math.inf, math.inf
+        if not all(objection.value_stands for objection in objections):
+            self.value = self.bias = self.sampling_error = math.nan
+            self.levels, self.rates, self.curve = [], {}, {}
+        self.met, self.jobs, self.seconds_left = False, [], 0.0
+        self.reasons = [objection.sentence for objection in objections]
+        self.guards = [objection.guard for objection in objections]
+        return self
+
+    def as_probability(self) -> Finding:
+        """With the value and the interval cut to [0, 1]."""
+        self.value, self.low, self.high = (
+            float(min(max(number, 0), 1)) for number in (self.value, self.low, self.high)
+        )
+        return self
+
+    def describe(self) -> str:
+        """The value and its interval, with as many digits as the interval calls for."""
+        if math.isnan(self.value):
+            return "no value" if self.reasons else "not known yet"
+        width, digits = self.high - self.low, _LEAST_DIGITS
+        if self.value and width < math.inf:
+            wanted = _LEAST_DIGITS + math.log10(abs(self.value) / width) if width else math.inf
+            digits = int(min(max(wanted, _LEAST_DIGITS), _MOST_DIGITS))
+        if self.method == "pilot":
+            return f"about {self.value:.{digits}g}"
+        return f"{self.value:.{digits}g} [{self.low:.{digits}g}, {self.high:.{digits}g}]"

@@ -1,0 +1,258 @@
+"""Opens estimate files of format 1, from version 0.3. They hold jobs, and no answer.
+
+The jobs name their levels by number, so the levels and costs of that version are fixed here. Values
+are those that it gave. Intervals follow today's rules, as far as the jobs allow.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import zlib
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from parallel_sch.estimation import guards, multilevel, tails
+from parallel_sch.estimation.answer import Estimate, RareMember
+from parallel_sch.estimation.finding import Finding, Tolerance
+from parallel_sch.estimation.guards import Objection
+from parallel_sch.estimation.jobs import Job, Kind
+from parallel_sch.estimation.levels import profile_distance
+from parallel_sch.estimation.multilevel import Term
+from parallel_sch.estimation.observation import Missing
+from parallel_sch.estimation.question import Question
+from parallel_sch.estimation.rare_events import thresholds
+from parallel_sch.model.projection import nodes
+from parallel_sch.study import Study
+
+_CAVEAT = (
+    "This file is from version 0.3, which did not check for data that its levels miss, for several "
+    "routes to an event, or for times after the run's end. Run the estimate again to check those."
+)
+_KINDS = {"single": Kind.BASE, "pair": Kind.CORRECTION, "subsets": Kind.SUBSETS}
+_NANOSECONDS = {"simd": (5, 8), "firedrake": (650, 2000), "fourier": (200, 8), "particles": (30, 8)}
+
+Reports = list[dict[str, Any]]
+ByLevel = defaultdict[int, Reports]
+
+
+def checksum(file: h5py.File) -> int:
+    return zlib.crc32(file["jobs"][...].tobytes())
+
+
+def count_jobs(file: h5py.File) -> int:
+    return len(json.loads(file["jobs"][...].tobytes())["done"])
+
+
+def read_estimate(file: h5py.File, study: Study) -> Estimate:
+    contents = json.loads(file["jobs"][...].tobytes())
+    question, tolerance = Question(study, file.attrs["quantity"]), Tolerance(*contents["tolerance"])
+    done = sorted(contents["done"], key=lambda entry: entry[0])
+    finished = {tuple(job) for job, _ in done}
+    pending = [
+        Job(strength, _KINDS[kind], *rest)
+        for strength, kind, *rest in contents["planned"]
+        if (strength, kind, *rest) not in finished
+    ]
+
+    findings = []
+    members: dict[float, RareMember] = {}
+    for strength in study.noise.strengths:
+        reports: dict[str, ByLevel] = {kind: defaultdict(list) for kind in _KINDS}
+        for (own, kind, level, *_), report in done:
+            if own == strength:
+                reports[kind][level].append(report)
+        levels = _levels(study, question, strength)
+        if reports["subsets"]:
+            found = _tail(levels, question, reports["subsets"])
+            members |= _rare_member(study, levels, strength, reports["subsets"])
+        else:
+            found = _mean(levels, question, reports["single"], reports["pair"])
+        found.jobs = [job for job in pending if job.strength == strength]
+        findings.append(_judged(found, question, tolerance))
+    seconds = sum(report["seconds"] for _, report in done)
+    return Estimate(study, question.text, *tolerance, findings, seconds, members, (_CAVEAT,))
+
+
+class _Levels(NamedTuple):
+    """Level 0, and how the others follow from it."""
+
+    cells: int
+    growth: int
+    steps: int
+    end: float
+    is_noisy: bool
+    is_random: bool
+    study: Study
+
+    def row(self, level: int) -> dict[str, float]:
+        return {"cells": self.cells * self.growth**level, "step": self.end / self.steps / 2**level}
+
+    def seconds(self, level: int) -> float:
+        study, size = self.study, int(self.row(level)["cells"])
+        if study.on_particles:
+            size = study.particle_count(size)
+            size //= 8 if study.has_constant_noise and not study.starts.is_random else 1
+        cost, overhead = _NANOSECONDS[study.solver.engine]
+        stepping = 1e-9 * cost * (size + overhead) * self.steps * 2**level
+        return float(stepping + 2e-3 * study.starts.is_random + 2e-6)
+
+
+def _levels(study: Study, question: Question, strength: float) -> _Levels:
+    end, samples = question.horizon, 1024 if question.needs_samples else 1
+    if question.needs_samples and study.given.time.sample_every is not None:
+        clock = study.clock
+        last = clock.sample_steps[np.searchsorted(clock.sample_times, end * (1 - 1e-12))]
+        end, samples = float(last * clock.step), int(last // math.gcd(last, clock.stride))
+
+    is_random = bool(strength or study.starts.names)
+    growth = 1 if study.on_particles and study.initial.peakons else 2
+    cells, steps, fewest_cells, fewest_steps = (
+        max(study.domain.cells),
+        end / study.time.step,
+        16,
+        0.0,
+    )
+    if is_random and not question.condition and study.on_particles and growth > 1:
+        speed = np.ptp(study.profile.velocity(nodes(4096, study.domain.length)))
+        fewest_cells, fewest_steps = 4, min(steps, end * speed / (1 / 3 * study.domain.alpha))
+    halvings = max(0, math.floor(math.log2(cells / fewest_cells if growth > 1 else steps / 4)))
+    cells, steps = math.ceil(cells / growth**halvings), max(steps / 2**halvings, fewest_steps, 4)
+    odd = samples // (samples & -samples)
+    steps = math.ceil(steps) if samples == 1 else odd * 2 ** max(0, round(math.log2(steps / odd)))
+    while halvings and profile_distance(study, cells) > 0.35:
+        cells, steps, halvings = 2 * cells, 2 * steps, halvings - 1
+    return _Levels(cells, growth, int(steps), end, bool(strength), is_random, study)
+
+
+def _mean(levels: _Levels, question: Question, singles: ByLevel, pairs: ByLevel) -> Finding:
+    is_event = bool(question.condition) and levels.is_random
+    finest = max(pairs, default=0)
+    if finest < 3 or not all(pairs[level] for level in range(1, finest + 1)):
+        return Finding()
+    base = _base_level(levels, pairs, is_event)
+    if not singles[base]:
+        return Finding()
+
+    used = {base: singles[base]} | {level: pairs[level] for level in range(base + 1, finest + 1)}
+    rows = [levels.row(n) | _moments(own, is_event, n == base) for n, own in used.items()]
+    terms = [Term(row["mean"], math.sqrt(row["variance"] / row["members"])) for row in rows]
+    value, sampling, bias = multilevel.interval(terms)
+    sampling *= 1.96 / multilevel.STUDENT  # The members were independent.
+    half = sampling + sum(bias)
+    found = Finding("multilevel", value, value - half, value + half, sum(bias), sampling)
+    found.levels = rows
+    if question.condition and not levels.is_random:  # The terms are of the event's margin.
+        is_sure = half <= abs(value) / 2
+        found.value = pairs[finest][-1]["holds"]
+        found.low, found.high = (found.value, found.value) if is_sure else (0, 1)
+    reports = [report for own in used.values() for report in own]
+    if objections := _objections(levels, reports, pairs[finest][0]):
+        found.withhold(*objections)
+    return found
+
+
+def _base_level(levels: _Levels, pairs: ByLevel, is_event: bool) -> int:
+    firsts = [pairs[level][0] for level in range(1, max(pairs) + 1)]
+    variance = np.median([_moments([first["own"]], is_event, True)["variance"] for first in firsts])
+    efforts = [
+        math.sqrt(
+            _moments([first], is_event, False)["variance"]
+            * ((1 + levels.is_noisy) * levels.seconds(level) + levels.seconds(level - 1))
+        )
+        for level, first in enumerate(firsts, 1)
+    ]
+
+    def effort(base: int) -> tuple[int, float]:
+        lost = sum(first["lost"] for first in firsts[base:])
+        return lost, math.sqrt(variance * levels.seconds(base)) + sum(efforts[base:])
+
+    return min(range(len(firsts) - 1), key=effort)
+
+
+def _moments(reports: Reports, is_event: bool, is_base: bool) -> dict[str, float]:
+    counts, means = (np.array([report[key] for report in reports]) for key in ("count", "mean"))
+    count = max(int(counts.sum()), 1)
+    mean = float(counts @ means / count)
+    squares = sum(report["squares"] for report in reports) + float(counts @ (means - mean) ** 2)
+    if is_event:  # No member may have differed yet.
+        squares += 2.5 if is_base else 1
+    return {"members": count, "mean": mean, "variance": squares / max(count - 1, 1)}
+
+
+def _tail(levels: _Levels, question: Question, by_level: ByLevel) -> Finding:
+    top = max(3, *by_level)
+    reports = [by_level[level] for level in range(top - 2, top + 1)]
+    found = Finding("subsets")
+    if min(map(len, reports)) < 4:
+        return found
+    runs = tails.Levels(*([_run(report) for report in own] for own in reports))
+    if any(run.bound is not None for run in runs.top):
+        found.value = float(np.mean([run.value for run in (*runs.top, *runs.middle)]))
+        found.low, found.high = 0.0, tails.bound([*runs.top, *runs.middle])
+    elif all(run.bound is None for own in runs for run in own):
+        tail = tails.pooled(runs)
+        found.value, (found.low, found.high) = tail.value, tail.ends
+        found.sampling_error = tail.value * math.sinh(tail.sampling)
+        found.bias = tail.value * math.sinh(tail.width) - found.sampling_error
+        found.levels = [
+            levels.row(level)
+            | {"runs": len(own), "mean": float(np.mean([run.value for run in own]))}
+            | {"ratio to the finest": ratio}
+            for level, own, ratio in zip(range(top - 2, top + 1), runs, tail.ratios, strict=True)
+        ]
+        assert question.condition is not None
+        curve = tails.curve(runs, tail)
+        curve = {"threshold": thresholds(question.condition, curve.pop("score"))} | curve
+        found.curve = {name: column.tolist() for name, column in curve.items()}
+    if objections := _objections(levels, [r for own in reports for r in own], reports[-1][0]):
+        found.withhold(*objections)
+    return found
+
+
+def _run(report: dict[str, Any]) -> tails.Run:
+    known = {key: report[key] for key in ("curve", "finer", "coarser", "bound") if key in report}
+    return tails.Run(report["probability"], **known)
+
+
+def _objections(levels: _Levels, reports: Reports, inspected: dict[str, Any]) -> list[Objection]:
+    tried, lost, infinite, stopped = (
+        sum(report[key] for report in reports) for key in ("tried", "lost", "endless", "stopped")
+    )
+    missing = Missing(tried, undefined=lost, infinite=infinite, stopped=stopped)
+    if objection := guards.missing_values(missing, levels.end, levels.study.time.step):
+        return [objection._replace(value_stands=True)]  # Version 0.3 showed that of the rest.
+    return [Objection("raised sign", text) for text in inspected.get("doubts", {}).values()]
+
+
+def _judged(found: Finding, question: Question, tolerance: Tolerance) -> Finding:
+    """Version 0.3 stopped only when it had met the tolerance, or had given up."""
+    if not (found.jobs or found.reasons):
+        found.met = (found.high - found.low) / 2 <= tolerance.at(found.value) + 1e-12 * abs(
+            found.value
+        )
+        if not found.met:
+            sentence = "It ended without meeting the tolerance. Run the estimate again to see why."
+            found.withhold(Objection("ended unmet", sentence))
+    return found.as_probability() if question.condition else found
+
+
+def _rare_member(
+    study: Study, levels: _Levels, strength: float, by_level: ByLevel
+) -> dict[float, RareMember]:
+    kept = {
+        level: own[0]["member"] for level, own in by_level.items() if own and "member" in own[0]
+    }
+    if not kept:
+        return {}
+    level, starts = max(kept), len(study.starts.names)
+    normals, row = np.array(kept[level]), levels.row(level)
+    shape = levels.steps * 2**level, len(study.basis)
+    path = normals[starts:].reshape(shape) if strength else np.zeros(shape)
+    increments, stretch = path * math.sqrt(row["step"]), 0.5 / 2 ** (level / 2)
+    return {
+        strength: RareMember(int(row["cells"]), row["step"], stretch, normals[:starts], increments)
+    }

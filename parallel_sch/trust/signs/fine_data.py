@@ -1,0 +1,221 @@
+"""A profile or a forcing that has detail finer than the cells or the step.
+
+Such detail is dropped or aliased before the first step. The solution then looks smooth, and coarser
+runs agree with it, so only the data themselves can show the error.
+"""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from parallel_sch.engines.catalogue import method_of
+from parallel_sch.model import peakons
+from parallel_sch.model.profiles import Profile
+from parallel_sch.model.projection import gauss_rule, nodes
+from parallel_sch.study import Study
+from parallel_sch.trust import advice
+from parallel_sch.trust.measures import wave_size
+from parallel_sch.trust.sign import Sign
+
+# Data are looked at on a power of 3 points, onto whose long waves no round wavenumber aliases.
+_FEWEST_POINTS, _POINTS_PER_CELL = 3**9, 4
+_STEADY_FALL = 3  # An error that falls by a quarter with each halving is 3 times its last change.
+_PLACES, _TIMES = 48, 16  # at which a forcing is followed in time, and looked at in space
+_FEWEST_PARTS, _FEWEST_PARTS_IN_ALL = 4, 2048  # into which a step, and the run, are divided
+_GAUSS_POINTS = 3  # in each of those parts
+_VALUES_TOGETHER = 2**20
+_GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly, and never repeat with a wave.
+
+
+def declare(study: Study) -> Iterator[Sign]:
+    yield Sign(
+        "profile not resolved",
+        (),
+        lambda evidence: 0 if evidence.is_assigned else profile_error(study),
+        "The initial profile has detail that is too fine for the resolution, so the wave or its "
+        "energy may be off by {size}",
+        advice.finer_resolution(study),
+    )
+    if study.forcing and "x" in study.forcing.names:
+        yield Sign(
+            "forcing aliased",
+            (),
+            lambda evidence: forcing_error_in_space(study, evidence.strength),
+            "The forcing has waves shorter than two cells, which are lost or pass for longer ones, "
+            "so u may be off by {size}",
+            advice.finer_resolution(study),
+        )
+    if study.forcing and "t" in study.forcing.names:
+        yield Sign(
+            "forcing too brief",
+            (),
+            lambda evidence: forcing_error_in_time(study, evidence.strength),
+            "The forcing changes too much within a step, so u may be off by {size}",
+            advice.smaller_step(study),
+        )
+
+
+@functools.lru_cache(maxsize=16)
+def profile_error(study: Study) -> float:
+    """The relative error at the start, less the part that falls steadily with the resolution.
+
+    That part shows in the solution's own spectrum, where other signs find it.
+    """
+    is_exact = study.initial.peakons and not method_of(study).has_grid
+    if is_exact or (study.starts_level and not study.starts.is_random):
+        return 0.0
+    hidden = []
+    for profile in study.starts.samples:
+        coarser, error = _errors_at_the_start(study, profile)
+        hidden.append(max(error - _STEADY_FALL * max(coarser - error, 0), 0))
+    return float(np.mean(hidden))
+
+
+def _errors_at_the_start(study: Study, profile: Profile) -> list[float]:
+    """At half of the finest resolution, and at the whole of it."""
+    length, alpha = study.domain.length, study.domain.alpha
+    cells = max(study.domain.cells)
+    x = _fine_grid(study)
+    u = profile.velocity(x)
+    # A profile that is not quite periodic has its own warning, so its jump is taken out.
+    ramp = (profile.velocity(np.array([length]))[0] - u[0]) * x / length
+    wave = np.fft.fft(u - ramp, norm="forward")
+
+    errors = []
+    for count in cells // 2, cells:
+        if method_of(study).has_grid:
+            lost = np.where(_is_held(len(x), count), 0, wave)
+        else:
+            p, q = profile.particles(count, study.solver.spacing == "graded")
+            held = peakons.at_themselves(p, q, length, alpha)
+            lost = np.fft.fft(u - peakons.interpolate(x, q, held, length, alpha), norm="forward")
+        errors.append(_relative_error(study, np.abs(lost), np.abs(wave)))
+    return errors
+
+
+@functools.lru_cache(maxsize=16)
+def forcing_error_in_space(study: Study, strength: float) -> float:
+    """What the forcing's short waves would add to u, and what their aliases add in their place."""
+    if not (study.forcing and "x" in study.forcing.names):
+        return 0.0
+    cells = max(study.domain.cells)
+    x = _fine_grid(study)
+    numbers = _wave_numbers(len(x))
+    is_held = _is_held(len(x), cells)
+    points = method_of(study).forcing_points(cells)
+    aliases = (numbers + points // 2) % points - points // 2
+    response = 1 / _helmholtz(study, len(x))
+    fields = _starting_fields(study)
+
+    lost = np.zeros(len(x))
+    wave = np.abs(np.fft.fft(fields["u"], norm="forward"))
+    for time, duration in zip(*_telling_times(study, strength), strict=True):
+        forcing = np.nan_to_num(study.forcing(x=x, t=time, strength=strength, **fields))
+        series = np.fft.fft(forcing, norm="forward")
+        error = np.where(is_held, 0, series)
+        aliased = np.zeros_like(series)
+        np.add.at(aliased, aliases, error)
+        lost += duration * response * np.abs(np.where(is_held, aliased, error))
+        wave += duration * response * np.abs(series)
+    return _relative_error(study, lost, wave)
+
+
+@functools.lru_cache(maxsize=16)
+def forcing_error_in_time(study: Study, strength: float) -> float:
+    """The largest error in the forcing's integral from t = 0, as the steps work it out."""
+    if not (study.forcing and "t" in study.forcing.names):
+        return 0.0
+    shares, weights = np.array(method_of(study).forcing_rule).T
+    stepped = _integrals_by_step(study, strength, shares, weights)
+    exact = _integrals_by_step(study, strength, *_fine_rule(study))
+    totals = np.zeros((2, 1, _PLACES))
+    largest = np.zeros(2)
+    for by_steps, integrals in zip(stepped, exact, strict=True):
+        totals = totals[:, -1:] + np.cumsum([by_steps - integrals, integrals], axis=1)
+        largest = np.maximum(largest, np.sqrt(np.mean(totals**2, axis=2)).max(axis=1))
+    error, impulse = largest
+    size = np.maximum(impulse, wave_size(_starting_fields(study)["u"]))
+    return float(min(error / size, 1))
+
+
+def _telling_times(study: Study, strength: float) -> tuple[np.ndarray, np.ndarray]:
+    """A few times at which the forcing is strong, and how long each of them stands for."""
+    assert study.forcing is not None
+    if "t" not in study.forcing.names:
+        return np.zeros(1), np.array([study.time.end])
+    times = (np.arange(_FEWEST_POINTS) + 0.5) * study.time.end / _FEWEST_POINTS
+    sizes = np.abs(_forcing_at(study, strength, times)).mean(axis=1) + np.finfo(float).tiny
+    quantiles = (np.arange(_TIMES) + 0.5) / _TIMES
+    chosen = np.searchsorted(np.cumsum(sizes), quantiles * sizes.sum())
+    return times[chosen], study.time.end / _TIMES * sizes.mean() / sizes[chosen]
+
+
+def _fine_rule(study: Study) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss's rule on each part of a step: the shares of the step, and their weights."""
+    parts = max(_FEWEST_PARTS, _FEWEST_PARTS_IN_ALL // study.clock.steps)
+    places, weights = gauss_rule(_GAUSS_POINTS)
+    shares = (np.arange(parts)[:, None] + places) / parts
+    return shares.ravel(), np.tile(weights / parts, parts)
+
+
+def _integrals_by_step(
+    study: Study, strength: float, shares: np.ndarray, weights: np.ndarray
+) -> Iterator[np.ndarray]:
+    """Of the forcing by that rule, in blocks shaped (step, place)."""
+    block = max(1, _VALUES_TOGETHER // (_PLACES * len(_fine_rule(study)[0])))
+    for first in range(0, study.clock.steps, block):
+        steps = np.arange(first, min(first + block, study.clock.steps))
+        times = (steps[:, None] + shares) * study.time.step
+        yield study.time.step * weights @ _forcing_at(study, strength, times)
+
+
+def _forcing_at(study: Study, strength: float, times: np.ndarray) -> np.ndarray:
+    """On the starting wave, with a new last axis for a few places."""
+    assert study.forcing is not None
+    x = _fine_grid(study)
+    chosen = (np.arange(_PLACES) * _GOLDEN % 1 * len(x)).astype(int)
+    fields = {name: values[chosen] for name, values in _starting_fields(study).items()}
+    values = study.forcing(x=x[chosen], t=times[..., None], strength=strength, **fields)
+    return np.broadcast_to(np.nan_to_num(values), (*times.shape, _PLACES))
+
+
+@functools.lru_cache(maxsize=1)
+def _starting_fields(study: Study) -> dict[str, np.ndarray]:
+    """What a forcing may name, for as much of the profile as the grid holds."""
+    x = _fine_grid(study)
+    series = np.fft.fft(study.profile.velocity(x)) * _is_held(len(x), max(study.domain.cells))
+    ik = 2j * np.pi / study.domain.length * _wave_numbers(len(x))
+    symbols = {"u": 1, "u_x": ik, "u_xx": ik**2, "u_xxx": ik**3, "m": _helmholtz(study, len(x))}
+    return {name: np.fft.ifft(series * symbol).real for name, symbol in symbols.items()}
+
+
+def _relative_error(study: Study, lost: np.ndarray, wave: np.ndarray) -> float:
+    """In u or in the energy, whichever is larger, from the sizes of Fourier coefficients."""
+    helmholtz = _helmholtz(study, len(wave))
+    level = wave_size(wave[:1]) ** 2  # The mean is no part of the wave.
+    in_u = np.sqrt(np.sum(lost**2) / (np.sum(wave[1:] ** 2) + level))
+    in_energy = helmholtz @ lost**2 / (helmholtz[1:] @ wave[1:] ** 2 + level)
+    return float(min(max(in_u, in_energy), 1))
+
+
+def _fine_grid(study: Study) -> np.ndarray:
+    points = _FEWEST_POINTS
+    while points < _POINTS_PER_CELL * max(study.domain.cells):
+        points *= 3
+    return nodes(points, study.domain.length)
+
+
+def _wave_numbers(points: int) -> np.ndarray:
+    """The waves in the domain, for each term of a discrete Fourier transform."""
+    return np.rint(np.fft.fftfreq(points, 1 / points)).astype(int)
+
+
+def _is_held(points: int, cells: int) -> np.ndarray:
+    return 2 * np.abs(_wave_numbers(points)) < cells
+
+
+def _helmholtz(study: Study, points: int) -> np.ndarray:
+    """1 + α²k², which takes u to m."""
+    k = 2 * np.pi / study.domain.length * _wave_numbers(points)
+    return 1 + (study.domain.alpha * k) ** 2
