@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_sch.estimation.jobs import Signs, Trace
-from parallel_sch.estimation.multilevel import STUDENT, Interval, Term
+from parallel_sch.estimation.multilevel import FORETOLD, STUDENT, Interval, Term
 from parallel_sch.estimation.observation import Missing
 from parallel_sch.estimation.routes import MOST_ROUTES
 from parallel_sch.estimation.samples import EXTREMES, Sample
@@ -32,7 +32,6 @@ _FEWEST_CARRYING = 8  # members that carry a variance, which is then known to ab
 _WORTH_KNOWING = 1 / 8  # of the interval's half-width. A smaller error may be out by a factor of 3.
 _MANY_EQUAL = 2**17  # members
 _ZERO = 0.01  # Of the spread. A smaller mean would take 40000 independent members for even 100%.
-_FORETOLD = 4  # times the last correction. Errors of order ½ leave 2.4 times it.
 _UNFELT = 0.1  # of the accuracy of the answer
 _ROUND_OFF = 1e-10  # relative
 _STUCK_LEVELS = 4  # over which corrections of order ½ fall to a quarter
@@ -150,9 +149,7 @@ def blind_levels(trace: Trace, finest: int, accuracy: float) -> Objection | None
         with np.errstate(invalid="ignore"):
             foretold = max(_typical(last - before), _typical(before - earlier) / 2)
             spread = _typical(own - np.median(own))
-            allowed = (
-                _FORETOLD * foretold + _UNFELT * accuracy * spread + _ROUND_OFF * _typical(own)
-            )
+            allowed = FORETOLD * foretold + _UNFELT * accuracy * spread + _ROUND_OFF * _typical(own)
             if _typical(own - last) > allowed:
                 return Objection(
                     "blind levels",

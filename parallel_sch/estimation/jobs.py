@@ -71,7 +71,12 @@ class Points:
     fine: Sample
     """The quantity itself, on the finer level of a correction."""
     sensitivity: float
-    """The largest |v ∂Q/∂v| over the variables v of the quantity Q, in the first member."""
+    """The largest |v ∂Q/∂v| over the variables v of the quantity Q, in one member."""
+    past_kink: float
+    """If nothing is random and a kink hides the correction: what finer levels might yet change.
+
+    min(breaking_time, 1.3) is 1.3 on every level on which the wave breaks a little too late.
+    """
 
 
 @dataclass(frozen=True)

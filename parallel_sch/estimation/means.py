@@ -14,6 +14,7 @@ from parallel_sch.estimation.guards import Objection, Remedy
 from parallel_sch.estimation.jobs import Job, Kind, Points
 from parallel_sch.estimation.multilevel import Term
 from parallel_sch.estimation.planning import Situation
+from parallel_sch.estimation.points import power_of_two
 from parallel_sch.estimation.samples import Sample
 
 LONGEST_JOB = 10.0
@@ -56,9 +57,8 @@ class TelescopingSum:
         self._costs = [situation.value_cost(*place) for place in self._places]
         self._spread = math.sqrt(self._samples[0].variance)
         self._is_event = self._levels.is_random and bool(self._levels.question.condition)
-        self._sensitivity = (
-            0 if self._is_event else next(iter(self._results[0].values())).sensitivity
-        )
+        self._first_points = [next(iter(own.values())) for own in self._results]
+        self._sensitivity = 0 if self._is_event else self._first_points[0].sensitivity
         self._has_no_spread = self._levels.is_random and not any(s.variance for s in self._fine)
 
         self._terms = multilevel.make_terms(self._samples, self._costs, self._jumps())
@@ -75,14 +75,14 @@ class TelescopingSum:
         return [base.extremes[0] if self._levels.question.has_jumps else 0.0] * count
 
     def _other_bias(self) -> float:
-        """What the corrections cannot show: unresolved data, the study's own level, round-off."""
+        """What the corrections cannot show: unresolved data, a kink, the own level, round-off."""
+        *_, before, last = self._terms
         value = math.fsum(term.mean for term in self._terms)
         size = max(abs(value), self._spread, self._sensitivity)
         bias = (self._levels.unresolved(self._finest) + _ROUND_OFF) * size
+        bias += self._first_points[-1].past_kink
         if trace := self._situation.trace(self._finest):
-            foretold = multilevel.remaining_bias(
-                self._terms[-2], self._terms[-1], rate=self._rate
-            ).size
+            foretold = multilevel.remaining_bias(before, last, self._rate).size
             bias += max(guards.bias_at_own_level(trace, self._finest) - foretold, 0)
         return bias
 
@@ -156,7 +156,7 @@ class TelescopingSum:
                 whole = self._situation.job(*place, points, points)
                 seconds = self._situation.cost(whole)
                 wanted = np.clip(seconds / _JOBS_IN_A_DOUBLING, _SHORTEST_JOB, LONGEST_JOB)
-                size = min(_power_of_two(points * wanted / seconds), points)
+                size = min(power_of_two(points * wanted / seconds), points)
                 firsts = range(points, 2 * points, size)
                 jobs += [whole._replace(first=first, size=size) for first in firsts]
         return sorted(self._situation.work.lacking(jobs), key=self._situation.cost, reverse=True)
@@ -247,9 +247,4 @@ def _jobs_of_new_level(situation: Situation, level: int) -> list[Job]:
 def _first_job(situation: Situation, kind: Kind, level: int) -> Job:
     each = sampling.randomisations(situation.levels) * situation.value_cost(kind, level)
     most = _MOST_FIRST_POINTS if situation.levels.is_random else 1
-    return situation.job(kind, level, 0, min(_power_of_two(_SHORTEST_JOB / each), most))
-
-
-def _power_of_two(at_most: float) -> int:
-    """The largest that is not over it, or else 1."""
-    return 1 << max(int(at_most).bit_length() - 1, 0)
+    return situation.job(kind, level, 0, min(power_of_two(_SHORTEST_JOB / each), most))

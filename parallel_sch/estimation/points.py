@@ -12,6 +12,11 @@ from parallel_sch.model import brownian
 _SOBOL_DIMENSIONS = 64  # Later coordinates shape too little of a path to gain from even spacing.
 
 
+def power_of_two(at_most: float) -> int:
+    """The largest that is not over it, or else 1. Sobol points come in such numbers."""
+    return 1 << max(int(at_most).bit_length() - 1, 0)
+
+
 class ShiftedSobol:
     """Scrambled Sobol points as normals, under several independent digital shifts.
 

@@ -32,6 +32,8 @@ from parallel_sch.study.conditions import (
 from parallel_sch.study.expressions import Expression, parse
 
 BREAKING = "breaking_time"
+NUDGE = 1e-6
+"""The relative change in a variable by which the slope of a quantity is found."""
 
 _KEY = "the quantity"
 _JUST_AFTER = 1 + 1e-9

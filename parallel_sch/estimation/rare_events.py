@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from parallel_sch.estimation import guards, sampling, tails
+from parallel_sch.estimation import guards, searching, tails
 from parallel_sch.estimation.finding import Finding
 from parallel_sch.estimation.guards import Objection, Remedy
 from parallel_sch.estimation.jobs import Job, Kind, Search
@@ -167,7 +167,7 @@ class Route:
 
     def _jobs(self, level: int, count: int) -> list[Job]:
         """To bring a level up to that many runs."""
-        situation, size = self._situation, sampling.population(self._levels, level)
+        situation, size = self._situation, searching.population(self._levels, level)
         numbers = range(len(situation.work.runs(self.search, level)), count)
         jobs = (situation.job(Kind.SUBSETS, level, n, size, self.search) for n in numbers)
         return situation.work.lacking(jobs)

@@ -74,9 +74,8 @@ class Sample:
         """The standard error of the mean, from the scatter of the randomisations."""
         if len(self.means) == 1:
             return 0.0
-        return float(np.std(np.subtract(self.means, self.means[0]), ddof=1)) / math.sqrt(
-            len(self.means)
-        )
+        scatter = np.std(np.subtract(self.means, self.means[0]), ddof=1)
+        return float(scatter) / math.sqrt(len(self.means))
 
     @property
     def variance(self) -> float:

@@ -60,7 +60,7 @@ class Population(NamedTuple):
         return Population(self.normals[rows], self.scores[rows], self.weights[rows])
 
 
-class Search(NamedTuple):
+class Outcome(NamedTuple):
     """How one subset simulation ended."""
 
     population: Population
@@ -98,7 +98,7 @@ class SubsetSimulation:
         self._scales: np.ndarray | None = None
         self._move_sizes = defaultdict[float, float](lambda: _FIRST_MOVE)
 
-    def search(self, dimension: int, size: int, rarest: float) -> Search:
+    def search(self, dimension: int, size: int, rarest: float) -> Outcome:
         """With `size` members, until the event is common among them or is rarer than `rarest`."""
         population = self._population(self._random.standard_normal((size, dimension)))
         first_distance = float(np.nan_to_num(-np.median(population.scores), posinf=0, neginf=0))
@@ -116,7 +116,7 @@ class SubsetSimulation:
             population = self._refilled(population.take(is_over), threshold, size)
         curve += _marks(population.scores, probability, np.inf)
         variation += _squared_variation(population.weights, chains)
-        return Search(population, probability, variation, curve, first_distance)
+        return Outcome(population, probability, variation, curve, first_distance)
 
     def _population(self, normals: np.ndarray) -> Population:
         """An event of several parts scores as its least margin, each over its first spread."""

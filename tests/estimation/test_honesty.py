@@ -173,6 +173,13 @@ def test_a_first_passage_between_samples_counts():
     assert_near(sch.estimate(study, "min(up_time, 1)", absolute=0.03), exact)
 
 
+def test_levels_that_all_lie_on_the_flat_side_of_a_kink_do_not_pass_for_converged():
+    """On up to 128 particles the steep wave breaks after 1.3, and in truth at 1.2946."""
+    study = sch.load_study(UNBROKEN, {"time.end": 2, "time.step": 0.05, "domain.cells": 128})
+    found = sch.estimate(study, "min(breaking_time, 1.3)", absolute=3e-3)
+    assert found.met and found.low < 1.2946 < found.high
+
+
 def test_an_event_after_the_end_is_refused_only_if_it_matters():
     with pytest.warns(sch.AccuracyWarning, match="Run to time.end = 10 or later"):
         found = sch.estimate(UNBROKEN, "breaking_time > 10", 0.01)

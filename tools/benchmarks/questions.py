@@ -340,10 +340,17 @@ def _of_a_source(dice: Dice, number: int) -> Question:
     allowed = share * (abs(asked.exact) if math.isnan(asked.spread) else asked.spread)
     is_relative = abs(asked.exact) > 2 * allowed and dice.one_of(True, True, False)
     is_relative |= math.isnan(asked.spread) and share >= 0.5
-    tolerances = (None, allowed / abs(asked.exact)) if is_relative else (allowed, None)
-    names = (function.__name__.replace("_", " ") for function in (make, form))
-    study = sch.build_study(**source.tables)
-    return Question(*names, study, asked.quantity, *tolerances, asked.exact, asked.chance)
+    absolute, relative = (None, allowed / abs(asked.exact)) if is_relative else (allowed, None)
+    return Question(
+        make.__name__.replace("_", " "),
+        form.__name__.replace("_", " "),
+        sch.build_study(**source.tables),
+        asked.quantity,
+        absolute,
+        relative,
+        asked.exact,
+        asked.chance,
+    )
 
 
 def _short_waves(dice: Dice, number: int) -> Question:

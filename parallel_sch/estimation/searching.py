@@ -1,0 +1,110 @@
+"""The jobs of a rare event: subset simulation, applied to the members of a level."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from parallel_sch.estimation import observation, subsets, tails
+from parallel_sch.estimation.jobs import Job, Search, SubsetRun
+from parallel_sch.estimation.levels import Levels
+from parallel_sch.estimation.members import Members
+from parallel_sch.estimation.multilevel import RULE_OF_THREE
+
+_POPULATION, _SMALLEST_POPULATION, _POPULATION_VALUES = 480, 160, 2**24
+_CARRIED = 128  # hits that are run on the levels above and below
+_NEAR = 3  # times a correction, by which finer levels might yet raise a score
+
+
+def population(levels: Levels, level: int) -> int:
+    """Of a subset simulation, all of whose normals are in memory."""
+    return int(np.clip(_POPULATION_VALUES // levels.size(level), _SMALLEST_POPULATION, _POPULATION))
+
+
+class RouteSearch:
+    """For one route to a rare event, with one job's random stream."""
+
+    def __init__(self, members: Members, search: Search, random: np.random.Generator) -> None:
+        self._members, self._levels = members, members.levels
+        self._search, self._random = search, random
+        self._routes = self._levels.question.routes(search.event)
+        self._route = self._routes[search.route]
+        self._rarest = 10.0**-search.decades
+
+    def run(self, job: Job) -> SubsetRun:
+        found = self.simulate(job.level, job.size)
+        if not (found.has_arrived and found.value):
+            return SubsetRun(self._dead_end(job, found), None)
+
+        rows = np.flatnonzero(found.population.weights)
+        chosen = self._random.choice(rows, _CARRIED, replace=len(rows) < _CARRIED)
+        hits = found.population.take(chosen)
+        finer = self._on_finer_level(job.level, hits.normals)
+        coarser = self._evaluate(job.level - 1, self._levels.layout.coarsened(hits.normals))
+        run = tails.Run(
+            found.value,
+            found.squared_variation,
+            found.curve,
+            finer=tails.overlap(hits.weights, finer.weights),
+            coarser=tails.overlap(hits.weights, coarser.weights),
+        )
+        return SubsetRun(run, None if job.first else hits.normals[0].tolist())
+
+    def simulate(self, level: int, size: int) -> subsets.Outcome:
+        evaluate = partial(self._evaluate, level)
+        simulation = subsets.SubsetSimulation(evaluate, self._random, self._timeline(level))
+        return simulation.search(self._levels.size(level), size, self._rarest)
+
+    def _evaluate(self, level: int, normals: np.ndarray) -> subsets.Evaluation:
+        """A member that takes several routes gives each an equal share, so their values add up."""
+        records = self._members.observe(level, normals)
+        excess = np.nan_to_num(self._members.values(records) - self._search.event.usual)
+        variables, guides = observation.variables(records), observation.guides(records)
+        takes = [np.broadcast_to(route.holds(variables), len(records)) for route in self._routes]
+        margins = [part.margin(guides) for part in self._route.comparisons()]
+        hits = takes[self._search.route]
+        return subsets.Evaluation(
+            margins=np.column_stack([np.broadcast_to(margin, len(records)) for margin in margins]),
+            hits=hits,
+            weights=hits * excess / np.maximum(np.sum(takes, axis=0), 1),
+        )
+
+    def _on_finer_level(self, level: int, normals: np.ndarray) -> subsets.Evaluation:
+        return self._evaluate(level + 1, self._levels.layout.refined(normals, self._random))
+
+    def _timeline(self, level: int) -> subsets.Timeline | None:
+        """Whether an event comes after some time does not depend on the path after that time."""
+        levels = self._levels
+        deadline = levels.question.time_to_last(self._route)
+        if deadline is None or not levels.layout.modes:
+            return None
+        clock = levels.study(level).clock
+        stride = clock.stride if levels.question.needs_samples else 1
+
+        def decided_by(threshold: float) -> int:
+            time = min(max(deadline + threshold, 0), levels.end)
+            steps = stride * (math.floor(time / clock.step / stride) + 1)
+            return levels.layout.size(min(steps, clock.steps))
+
+        return subsets.Timeline(levels.layout.starts, decided_by)
+
+    def _dead_end(self, job: Job, found: subsets.Outcome) -> tails.Run:
+        """An upper bound, and whether a finer level might get further than this one."""
+        best = found.best(_CARRIED)
+        here = self._evaluate(job.level, best).margins
+        above = self._on_finer_level(job.level, best).margins
+        with np.errstate(invalid="ignore"):
+            might_arrive = (here + _NEAR * np.abs(above - here) > 0).all(axis=1).any()
+        is_stuck = found.probability > self._rarest and not found.population.hits.any()
+
+        # Only the first members are independent, so a later population counts as one.
+        trials = job.size if found.probability == 1 else 1
+        bound = RULE_OF_THREE * found.probability / trials * self._largest_weight(found)
+        return tails.Run(found.value, bound=bound, is_near=bool(might_arrive and is_stuck))
+
+    def _largest_weight(self, found: subsets.Outcome) -> float:
+        """For a mean, what lies past a kink is taken to be no further off than the kink itself."""
+        if self._levels.question.condition:
+            return 1
+        seen = float(np.abs(found.population.weights).max())
+        return max(abs(self._search.event.usual), found.first_distance, seen)
