@@ -99,20 +99,22 @@ class TelescopingSum:
         too_coarse = [item for item in objections if item.remedy is Remedy.FINER_LEVEL]
         lacking_trace = situation.lacking_trace(self._finest)
 
-        counts = [0] * len(self._terms)
+        now: list[int] = []  # the terms to double in the next round
+        in_all = now
         if len(too_coarse) < len(objections):  # A heavy tail would pass for bias, so it goes first.
-            counts[0] = 1
+            now = in_all = [0]
         elif too_coarse or (is_wide and multilevel.needs_finer_level(self._interval, tolerance)):
             return self._with_finer_level(found, too_coarse)
         elif is_wide:
             bias = self._interval.bias.size
-            counts = multilevel.doublings(self._terms, bias, tolerance, self._rate)
+            in_all = multilevel.doublings(self._terms, bias, tolerance, self._rate)
+            now = multilevel.next_round(self._terms, in_all)
         elif not self._is_event:
-            pairs = zip(self._samples, self._terms, strict=True)
-            counts = [int(bool(guards.high_kurtosis(*pair, self._interval))) for pair in pairs]
+            pairs = enumerate(zip(self._samples, self._terms, strict=True))
+            now = in_all = [n for n, pair in pairs if guards.high_kurtosis(*pair, self._interval)]
 
-        found.jobs = self._doubling_jobs(multilevel.next_round(counts)) or lacking_trace
-        found.seconds_left = self._seconds(counts) + situation.seconds(lacking_trace)
+        found.jobs = self._doubling_jobs(now) or lacking_trace
+        found.seconds_left = self._seconds(in_all) + situation.seconds(lacking_trace)
         found.met = not found.jobs
         return found
 
@@ -144,15 +146,15 @@ class TelescopingSum:
         found.seconds_left = self._situation.seconds(found.jobs)
         if self._interval.sampling:
             tolerance = self._situation.tolerance.at(abs(found.value) + self._interval.sampling)
-            counts = multilevel.doublings(self._terms, math.inf, tolerance, self._rate)
-            found.seconds_left += self._seconds(counts)
+            order = multilevel.doublings(self._terms, math.inf, tolerance, self._rate)
+            found.seconds_left += self._seconds(order)
         return found
 
-    def _doubling_jobs(self, counts: list[int]) -> list[Job]:
+    def _doubling_jobs(self, order: list[int]) -> list[Job]:
         """The dearest first. Their sizes follow from the work alone, and not from the ranks."""
         jobs = []
-        for place, sample, count in zip(self._places, self._samples, counts, strict=True):
-            for points in (sample.points << doubling for doubling in range(count)):
+        for term, (place, sample) in enumerate(zip(self._places, self._samples, strict=True)):
+            for points in (sample.points << doubling for doubling in range(order.count(term))):
                 whole = self._situation.job(*place, points, points)
                 seconds = self._situation.cost(whole)
                 wanted = np.clip(seconds / _JOBS_IN_A_DOUBLING, _SHORTEST_JOB, LONGEST_JOB)
@@ -161,10 +163,10 @@ class TelescopingSum:
                 jobs += [whole._replace(first=first, size=size) for first in firsts]
         return sorted(self._situation.work.lacking(jobs), key=self._situation.cost, reverse=True)
 
-    def _seconds(self, counts: list[int]) -> float:
+    def _seconds(self, order: list[int]) -> float:
         return self._situation.seconds(
-            self._situation.job(*place, 0, (sample.points << count) - sample.points)
-            for place, sample, count in zip(self._places, self._samples, counts, strict=True)
+            self._situation.job(*place, 0, (sample.points << order.count(term)) - sample.points)
+            for term, (place, sample) in enumerate(zip(self._places, self._samples, strict=True))
         )
 
     def _described(self) -> Finding:

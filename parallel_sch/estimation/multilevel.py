@@ -36,7 +36,7 @@ BIAS_SHARE = 1 / 3
 _SLOWEST_RATE = 0.5  # The least α that Giles allows, in a bias that falls as 2^(−αl).
 _FASTEST_VARIANCE_FALL = 16  # from one level to the next, for a method of second order
 _MOST_PLANNED = 40  # doublings a term, on average. So many could never be run.
-_MOST_DOUBLINGS = 3  # before the errors are measured again
+_GROWTH = 4  # The most that a round may cost, over all the rounds before it.
 
 
 def correction(fine: np.ndarray, twin: np.ndarray, coarse: np.ndarray) -> np.ndarray:
@@ -153,7 +153,7 @@ def needs_finer_level(found: Interval, tolerance: float) -> bool:
 
 
 def doublings(terms: Sequence[Term], bias: float, tolerance: float, rate: float = 1) -> list[int]:
-    """How often to double each term's points, at least once in all, to reach the tolerance.
+    """The numbers of the terms whose points are to be doubled, in turn, to reach the tolerance.
 
     Each doubling goes to the term where it narrows the interval most for its cost. That includes
     the doubt in the bias, so the finest terms get enough points to show whether a level is lacking.
@@ -169,21 +169,26 @@ def doublings(terms: Sequence[Term], bias: float, tolerance: float, rate: float 
     def profit(number: int) -> float:
         return (width(terms) - width(with_doubled(number))) / terms[number].cost
 
-    counts = [0] * len(terms)
+    order = []
     room = tolerance - min(bias, BIAS_SHARE * tolerance)
     for _ in range(_MOST_PLANNED * len(terms)):
         best = max(range(len(terms)), key=profit)
-        counts[best] += 1
+        order.append(best)
         terms = with_doubled(best)
         if width(terms) <= room:
             break
-    return counts
+    return order
 
 
-def next_round(counts: Sequence[int]) -> list[int]:
-    """The first part of those doublings, which keeps the terms in about the same proportions."""
-    held_back = max(max(counts) - _MOST_DOUBLINGS, 0)
-    return [max(count - held_back, 0) for count in counts]
+def next_round(terms: Sequence[Term], order: Sequence[int]) -> list[int]:
+    """The first of those doublings, after which the errors are measured again.
+
+    Giles and Waterhouse do that after each one. Several at once keep many ranks busy, and stopping
+    halfway leaves room for the points to do better than expected.
+    """
+    costs = [terms[term].cost * 2 ** order[:turn].count(term) for turn, term in enumerate(order)]
+    budget = min(sum(costs) / 2, _GROWTH * sum(term.cost for term in terms))
+    return list(order[: max(np.searchsorted(np.cumsum(costs), budget), 1)])
 
 
 class Rates(NamedTuple):

@@ -58,10 +58,9 @@ def solve(payoff, jump, tolerance, seed):
         if multilevel.needs_finer_level(found, tolerance):
             levels.append(Level(payoff, len(levels), random))
             continue
-        counts = multilevel.next_round(multilevel.doublings(terms, found.bias.size, tolerance))
-        for level, count in zip(levels, counts, strict=True):
-            for _ in range(count):
-                level.double()
+        order = multilevel.doublings(terms, found.bias.size, tolerance)
+        for term in multilevel.next_round(terms, order):
+            levels[term].double()
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
@@ -141,8 +140,7 @@ def test_the_bias_is_the_rest_of_a_geometric_series(rate):
 
 def test_a_term_with_no_error_gets_no_more_points():
     terms = [Term(1, 0, 1), Term(0.01, 0.1, 2), Term(0.04, 0.01, 4)]
-    exact, *others = multilevel.doublings(terms, 0, 0.01)
-    assert exact == 0 < min(others)
+    assert set(multilevel.doublings(terms, 0, 0.01)) == {1, 2}
 
 
 def test_consistency_shows_a_coarse_member_with_the_wrong_law():
