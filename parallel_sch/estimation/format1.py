@@ -1,7 +1,8 @@
 """Opens estimate files of format 1, from version 0.3. They hold jobs, and no answer.
 
-The jobs name their levels by number, so the levels and costs of that version are fixed here. Values
-are those that it gave. Intervals follow today's rules, as far as the jobs allow.
+The jobs name their levels by number, so the levels and costs of that version are fixed here. Every
+bare number below is that version's own, and so is part of the format. Values are those that it
+gave. Intervals follow today's rules, as far as the jobs allow.
 """
 
 from __future__ import annotations
@@ -102,30 +103,37 @@ class _Levels(NamedTuple):
 
 
 def _levels(study: Study, question: Question, strength: float) -> _Levels:
-    end, samples = question.horizon, 1024 if question.needs_samples else 1
-    if question.needs_samples and study.given.time.sample_every is not None:
-        clock = study.clock
-        last = clock.sample_steps[np.searchsorted(clock.sample_times, end * (1 - 1e-12))]
-        end, samples = float(last * clock.step), int(last // math.gcd(last, clock.stride))
-
+    end, samples = _end_and_samples(study, question)
     is_random = bool(strength or study.starts.names)
     growth = 1 if study.on_particles and study.initial.peakons else 2
-    cells, steps, fewest_cells, fewest_steps = (
-        max(study.domain.cells),
-        end / study.time.step,
-        16,
-        0.0,
-    )
+    cells = max(study.domain.cells)
+    steps = end / study.time.step
+    fewest_cells, fewest_steps = 16, 0.0
     if is_random and not question.condition and study.on_particles and growth > 1:
         speed = np.ptp(study.profile.velocity(nodes(4096, study.domain.length)))
-        fewest_cells, fewest_steps = 4, min(steps, end * speed / (1 / 3 * study.domain.alpha))
+        fewest_cells = 4
+        fewest_steps = min(steps, end * speed / (1 / 3 * study.domain.alpha))
+
     halvings = max(0, math.floor(math.log2(cells / fewest_cells if growth > 1 else steps / 4)))
-    cells, steps = math.ceil(cells / growth**halvings), max(steps / 2**halvings, fewest_steps, 4)
+    cells = math.ceil(cells / growth**halvings)
+    steps = max(steps / 2**halvings, fewest_steps, 4)
     odd = samples // (samples & -samples)
     steps = math.ceil(steps) if samples == 1 else odd * 2 ** max(0, round(math.log2(steps / odd)))
-    while halvings and profile_distance(study, cells) > 0.35:
-        cells, steps, halvings = 2 * cells, 2 * steps, halvings - 1
+    for _ in range(halvings):
+        if profile_distance(study, cells) <= 0.35:
+            break
+        cells, steps = 2 * cells, 2 * steps
     return _Levels(cells, growth, int(steps), end, bool(strength), is_random, study)
+
+
+def _end_and_samples(study: Study, question: Question) -> tuple[float, int]:
+    if not question.needs_samples:
+        return question.horizon, 1
+    if study.given.time.sample_every is None:
+        return question.horizon, 1024
+    clock = study.clock
+    last = clock.sample_steps[np.searchsorted(clock.sample_times, question.horizon * (1 - 1e-12))]
+    return float(last * clock.step), int(last // math.gcd(last, clock.stride))
 
 
 def _mean(levels: _Levels, question: Question, singles: ByLevel, pairs: ByLevel) -> Finding:

@@ -189,7 +189,7 @@ def heavy_tail(sample: Sample) -> Objection | None:
         f"{sample.extremes[0]:.3g} from the median. Ask for the mean of its logarithm, or for the "
         "probability of passing a threshold."
     )
-    if sample.count < _MANY_FOR_A_TAIL:
+    if sample.differing < _MANY_FOR_A_TAIL:  # Of a quantity that is mostly 0, only the rest count.
         is_suspect = sample.extremes[0] > _FAR_OUT * sample.extremes[len(sample.extremes) // 2] > 0
         return Objection("heavy tail", sentence, Remedy.MORE_MEMBERS) if is_suspect else None
     index = sample.tail_index * (1 - 2 / math.sqrt(EXTREMES - 1))

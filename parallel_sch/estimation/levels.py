@@ -32,6 +32,7 @@ _LOOSEST_STRETCH = 0.5  # RK4 is unstable at twice this.
 _FORCING_HALVINGS = 3  # of the step alone, since a brief forcing has no need of more cells
 _PROFILE_POINTS = 4096
 
+_MARGIN = 2  # over what the signs give for missed detail, as its share of the wave can grow
 _PILOT_LEVELS = 3  # above the first with the fewest cells: two corrections, and a choice of base
 _DEAREST = 3.0  # seconds for a member, past which a level is out of reach
 _PAST_OWN = 2  # levels above the study's own that are within reach whatever they cost
@@ -125,7 +126,7 @@ class Levels:
         All coarser levels miss it too, so their corrections cannot show it.
         """
         study = self.study(level)
-        return max(
+        return _MARGIN * max(
             fine_data.profile_error(study),
             fine_modes.missed(study, self.strength, self.end),
             fine_data.forcing_error_in_space(study, self.strength),

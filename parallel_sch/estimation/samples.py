@@ -23,6 +23,8 @@ class Sample:
     """The second, third and fourth central moments of all the values."""
     extremes: tuple[float, ...]
     """The largest distances from the median, in falling order."""
+    differing: int
+    """How many values differ from the median."""
 
     @classmethod
     def of(cls, values: np.ndarray) -> Sample:
@@ -36,6 +38,7 @@ class Sample:
             means=tuple((median + offsets.mean(axis=1)).tolist()),
             moments=(float(second), float(third), float(fourth)),
             extremes=_largest(np.abs(offsets)),
+            differing=int(np.count_nonzero(offsets)),
         )
 
     @classmethod
@@ -59,6 +62,7 @@ class Sample:
             means=tuple((first + np.average(means - first, axis=0, weights=points)).tolist()),
             moments=(second, third, fourth),
             extremes=_largest(np.concatenate([part.extremes for part in parts])),
+            differing=sum(part.differing for part in parts),
         )
 
     @property

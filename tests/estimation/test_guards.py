@@ -66,6 +66,7 @@ def test_heavy_tail():
     assert remedy(cauchy[:, :16]) is Remedy.MORE_MEMBERS
     assert remedy(cauchy) is Remedy.NONE
     assert remedy(normals(32, 16)) is remedy(np.exp(normals(32, 128) / 2)) is None
+    assert remedy(np.maximum(normals(32, 64) - 1.75, 0)) is None
 
 
 def test_high_kurtosis():

@@ -110,6 +110,16 @@ def test_data_finer_than_the_study_itself_are_found(overrides, quantity, exact):
     assert found.met.all() and found.low - 1e-4 < exact < found.high + 1e-4
 
 
+def test_detail_that_is_just_missed_is_in_the_interval_though_its_share_grows():
+    """Under the forcing −γu, a tiny wave's energy decays at the rate 2γ/(1 + k²)."""
+    sizes, k = np.array([1e-6, 8.9e-9]), 2 * np.pi / 40 * np.array([1, 68])
+    profile = "1e-6 * sin(2*pi*x/L) + 8.9e-9 * sin(68*2*pi*x/L)"
+    study = wave({"initial.u": profile, "equation.forcing": "-0.2 * u"})
+    exact = np.sum(10 * sizes**2 * (1 + k**2) * np.exp(-0.4 / (1 + k**2)))
+    found = sch.estimate(study, "energy", relative=0.05)
+    assert found.met and found.low < exact < found.high
+
+
 def test_what_only_the_studys_own_step_can_see_is_found():
     """No data are fine here, but the event can come only in a moment that coarse levels skip."""
     events = {"moment": "sign(t - 0.301) + sign(0.305 - t) > 1"}
