@@ -147,7 +147,8 @@ def plot(
         if len(found) > 1:
             raise InputError("estimates are drawn one file at a time")
         saved_figures = save_figures(estimate_figures(found[0]), folder, figure_format)
-        return say("\n".join(map(str, saved_figures)) or "There is no interval to draw.")
+        nothing = "Nothing to draw: only a multilevel sum or a tail of one route has a figure."
+        return say("\n".join(map(str, saved_figures)) or nothing)
     files = _open_all(paths)
     _say_doubts(files)
     cases = {

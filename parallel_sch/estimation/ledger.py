@@ -126,7 +126,7 @@ class Work:
 
         The least is taken, as first jobs include compiling. It decides nothing.
         """
-        paces = {job: self.done[job].seconds / cost for job, cost in costs.items() if cost}
+        paces = {job: self.done[job].seconds / cost for job, cost in costs.items()}
         alike = [paces[job] for job in self._by_place[like.kind, like.level] if job in paces]
         if len(alike) > 1:
             return statistics.median(alike) if like.kind == Kind.SUBSETS else min(alike)

@@ -14,6 +14,7 @@ from parallel_sch.estimation.ledger import Work
 from parallel_sch.estimation.levels import Levels
 
 _SEARCH_MEMBERS = 12  # times the population: two moves a member, in each of five or six stages
+_SHOWS_PACE = 0.02  # seconds. A job that costs less is mostly the building of its level.
 _TRACE_MEMBERS = 4 / 3  # A level costs a quarter of the one above it.
 
 
@@ -100,4 +101,5 @@ class Situation:
     @cached_property
     def _costs(self) -> dict[Job, float]:
         """Of the finished jobs that are large enough to show a pace."""
-        return {job: self.cost(job) for job in self.work.done if job.kind != Kind.SIGNS}
+        costs = {job: self.cost(job) for job in self.work.done if job.kind != Kind.SIGNS}
+        return {job: cost for job, cost in costs.items() if cost >= _SHOWS_PACE}
