@@ -188,7 +188,7 @@ def next_round(terms: Sequence[Term], order: Sequence[int]) -> list[int]:
     """
     costs = [terms[term].cost * 2 ** order[:turn].count(term) for turn, term in enumerate(order)]
     budget = min(sum(costs) / 2, _GROWTH * sum(term.cost for term in terms))
-    return list(order[: max(np.searchsorted(np.cumsum(costs), budget), 1)])
+    return list(order[: max(int(np.searchsorted(np.cumsum(costs), budget)), 1)])
 
 
 class Rates(NamedTuple):
