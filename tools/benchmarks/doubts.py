@@ -10,12 +10,13 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
 
 import parallel_sch as sch
+from benchmarks.dice import Dice
 from parallel_sch.engines import catalogue
 
 STUDIES, SEED, TOLERANCE = 300, 2, 0.01
@@ -46,30 +47,22 @@ class Trial(NamedTuple):
 
 
 def draw_study(seed: int, number: int) -> sch.Study:
-    random = np.random.default_rng([seed, number])
-
-    def between(low: float, high: float) -> float:
-        return float(f"{np.exp(random.uniform(np.log(low), np.log(high))):.2g}")
-
-    def one_of(*choices: Any) -> Any:
-        return choices[random.integers(len(choices))]
-
-    key, shape = _PROFILES[one_of(*_PROFILES)]
-    profile = (
-        f"{one_of(0, 0, 0.3, 1)} + {between(0.1, 1)} * ({shape.format(width=between(0.5, 3))})"
-    )
-    noise, engine = one_of(*_NOISES), one_of(*_RESOLUTIONS)
-    end, steps = between(0.5, 8), _SAMPLES * one_of(1, 2, 5, 10, 20)
+    dice = Dice(seed, number)
+    key, shape = _PROFILES[dice.one_of(*_PROFILES)]
+    level, height = dice.one_of(0, 0, 0.3, 1), dice.between(0.1, 1)
+    profile = f"{level} + {height} * ({shape.format(width=dice.between(0.5, 3))})"
+    noise, engine = dice.one_of(*_NOISES), dice.one_of(*_RESOLUTIONS)
+    end, steps = dice.between(0.5, 8), _SAMPLES * dice.one_of(1, 2, 5, 10, 20)
     study = sch.build_study(
         domain={
-            "length": one_of(10, 20, 40),
-            "alpha": between(0.2, 2),
-            "cells": int(between(*_RESOLUTIONS[engine])),
+            "length": dice.one_of(10, 20, 40),
+            "alpha": dice.between(0.2, 2),
+            "cells": int(dice.between(*_RESOLUTIONS[engine])),
         },
         initial={key: profile},
         noise={
             "basis": _NOISES[noise],
-            "strengths": 0 if noise == "none" else between(0.02, 0.8),
+            "strengths": 0 if noise == "none" else dice.between(0.02, 0.8),
             "seed": number,
             "step": end / steps / _FINER,
         },
@@ -79,19 +72,23 @@ def draw_study(seed: int, number: int) -> sch.Study:
             "sample_every": end / _SAMPLES,
             "snapshot_every": end / _SAMPLES,
         },
-        solver={"engine": engine, "breaking": "conserve", "spacing": one_of("uniform", "graded")},
+        solver={
+            "engine": engine,
+            "breaking": "conserve",
+            "spacing": dice.one_of("uniform", "graded"),
+        },
     )
-    if engine == "particles" or one_of(True, False, False):
+    if engine == "particles" or dice.one_of(True, False, False):
         return study
 
-    kind = one_of("transport", "energy", "additive", "multiplicative")
-    size, start = between(0.02, 0.5), end * between(0.1, 0.7)
-    pulse = f"exp(-((t - {start}) / {end * between(0.003, 0.1)})^2)"
+    kind = dice.one_of("transport", "energy", "additive", "multiplicative")
+    size, start = dice.between(0.02, 0.5), end * dice.between(0.1, 0.7)
+    pulse = f"exp(-((t - {start}) / {end * dice.between(0.003, 0.1)})^2)"
     forcings = [f"-{size} * m", f"-{size} * u_x", f"{size} * sech(wrap(x - L/2)) * {pulse}"]
-    forcings += [f"{size} * cos({int(between(2, 200))}*2*pi*x/L)"]
+    forcings += [f"{size} * cos({int(dice.between(2, 200))}*2*pi*x/L)"]
     changes = {
-        "equation.viscosity": one_of(0, between(0.003, 0.3)),
-        "equation.forcing": one_of(None, *forcings) if engine == "fourier" else None,
+        "equation.viscosity": dice.one_of(0, dice.between(0.003, 0.3)),
+        "equation.forcing": dice.one_of(None, *forcings) if engine == "fourier" else None,
         "noise.kind": kind,
         "noise.strengths": study.noise.strengths[0] * (0.2 if kind == "additive" else 1),
     }
