@@ -33,11 +33,11 @@ if [[ ${1:-} == --as ]]; then
     shift 5
 fi
 study=${1:?give a study} output=${2:?give a results file}
-stem=${output%.h5}
 export PATH=$environment/bin:$PATH
 functions=$(parallel-sch slurm-functions)
 eval "$functions"
 use_cache "$cache"
+output=$(as_path "$output")
 
 case $role in
 submit)
@@ -54,16 +54,21 @@ submit)
         --nodes=1 --ntasks-per-node=1 "$0" --as merge "$shards" "$environment" "$mpi" "$@"
     ;;
 shard)
-    run_or_requeue "$mpi" "$study" "$stem.$SLURM_ARRAY_TASK_ID-of-$shards.h5" \
+    run_or_requeue "$mpi" "$study" "$(shard_file "$output" "$SLURM_ARRAY_TASK_ID" "$shards")" \
         --shard "$SLURM_ARRAY_TASK_ID/$shards" "${@:3}"
     ;;
 merge)
+    inputs=()
+    for ((shard = 0; shard < shards; shard++)); do
+        file=$(shard_file "$output" "$shard" "$shards")
+        [[ ! -e $file ]] || inputs+=("$file")
+    done
+    ((${#inputs[@]})) || inputs=("$file") # merge then says that it is missing.
     # An earlier merge is one of the inputs, so replacing it loses nothing.
-    inputs=("$stem".*-of-"$shards".h5)
     [[ ! -e $output ]] || inputs+=("$output")
     status=0
     parallel-sch merge "${inputs[@]}" -o "$output" --overwrite || status=$?
-    ((status == 2)) || parallel-sch report "$output" | tee "$stem.txt"
+    ((status == 2)) || parallel-sch report "$output" | tee "${output%.h5}.txt"
     exit "$status"
     ;;
 esac

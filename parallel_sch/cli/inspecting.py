@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 import parallel_sch as sch
-from parallel_sch.cli import options
+from parallel_sch.cli import options, quoting
 from parallel_sch.cli.console import FAILED, FINISHED, STOPPED, deliver, delivering, is_root, say
 from parallel_sch.errors import InputError, nearest_hint
 
@@ -99,13 +99,16 @@ def _report_estimates(found: "list[sch.Estimate]", as_json: bool, as_csv: bool) 
 def _print_csv(files: "Mapping[str, sch.Results]") -> None:
     from parallel_sch.analysis.comparison import differing_keys
     from parallel_sch.analysis.summary import member_rows
+    from parallel_sch.study.study import FILE_KEYS
 
     keys = differing_keys(list(files.values()))
 
     def rows(results: sch.Results) -> Iterator[dict[str, Any]]:
         settings = results.study.to_keys()
+        settings |= {key: Path(settings[key]) for key in FILE_KEYS if key in settings}
         labels = {"file": results.path} | {key: settings.get(key) for key in keys}
-        return (row | labels if len(files) > 1 else row for row in member_rows(results))
+        cells = {column: quoting.csv_cell(value) for column, value in labels.items()}
+        return (row | cells if len(files) > 1 else row for row in member_rows(results))
 
     tables = [rows(results) for results in files.values()]
     firsts = [next(table) for table in tables]
@@ -238,7 +241,7 @@ def merge(paths: tuple[Path, ...], output: Path, overwrite: bool) -> int:
     say(f"{output}: {text.counts(results.status)}")
     if not results.finished:
         say(text.missing(results), err=True)
-        say(f"To compute them: parallel-sch run {output} -o {output}", err=True)
+        say(f"To compute them: {quoting.command('run', output, '-o', output)}", err=True)
         return STOPPED
     return FAILED if (results.status == Status.FAILED).any() else FINISHED
 

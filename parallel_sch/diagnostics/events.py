@@ -19,11 +19,16 @@ def own_events(study: Study, others: Sequence[Declaration]) -> list[Derived]:
     texts = study.diagnostics.events or {}
     for name in study.parameters.keys() & {*taken, *(f"{name}_time" for name in texts)}:
         raise InputError(f"parameters.{name} would hide the diagnostic: choose another name")
+    draws = {f"parameter_{name}": name for name in study.scope.random}
     events = []
     for name, text in texts.items():
         key = f"diagnostics.events.{name}"
         if f"{name}_time" in taken:
             raise InputError(f"{key} would hide the built-in {name}_time: choose another name")
+        if drawn := draws.get(f"{name}_time"):
+            raise InputError(
+                f"{key} and parameters.{drawn} would both be stored as {name}_time: rename one"
+            )
         formula = partial(study.scope.expression, key, variables=[*series, "t"], random=True)
         condition = make_condition(key, parse(key, text), formula)
         needs = tuple(sorted({stem(name) for name in names_of(condition) if name in series}))

@@ -14,13 +14,25 @@ refuse_overwrite() {
 # Puts everything that is compiled in the given folder.
 use_cache() {
     export NUMBA_CACHE_DIR=$1/numba XDG_CACHE_HOME=$1
-    export PYOP2_CACHE_DIR=$1/pyop2 FIREDRAKE_TSFC_KERNEL_CACHE_DIR=$1/tsfc
+    export PYOP2_CACHE_DIR=$1/pyop2 PYOP3_CACHE_DIR=$1/pyop3 FIREDRAKE_TSFC_KERNEL_CACHE_DIR=$1/tsfc
+}
+
+# Prints a file's name in a form that no command takes for an option.
+as_path() {
+    if [[ $1 == -* ]]; then printf './%s' "$1"; else printf '%s' "$1"; fi
+}
+
+# shard_file FILE.h5 I N prints the name of shard I of N. Names are built, as a pattern could match
+# those of another job.
+shard_file() {
+    printf '%s.%s-of-%s.h5' "$(as_path "${1%.h5}")" "$2" "$3"
 }
 
 # run_or_requeue MPI STUDY OUTPUT [options of parallel-sch run | --estimate QUANTITY options]
 # Requeues the job if the run is stopped or a rank is killed, for as long as that makes progress.
 run_or_requeue() {
-    local mpi=$1 study=$2 output=${3%/} job=$SLURM_JOB_ID status=0 step
+    local mpi=$1 study output job=$SLURM_JOB_ID status=0 step cause
+    study=$(as_path "$2") output=$(as_path "${3%/}")
     # The last task of an array has the array's own job id, which would requeue all of them.
     [[ -z ${SLURM_ARRAY_TASK_ID:-} ]] || job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
     local attempts=$output.job-$job command=(run "$study")
@@ -41,9 +53,11 @@ run_or_requeue() {
         srun --mpi=none --nodes=1 --ntasks=1 true
     done
 
-    # Without --wait, the ranks would wait for a dead one until the wall time.
+    # Without --wait, the ranks would wait for a dead one until the wall time. A site's KillOnBadExit
+    # would kill them as soon as the first had ended, even with the same code.
     {
-        srun --mpi="$mpi" --wait="${SCH_WAIT:-60}" parallel-sch "${command[@]}" -o "$output" "$@" \
+        srun --mpi="$mpi" --wait="${SCH_WAIT:-60}" --kill-on-bad-exit=0 \
+            parallel-sch "${command[@]}" -o "$output" "$@" \
             2>&1 >&3 | (trap '' TERM USR1 && exec tee "$attempts.log" >&2)
         status=${PIPESTATUS[0]}
     } 3>&1 || true
@@ -52,6 +66,10 @@ run_or_requeue() {
         echo "warning: a rank was killed for lack of memory. Raise --mem-per-cpu, or use fewer" \
             "ranks on each node. Finished work is kept" >&2
         status=137
+    elif ((status == 75 || status > 128)) && cause=$(crash_in "$attempts.log"); then
+        echo "error: the job is not requeued, as it would end in the same way: $cause" >&2
+        rm -f "$attempts" "$attempts.log"
+        exit 1
     fi
     rm -f "$attempts.log"
     if ((status == 75 || status > 128)); then
@@ -61,6 +79,17 @@ run_or_requeue() {
         rm -f "$attempts"
     fi
     exit "$status"
+}
+
+# Prints the cause, if the log shows that a rank crashed. srun's own exit code cannot tell: once one
+# rank has gone, srun or the MPI plugin kills the rest, and the code is that of the kill.
+crash_in() {
+    local first crash='Segmentation fault|Bus error|Illegal instruction|Floating point exception'
+    grep -m 1 -E '^Rank [0-9]+ failed\.$' "$1" && return
+    first=$(grep -m 1 -E '^srun: error: .*: tasks? [0-9,-]+: ' "$1") || return
+    # A rank that has lost touch with a killed one ends with an error too, and may be reported first.
+    grep -qE '^Rank [0-9]+ lost touch' "$1" || crash+='|Aborted|Exited with exit code [12]$'
+    grep -E ": ($crash)" <<<"${first#srun: error: }"
 }
 
 # The file of attempts has a line for each: the work that had been done when it began.

@@ -72,3 +72,38 @@ def test_a_count_that_falls_as_one_file_replaces_another_is_no_stall(attempt, tm
     (tmp_path / "r.h5").write_bytes(small.path.read_bytes())
     (tmp_path / "r.h5.job-7").write_text(f"{10**9}\n")
     assert "scontrol requeue 7" in attempt(75)[1]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("Rank 3 failed.\nsrun: error: node1: tasks 0-3: Killed", "Rank 3 failed"),
+        (
+            "srun: error: n2: task 1: Segmentation fault (core dumped)\n"
+            "srun: error: n1: task 0: Killed",
+            "n2: task 1: Segmentation fault",
+        ),
+        (
+            "srun: error: n2: tasks 1,3: Exited with exit code 2\nsrun: error: n1: task 0: Killed",
+            "exit code 2",
+        ),
+    ],
+)
+def test_a_crash_ends_the_job_with_its_own_cause(attempt, tmp_path, words, cause):
+    result, log = attempt(137, words=words)
+    assert (result.returncode, "requeue" in log) == (1, False)
+    assert cause in result.stderr.splitlines()[-1]
+    assert "--kill-on-bad-exit=0" in log
+    assert not list(tmp_path.glob("r.h5*"))
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "srun: error: n2: task 1: Killed\nsrun: error: n1: task 0: Aborted",
+        "Rank 0 lost touch with the others.\nsrun: error: n1: task 0: Exited with exit code 1",
+        "srun: error: n1: task 0: Exited with exit code 143",
+    ],
+)
+def test_what_follows_from_a_kill_is_no_crash(attempt, words):
+    assert "scontrol requeue 7" in attempt(137, words=words)[1]

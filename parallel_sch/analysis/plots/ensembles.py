@@ -84,8 +84,7 @@ def event_probabilities(files: Mapping[str, Results]) -> Figure:
                 ends[name] = max(ends[name], np.fmin(end, 1.2 * event.times.max()) or end)
     for (name, text), column in zip(labels.items(), axes.T, strict=True):
         for panel in column:
-            panel.set(
-                xlabel="t", ylabel=f"P({text})", xlim=(0, ends[name] or 1), ylim=(-0.03, 1.03)
-            )
+            panel.set(xlabel="t", xlim=(0, ends[name] or 1), ylim=(-0.03, 1.03))
+            style.set_literally(panel.yaxis.label, f"P({text})")
     style.legend_below(figure)
     return figure

@@ -1,5 +1,6 @@
 """What all the figures share."""
 
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,7 +9,11 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import Collection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.text import Text
 
 from parallel_sch.errors import writing
 
@@ -16,6 +21,7 @@ from parallel_sch.errors import writing
 PALETTE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 BLUE, VERMILION = PALETTE[:2]
 WIDTH, _LINE = 9.0, 0.15  # inches
+_UNLABELLED = re.compile(r"|_nolegend_|_child\d+")  # Matplotlib's own names
 
 Colour = Any  # anything that Matplotlib takes for one
 
@@ -48,23 +54,34 @@ def evenly(count: int, most: int) -> np.ndarray:
     return np.unique(np.linspace(0, count - 1, most).round().astype(int))
 
 
+def set_literally(place: Text, text: str) -> None:
+    """For text that may be a user's: $ is no markup, and what cannot be drawn is spelt out."""
+    characters = (c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+    place.set(text="".join(characters), parse_math=False, usetex=False)
+
+
 def legend_below(figure: Figure, title: str = "") -> None:
-    """Of every label in the figure, once each."""
-    entries: dict[str, Any] = {}
-    for panel in figure.axes:
-        entries |= {
-            label: handle for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
-        }
-    if entries:
-        columns = int(10 * figure.get_figwidth() / (7 + max(map(len, entries))))
-        figure.legend(
-            entries.values(),
-            entries,
-            loc="outside lower center",
-            ncols=max(1, columns),
-            frameon=False,
-            title=title or None,
-        )
+    """Of every label in the figure, once each. Matplotlib would drop any that starts with _."""
+    entries = {
+        str(artist.get_label()): artist
+        for panel in figure.axes
+        for artist in panel.get_children()
+        if isinstance(artist, Line2D | Patch | Collection)
+        and not _UNLABELLED.fullmatch(str(artist.get_label()))
+    }
+    if not entries:
+        return
+    columns = int(10 * figure.get_figwidth() / (7 + max(map(len, entries))))
+    legend = figure.legend(
+        entries.values(),
+        [""] * len(entries),
+        loc="outside lower center",
+        ncols=max(1, columns),
+        frameon=False,
+        title=title or None,
+    )
+    for place, label in zip(legend.get_texts(), entries, strict=True):
+        set_literally(place, label)
 
 
 def colours(count: int) -> Sequence[Colour]:
@@ -84,7 +101,8 @@ def ordered_colours(count: int) -> np.ndarray:
 def add_note(figure: Figure, note: str) -> None:
     """Add a line to the figure's heading."""
     lines = textwrap.wrap(note, int(13 * figure.get_figwidth()))
-    figure.suptitle("\n".join(filter(None, [figure.get_suptitle(), *lines])), fontsize="small")
+    heading = "\n".join(filter(None, [figure.get_suptitle(), *lines]))
+    set_literally(figure.suptitle("", fontsize="small"), heading)
     figure.set_figheight(figure.get_figheight() + _LINE * len(lines))
 
 
