@@ -29,6 +29,7 @@ SlurmctldLogFile={folder}/ctld.log
 SlurmdLogFile={folder}/%n.log
 SlurmdTimeout=20
 KillWait=20
+KillOnBadExit=1
 ReturnToService=2
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none

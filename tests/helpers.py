@@ -92,6 +92,10 @@ def crawling(steps):
     return ROOT / "tests/crawling.py", steps
 
 
+def crashing(how):
+    return ROOT / "tests/crashing.py", how
+
+
 def stop_after(monkeypatch, blocks):
     """Have each run in this process signal itself after that many blocks of steps."""
     advance, taken = Recording.advance, itertools.count(1)

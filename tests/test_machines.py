@@ -27,23 +27,23 @@ def test_numba_with_its_compiler_off_gets_one_message(tmp_path, engine):
     helpers.assert_one_message(result, "unset NUMBA_DISABLE_JIT")
 
 
-def test_the_supported_versions_of_firedrake(monkeypatch):
-    def check(version, pyop2=True):
+@pytest.mark.filterwarnings("error")
+def test_any_firedrake_from_ours_on_is_taken(monkeypatch):
+    def check(version, is_installed=True):
         with monkeypatch.context() as patch:
             patch.setattr(importlib.metadata, "version", lambda _: version)
-            patch.setattr(importlib.util, "find_spec", lambda _: pyop2)
+            patch.setattr(importlib.util, "find_spec", lambda _: is_installed)
             firedrake_version.check()
 
-    check("2026.10.3")
-    with pytest.raises(sch.InputError, match=r"supports Firedrake 2026.10.x, and this is 2027.4.0"):
-        check("2027.4.0")
-    with pytest.raises(sch.InputError, match="without PyOP2"):
-        check("2026.10.0.dev0", pyop2=None)
+    for version in "2026.10.3", "2027.4.0", "2031.10.0.dev0":
+        check(version)
+    with pytest.raises(sch.InputError, match=r"not installed.*your cluster's Firedrake"):
+        check("", is_installed=None)
     with pytest.warns(sch.InputWarning, match="2026.4.1, which is untested"):
         check("2026.4.1")
     project = tomllib.loads((helpers.ROOT / "pyproject.toml").read_text())["project"]
-    series = ".".join(map(str, firedrake_version.SUPPORTED))
-    assert f"firedrake=={series}.*" in project["optional-dependencies"]["firedrake"]
+    series = ".".join(map(str, firedrake_version.OLDEST))
+    assert f"firedrake>={series}" in project["optional-dependencies"]["firedrake"]
     assert f"firedrake={series}." in (helpers.ROOT / "tools/build-firedrake").read_text()
 
 

@@ -58,6 +58,10 @@ def main() -> NoReturn:
         is_ctrl_c = isinstance(cause, KeyboardInterrupt)
         detail = "interrupted" if is_ctrl_c else "".join(traceback.format_exception(cause))
         code = _complain(f"parallel-sch: {detail}", FAILED)
+    except Exception as error:
+        if not hasattr(error, "rank_report"):
+            raise
+        code = _complain(error.rank_report, FAILED)  # All ranks have it, and one says so.
     gc.freeze()  # A last collection would take a fifth of a short command's time.
     sys.exit(code or 0)
 

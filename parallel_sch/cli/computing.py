@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import parallel_sch as sch
-from parallel_sch.cli import options
+from parallel_sch.cli import options, quoting
 from parallel_sch.cli.console import FAILED, FINISHED, STOPPED, deliver, say
 from parallel_sch.errors import writing
 from parallel_sch.runtime.mpi import aborting, together, world
@@ -79,9 +79,8 @@ def run(
             studies = _studies(source, options.with_engine(overrides, engine), sweeps, output)
         if dry_run or output is None:
             for path, study in studies.items():
-                with together(comm):
-                    resumed = None if overwrite else path
-                    _dry_run(comm, study, resumed, ranks or comm.size, group_size, shard)
+                resumed = None if overwrite else path
+                _dry_run(comm, study, resumed, ranks or comm.size, group_size, shard)
             return FINISHED
         with together(comm), writing(output):
             if sweeps:
@@ -129,14 +128,15 @@ def _dry_run(
     shard: tuple[int, int],
 ) -> None:
     from parallel_sch.cli import text
-    from parallel_sch.engines import engine_class
+    from parallel_sch.ensemble.calls import import_engine
     from parallel_sch.ensemble.dry_run import plan
 
-    engine_class(study.solver.engine)  # Importing Firedrake is collective.
-    if comm.rank == 0:
-        with interruptible():
-            found = plan(study, resumed, ranks, group_size, shard)
-        deliver(text.plan(study, found))
+    import_engine(comm, study)
+    with together(comm):
+        if comm.rank == 0:
+            with interruptible():
+                found = plan(study, resumed, ranks, group_size, shard)
+            deliver(text.plan(study, found))
 
 
 @click.command()
@@ -245,7 +245,8 @@ def _exit_code(all_results: list[sch.Results]) -> int:
 
     failing = [results for results in all_results if (results.status == Status.FAILED).any()]
     for results in failing:
-        say(f"Some members failed. For the reasons: parallel-sch report {results.path}", err=True)
+        report = quoting.command("report", results.path)
+        say(f"Some members failed. For the reasons: {report}", err=True)
     return FAILED if failing else FINISHED
 
 

@@ -73,7 +73,7 @@ def _petsc() -> str:
     try:
         from petsc4py import PETSc
     except ImportError:
-        raise InputError("only Firedrake needs it: tools/setup --firedrake builds both") from None
+        raise InputError("only Firedrake needs it, and Firedrake comes with it") from None
     return ".".join(map(str, PETSc.Sys.getVersion()))
 
 

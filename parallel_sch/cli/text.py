@@ -84,6 +84,7 @@ def check(found: Check) -> str:
         f"Engine {found.engine} at resolution {found.cells}: the largest errors in u against the "
         "wave, from halving the step and doubling the resolution on the same paths."
     )
+    title += _what_was_judged(found)
     if found.second_engine and not found.second_converged:
         title += (
             f" The {found.second_engine} engine has not converged, so counts only where it has."
@@ -102,6 +103,18 @@ def check(found: Check) -> str:
     notes = paragraph(f"{orders} {_suggestion(found)}")
     parts = paragraph(title), table(header, rows), notes, cautions(found.warnings), verdict
     return "\n\n".join(filter(None, parts))
+
+
+def _what_was_judged(found: Check) -> str:
+    options = ", ".join(f"{name} = {value}" for name, value in found.petsc_options.items())
+    if found.study_engine == found.engine:
+        return f" It ran with solver.petsc: {options}." if options else ""
+    text = f" It stands in for {found.study_engine}, which solves the same equations."
+    if options and found.option_steps:
+        text += f" solver.petsc ({options}) was tried there for {found.option_steps} step(s)."
+    elif options:
+        text += f" solver.petsc ({options}) was not tried, as Firedrake is not installed here."
+    return text
 
 
 def _suggestion(found: Check) -> str:

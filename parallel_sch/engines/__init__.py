@@ -1,16 +1,24 @@
 """The solvers, behind one protocol. Each is imported only when it is asked for."""
 
 import importlib
+import sys
 
-from parallel_sch.engines import catalogue
+from parallel_sch.engines import catalogue, firedrake_version
 from parallel_sch.engines.base import Engine, Fates
 from parallel_sch.study import Study
 
-__all__ = ["Engine", "Fates", "engine_class", "engine_for"]
+__all__ = ["Engine", "Fates", "check_installed", "engine_class", "engine_for"]
+
+
+def check_installed(name: str) -> None:
+    """Refuse an engine that this process could not import. Every other one comes from wheels."""
+    if name == "firedrake" and f"{__name__}.{name}" not in sys.modules:
+        firedrake_version.check()
 
 
 def engine_class(name: str) -> type[Engine]:
     """The engine that `solver.engine` names: the ENGINE of the subpackage of that name."""
+    check_installed(name)
     return importlib.import_module(f"{__name__}.{name}").ENGINE
 
 

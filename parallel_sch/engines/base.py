@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
     from parallel_sch.study import Study
 
-TOLERANCE = 1e-11  # The error that a step's nonlinear solve may leave, relative to the size of u.
+TOLERANCE = 1e-11  # The error that a step's nonlinear solve may leave, relative to the wave.
+STALLED = 0.5  # A residual that is over this share of the last one has stopped falling.
 MAX_ITERATIONS = 60
 FROZEN_ITERATIONS = 4  # A step that needs more is a hard one, and its matrix is built again.
 
@@ -62,8 +63,12 @@ class Engine(ABC):
         return 1
 
     @classmethod  # noqa: B027
-    def check(cls, study: Study) -> None:
+    def check(cls, study: Study, comm: MPI.Intracomm | None = None) -> None:
         """Raise or warn of problems that only this engine can see. See also catalogue.py."""
+
+    @classmethod  # noqa: B027
+    def free_memory(cls, comm: MPI.Intracomm) -> None:
+        """Collective. For what engines on `comm` leave behind once nothing refers to them."""
 
     def initial_state(self) -> np.ndarray:
         """Of the study's own profile, as a new array."""

@@ -1,4 +1,4 @@
-"""The versions of Firedrake that the engine is known to be right on. It uses their insides."""
+"""What can be known of the installed Firedrake without importing it, which is collective."""
 
 import importlib.metadata
 import importlib.util
@@ -7,23 +7,26 @@ import warnings
 
 from parallel_sch.errors import InputError, InputWarning
 
-SUPPORTED = 2026, 10
-"""With any patch release. The `firedrake` extra in pyproject.toml says the same."""
+OLDEST = 2026, 10
+"""That has been tested. The `firedrake` extra in pyproject.toml says the same."""
+
+REMEDY = (
+    "Load your cluster's Firedrake or install it (https://www.firedrakeproject.org/install.html), "
+    "and install parallel-sch beside it; in a clone on Debian or Ubuntu, tools/setup --firedrake "
+    "does both. Or use --engine simd"
+)
 
 
 def check() -> None:
-    """Newer ones are refused, as assembly could be silently wrong. An absent one passes."""
+    if not importlib.util.find_spec("firedrake"):
+        raise InputError(f"the firedrake engine needs Firedrake, which is not installed. {REMEDY}")
     try:
         version = importlib.metadata.version("firedrake")
-    except importlib.metadata.PackageNotFoundError:
+    except importlib.metadata.PackageNotFoundError:  # It is on the path, as a checkout may be.
         return
-    series = tuple(map(int, re.findall(r"\d+", version)[:2]))
-    facts = (
-        f"parallel-sch supports Firedrake {SUPPORTED[0]}.{SUPPORTED[1]}.x, and this is {version}"
-    )
-    if series > SUPPORTED or not importlib.util.find_spec("pyop2"):
-        cause = "" if series > SUPPORTED else ", without PyOP2"
-        raise InputError(f"{facts}{cause}. Run tools/setup --firedrake, or use --engine simd")
-    if series < SUPPORTED:
-        message = f"{facts}, which is untested. Compare a member with --engine simd"
+    if tuple(map(int, re.findall(r"\d+", version)[:2])) < OLDEST:
+        message = (
+            f"parallel-sch supports Firedrake from {OLDEST[0]}.{OLDEST[1]} on, and this is "
+            f"{version}, which is untested. Compare a member with --engine simd"
+        )
         warnings.warn(message, InputWarning, stacklevel=2)

@@ -148,6 +148,11 @@ def larger(a: Vector, b: Vector) -> Vector:
     return where(a > b, a, b)
 
 
+@inner
+def smaller(a: Vector, b: Vector) -> Vector:
+    return where(b > a, a, b)
+
+
 def _convert(a: Lanes, dtype: Any) -> Any:
     def emit(builder: Any, value: Any) -> Any:
         if dtype == a.dtype:

@@ -12,7 +12,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from parallel_sch.errors import InputError
+from parallel_sch.runtime.failure import Failure, is_from_mpi
+from parallel_sch.runtime.mpi import nap, world_rank
 from parallel_sch.runtime.progress import Meter
 from parallel_sch.runtime.stopping import TIME_LIMIT, Deadline, caught_signal
 
@@ -23,12 +24,11 @@ Batch = Any  # a piece of work: members of a run, or a job of an estimate
 Records = Any  # what comes of it
 
 _TO_ROOT, _BATCH, _STOP = range(3)  # tags
-_SHORTEST_NAP, _LONGEST_NAP, _NAP_SHARE = 3e-5, 0.02, 1 / 16  # of the wait so far
 
 
 class Stop(NamedTuple):
     cause: str
-    is_error: bool = False
+    failure: Failure | None = None
 
 
 class Trade(NamedTuple):
@@ -74,10 +74,13 @@ class Exchange(ABC):
 
     @contextmanager
     def stopping_on_error(self) -> Iterator[None]:
+        """An exception in the block stops all ranks, and the root learns of it."""
         try:
             yield
-        except InputError as error:
-            self.request_stop(Stop(str(error), is_error=True))
+        except Exception as error:
+            if is_from_mpi(error):
+                raise
+            self.request_stop(Stop("an error", Failure(error, world_rank() or 0)))
 
     def barrier(self, comm: MPI.Intracomm) -> None:
         """Goes before a blocking collective, in which the root would be deaf to other groups."""
@@ -88,8 +91,7 @@ class Exchange(ABC):
         began = time.monotonic()
         while not is_ready():
             self.poll()
-            nap = at_ease * _NAP_SHARE * (time.monotonic() - began)
-            time.sleep(min(max(nap, _SHORTEST_NAP), _LONGEST_NAP))
+            time.sleep(nap(time.monotonic() - began if at_ease else 0))
 
     def _check_signal(self) -> None:
         if not self.stop and (name := caught_signal()):
@@ -122,10 +124,11 @@ class RootExchange(Exchange):
     def report(self, work: Work) -> None:
         if work.done:
             self._deadline.note_work()
-        self._progress.add(*work)
+        with self.stopping_on_error():
+            self._progress.add(*work)
 
     def request_stop(self, stop: Stop) -> None:
-        if not self.stop or (stop.is_error and not self.stop.is_error):
+        if not self.stop or (stop.failure and not self.stop.failure):
             self.stop = stop
         self._announce()
 
@@ -158,10 +161,11 @@ class RootExchange(Exchange):
         self._wait(lambda: not self._others, self._computes)
         for send in self._announce():
             send.wait()
-        self._progress.close()
 
     def _next_batch(self) -> Batch | None:
-        return None if self.stop else next(self._batches, None)
+        with self.stopping_on_error():
+            return None if self.stop else next(self._batches, None)
+        return None
 
     def _store(self, records: Records | None) -> None:
         if records is not None:

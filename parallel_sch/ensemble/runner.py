@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import math
 import os
 import warnings
 from contextlib import ExitStack
@@ -13,11 +14,12 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from parallel_sch import trust
-from parallel_sch.engines import Engine, engine_for
+from parallel_sch.engines import Engine, engine_class
 from parallel_sch.ensemble import schedule
+from parallel_sch.ensemble.calls import Call, collective
 from parallel_sch.ensemble.checkpoints import Checkpoints
 from parallel_sch.ensemble.exchange import Exchange, RootExchange, Stop, WorkerExchange
-from parallel_sch.ensemble.groups import Place, communicator_for, split
+from parallel_sch.ensemble.groups import Place, split
 from parallel_sch.ensemble.worker import Worker
 from parallel_sch.errors import AccuracyWarning, InputError, InputWarning, StoppedEarly, writing
 from parallel_sch.results import Results
@@ -30,13 +32,21 @@ from parallel_sch.results.studies import StudyLike, as_study
 from parallel_sch.results.visibility import appearance, wait_until_visible
 from parallel_sch.results.writer import is_parallel, open_writer
 from parallel_sch.runtime.alone import Alone
-from parallel_sch.runtime.mpi import aborting, together
+from parallel_sch.runtime.mpi import SETTING_UP, aborting, together
 from parallel_sch.runtime.progress import Progress
-from parallel_sch.runtime.stopping import Deadline, catching_signals, interruptible
+from parallel_sch.runtime.stopping import Deadline, interruptible
 from parallel_sch.study import Study
 
 if TYPE_CHECKING:
     from mpi4py import MPI
+
+
+@dataclasses.dataclass(frozen=True)
+class _RunCall(Call):
+    output: Path
+    group_size: int
+    shard: tuple[int, int]
+    overwrite: bool
 
 
 def run(
@@ -56,46 +66,46 @@ def run(
     ranks share each member. `shard=(i, n)` takes every n-th member from the i-th. SIGUSR1, SIGTERM,
     Ctrl-C or `max_time` seconds raise StoppedEarly on all ranks, once the work so far is saved.
     """
-    deadline, path = Deadline(max_time), Path(output).expanduser().resolve()
-    study = as_study(study)
-    comm = communicator_for(study, comm)
-    parallel = is_parallel(path) and not isinstance(comm, Alone)
-    with catching_signals(), aborting(comm), ExitStack() as held:
-        with together(comm):
-            schedule.count_groups(comm.size, group_size)
-            members = schedule.shard_members(study, shard)
-            engine_type = engine_for(study)
+
+    def read_arguments() -> _RunCall:
+        path = Path(output).expanduser().resolve()
+        return _RunCall(Deadline(max_time), as_study(study), path, group_size, shard, overwrite)
+
+    with collective(comm, read_arguments) as (world, call), ExitStack() as held:
+        with together(world):
+            schedule.count_groups(world.size, call.group_size)
+            engine_type = engine_class(call.study.solver.engine)
             teams = schedule.make_teams(
-                study.domain.cells, group_size, engine_type.shares_resolution
+                call.study.domain.cells, call.group_size, engine_type.shares_resolution
             )
+        place = held.enter_context(split(world, teams))
+        held.callback(engine_type.free_memory, place.team)
+        with together(world), together(place.team, SETTING_UP):
+            engine_type.check(call.study, place.team)
 
-        start = None
-        with together(comm):
-            if comm.rank == 0:
-                _warn_of_idle_ranks(study, teams)
-                # The results file that a study came from may be added to, but not started afresh.
-                is_resumed = not overwrite and is_hdf5(path)
-                held.enter_context(claim(path, spare=study.inputs, may_replace=is_resumed))
-                with interruptible():
-                    for doubt in trust.foreseen(study):
-                        warnings.warn(doubt.text, AccuracyWarning, stacklevel=2)
-                    start = prepare(
-                        path, study, members, overwrite, "mpio" if parallel else "serial"
-                    )
-        start, stop = _shared(start, study, comm), None
-        if comm.bcast(start.members.any()):
-            with split(comm, teams) as place:
-                stop = _compute(path, start, engine_type, place, parallel, deadline, progress)
-        with together(comm):
-            finished = _finish(path, start) if comm.rank == 0 else None
-        start = _shared(finished, study, comm)
-        stop, to_do = comm.bcast((stop, int(start.members.sum())))
+        parallel = is_parallel(call.output) and not isinstance(world, Alone)
+        with together(world):
+            prepared = _prepare(call, teams, parallel, held) if world.rank == 0 else None
+        start, stop = _shared(prepared, call.study, world), None
+        if world.bcast(start.members.any()):
+            stop = _compute(call, start, engine_type, place, parallel, progress)
+        with together(world):
+            finished = _finish(call.output, start, stop, output) if world.rank == 0 else None
+        return _shared(finished, call.study, world).results
 
-    if stop and stop.is_error:
-        raise InputError(f"{stop.cause}. Finished members are kept: mend this and run again")
-    if stop and to_do:
-        raise StoppedEarly(f"stopped by {stop.cause}, with {to_do} member(s) of {output} to do")
-    return start.results
+
+def _prepare(call: _RunCall, teams: list[schedule.Team], parallel: bool, held: ExitStack) -> Start:
+    """On the root: claim the file for as long as `held` lasts, and make it ready."""
+    study, path = call.study, call.output
+    members = schedule.shard_members(study, call.shard)
+    _warn_of_idle_ranks(study, teams)
+    # The results file that a study came from may be added to, but not started afresh.
+    is_resumed = not call.overwrite and is_hdf5(path)
+    held.enter_context(claim(path, spare=study.inputs, may_replace=is_resumed))
+    with interruptible():
+        for doubt in trust.foreseen(study):
+            warnings.warn(doubt.text, AccuracyWarning, stacklevel=3)
+        return prepare(path, study, members, call.overwrite, "mpio" if parallel else "serial")
 
 
 def _shared(start: Start | None, study: Study, comm: MPI.Intracomm) -> Start:
@@ -123,21 +133,20 @@ def _warn_of_idle_ranks(study: Study, teams: list[schedule.Team]) -> None:
             f"{teams[-1].ranks} rank(s) of each group will be idle: the {study.solver.engine} "
             f"engine cannot spread {len(study.domain.cells)} resolution(s) over so many"
         )
-        warnings.warn(message, InputWarning, stacklevel=3)
+        warnings.warn(message, InputWarning, stacklevel=4)
 
 
 def _compute(
-    path: Path,
+    call: _RunCall,
     start: Start,
     engine_type: type[Engine],
     place: Place,
     parallel: bool,
-    deadline: Deadline,
     show_progress: bool,
 ) -> Stop | None:
     """Compute the root's `start.members`, keeping its `start.results.status` up to date."""
     results, members, world = start.results, start.members, place.world
-    study, checkpoints = results.study, Checkpoints(path, results.study)
+    study, path = results.study, call.output
 
     def commit(records: Records) -> int:
         assert writer is not None
@@ -153,34 +162,52 @@ def _compute(
                 results.status[quiet] = results.status[quiet, 0]
 
     if parallel and world.size > 1:  # Opening is collective, and hangs if it fails on one rank.
-        expected = world.bcast(appearance(results.path) if world.rank == 0 else None)
+        with together(world):
+            expected = appearance(results.path) if world.rank == 0 else None
+        expected = world.bcast(expected)
         with together(world), interruptible():
             wait_until_visible(results.path, expected)
-    with ExitStack() as stack:
+    with together(world, SETTING_UP if parallel else math.inf):
+        writer = open_writer(results, world, parallel)
+    with together(world), ExitStack() as stack:
+        if writer is not None:
+            stack.callback(writer.close)  # Collective, so every error below must be on all ranks.
         with together(world):
-            writer = stack.enter_context(open_writer(results, world, parallel))
+            checkpoints = Checkpoints(path, study)
+            exchange: Exchange = WorkerExchange(world)
             if writer is not None and world.rank == 0:
                 writer.reset_statuses(results.status)  # Damaged members stop claiming to be done.
-        exchange: Exchange = WorkerExchange(world)
-        if world.rank == 0:
-            groups = world.size // place.group.size
-            batches = schedule.make_batches(study, members, groups, engine_type.batch_size())
-            count = int(members.sum())
-            work = count * sum(study.domain.cells) * study.clock.steps
-            progress = Progress(path.name, count, work, show_progress)
-            computes = schedule.root_computes(groups)
-            exchange = RootExchange(world, batches, commit, progress, deadline, settle, computes)
-        Worker(start, engine_type, place, exchange, writer, checkpoints).work()
+                groups = world.size // place.group.size
+                batches = schedule.make_batches(study, members, groups, engine_type.batch_size())
+                count = int(members.sum())
+                work = count * sum(study.domain.cells) * study.clock.steps
+                progress = Progress(path.name, count, work, show_progress)
+                stack.callback(progress.close)
+                computes = schedule.root_computes(groups)
+                exchange = RootExchange(
+                    world, batches, commit, progress, call.deadline, settle, computes
+                )
+            worker = Worker(start, engine_type, place, exchange, writer, checkpoints)
+        with aborting(world):
+            worker.work()
     return exchange.stop
 
 
-def _finish(path: Path, start: Start) -> Start:
-    """The results as they now stand, and the members that are still to do."""
-    results, to_do = start.results, start.members & ~start.results.computed_mask()
-    if not to_do.any() and results.path != path:
+def _finish(path: Path, start: Start, stop: Stop | None, name: object) -> Start:
+    """On the root: the results as they now stand, unless the run was cut short."""
+    results = start.results
+    to_do = int(np.sum(start.members & ~results.computed_mask()))
+    if not to_do and results.path != path:
         with writing(path):
             results.path = results.path.replace(path)
-    if not to_do.any() and (start.members.any() or start.earlier):
+    if not to_do and (start.members.any() or start.earlier):
         Scratch(path, results.study).clear(keep_longer_runs=True)
     results.take_in_own_writing()
-    return Start(results, to_do, [])
+
+    if stop and stop.failure:
+        if isinstance(error := stop.failure.error, InputError):
+            raise InputError(f"{error}. Finished members are kept: mend this and run again")
+        raise stop.failure.raised_by(1)
+    if stop and to_do:
+        raise StoppedEarly(f"stopped by {stop.cause}, with {to_do} member(s) of {name} to do")
+    return Start(results, np.zeros(0, bool), [])

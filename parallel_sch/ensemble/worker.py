@@ -1,7 +1,6 @@
 """What every rank does: take a batch with its group, run its resolutions, hand in the results."""
 
 import time
-from contextlib import nullcontext
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from parallel_sch.errors import StoppedEarly
 from parallel_sch.results.preparation import Start
 from parallel_sch.results.records import Records
 from parallel_sch.results.writer import Writer
+from parallel_sch.runtime.mpi import SETTING_UP, aborting, together
 from parallel_sch.runtime.stopping import interruptible
 from parallel_sch.simulation.recording import Arrays, Recording
 
@@ -50,23 +50,31 @@ class Worker:
             if (batch := group.bcast(batch)) is None:
                 break
             records = self._run_batch(batch)
+        self._engines.clear()
         exchange.finish()
 
     def _run_batch(self, batch: np.ndarray) -> Records | None:
         """The batch's records on the group's leader, or None if the run was stopped first."""
-        recordings: list[Recording] = []
         self._began = time.monotonic()
-        if not self._whole_group(self._advance(batch, recordings)):
+        recordings: list[Recording] = []  # After an error they are in no state to be saved.
+        is_finished = False
+        with self._exchange.stopping_on_error():
+            with aborting(self._place.team):
+                outcome = self._advance(batch)
+            recordings, is_finished = outcome
+        if not self._whole_group(is_finished):
             self._save(recordings)
             return None
 
-        parts = [
-            Part.of(recording, self._variables) for recording in recordings if self._leads_team
-        ]
-        if not self._whole_group(self._write_fields(batch, parts)):
+        parts = None
+        with self._exchange.stopping_on_error():
+            parts = self._parts(batch, recordings if self._leads_team else [])
+        if not self._whole_group(parts is not None):
             return None
         if teams := self._place.group.gather(parts):
-            return join(self._study, self._variables, batch, [p for team in teams for p in team])
+            with self._exchange.stopping_on_error():
+                gathered = [part for team in teams for part in team]
+                return join(self._study, self._variables, batch, gathered)
         return None
 
     def _whole_group(self, succeeded: bool) -> bool:
@@ -74,12 +82,13 @@ class Worker:
         self._exchange.barrier(self._place.group)
         return all(self._place.group.allgather(succeeded))
 
-    def _advance(self, batch: np.ndarray, recordings: list[Recording]) -> bool:
-        """Run the team's resolutions, adding them to `recordings`. False if stopped first."""
+    def _advance(self, batch: np.ndarray) -> tuple[list[Recording], bool]:
+        """Run the team's resolutions. Also says whether they finished before any stop."""
+        recordings: list[Recording] = []
         next_save = time.monotonic() + CHECKPOINT_SECONDS
         for cells in self._place.cells:
             if self._should_stop() or not (engine := self._engine(cells)):
-                return False
+                return recordings, False
             recordings.append(recording := self._resume(engine, batch))
             left = recording.steps_left
             self._report(0, cells * (len(batch) * self._study.clock.steps - left))
@@ -87,25 +96,26 @@ class Worker:
                 left -= steps
                 self._report(cells * steps, 0)
                 if left and self._should_stop():
-                    return False
+                    return recordings, False
                 if time.monotonic() >= next_save:
                     self._save(recordings)
                     next_save = time.monotonic() + CHECKPOINT_SECONDS
             self._report(cells * left, 0)  # Members that ended early, as those to come may too.
-        return True
+        return recordings, True
 
     def _engine(self, cells: int) -> Engine | None:
         """None if a signal came while it was being built."""
         if cells not in self._engines:
             # An engine that can share a resolution is built collectively, so must be left to end.
+            is_collective, team = self._engine_type.shares_resolution, self._place.team
             try:
-                with nullcontext() if self._engine_type.shares_resolution else interruptible():
-                    engine = self._engine_type(self._study, cells, self._place.team)
-                    engine.initial_state()  # which it then keeps
-                    self._engines[cells] = engine
+                with together(team, SETTING_UP) if is_collective else interruptible():
+                    self._engines[cells] = self._engine_type(self._study, cells, team)
+                    self._engines[cells].initial_state()  # which it then keeps
             except StoppedEarly:
                 self._exchange.poll()
-        return self._engines.get(cells)
+                return None
+        return self._engines[cells]
 
     def _resume(self, engine: Engine, batch: np.ndarray) -> Recording:
         recording, saved = Recording(engine, batch), dict[int, Arrays]()
@@ -137,15 +147,13 @@ class Worker:
             with self._exchange.stopping_on_error():
                 self._checkpoints.save(recordings)
 
-    def _write_fields(self, batch: np.ndarray, parts: list[Part]) -> bool:
-        """With parallel HDF5, write the fields from here, so that they need not travel."""
+    def _parts(self, batch: np.ndarray, recordings: list[Recording]) -> list[Part]:
+        """With parallel HDF5 the fields are written from here, so that they need not travel."""
+        parts = [Part.of(recording, self._variables) for recording in recordings]
         has_fields = any(values.size for part in parts for values in part.fields.values())
-        if not has_fields or self._writer is None or not self._writer.parallel:
-            return True
-        with self._exchange.stopping_on_error():
+        if has_fields and self._writer is not None and self._writer.parallel:
             for part in parts:
                 self._writer.put_values(batch, part.fields)
                 part.fields.clear()
             self._writer.flush()
-            return True
-        return False
+        return parts

@@ -54,8 +54,8 @@ class Coordinator:
     def tasks(self) -> Iterator[tuple[Job, Unfinished]]:
         """Jobs that were stopped go first, so that short runs finish them."""
         unfinished = self._ledger.unfinished
-        jobs = sorted(self._ledger.pending, key=lambda job: job not in unfinished)
-        return ((job, unfinished.get(job, Unfinished())) for job in jobs)
+        for job in sorted(self._ledger.pending, key=lambda job: job not in unfinished):
+            yield job, unfinished.get(job, Unfinished())
 
     def enter(self, attempt: tuple[Job, Report | Unfinished]) -> int:
         self._ledger.enter(*attempt)
@@ -71,9 +71,6 @@ class Coordinator:
         self._line.tick()
 
     def close(self) -> None:
-        """The line outlasts a round."""
-
-    def end_progress(self) -> None:
         self._line.close()
 
     def _update(self) -> Estimate:

@@ -6,14 +6,15 @@ import os
 import time
 import warnings
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from parallel_sch.engines import engine_for
+from parallel_sch.ensemble.calls import Call, collective
 from parallel_sch.ensemble.exchange import Exchange, RootExchange, Stop, Work, WorkerExchange
-from parallel_sch.ensemble.groups import communicator_for
 from parallel_sch.ensemble.schedule import root_computes
-from parallel_sch.errors import AccuracyWarning, InputError, StoppedEarly
+from parallel_sch.errors import AccuracyWarning, StoppedEarly
 from parallel_sch.estimation import resuming, sampling
 from parallel_sch.estimation.answer import Estimate
 from parallel_sch.estimation.coordinator import Coordinator
@@ -24,11 +25,21 @@ from parallel_sch.estimation.problem import Problem
 from parallel_sch.results.claim import claim
 from parallel_sch.results.opening import is_estimate
 from parallel_sch.results.studies import StudyLike, as_study
-from parallel_sch.runtime.mpi import aborting, together
-from parallel_sch.runtime.stopping import TIME_LIMIT, Deadline, catching_signals
+from parallel_sch.runtime.mpi import together
+from parallel_sch.runtime.stopping import TIME_LIMIT, Deadline
 
 if TYPE_CHECKING:
     from mpi4py import MPI
+
+
+@dataclass(frozen=True)
+class _EstimateCall(Call):
+    quantity: str
+    absolute: float | None
+    relative: float | None
+    output: Path | None
+    overwrite: bool
+    pilot_only: bool
 
 
 class _Stopping(Exception):
@@ -55,46 +66,60 @@ def estimate(
     `max_time` seconds it returns what it has. A signal raises StoppedEarly. `pilot_only` goes just
     far enough to fill in each finding's `seconds_left`, and writes nothing.
     """
-    deadline, study = Deadline(max_time), as_study(study)
-    path = None if output is None else Path(output).expanduser().resolve()
-    comm = communicator_for(study, comm)
-    with catching_signals(), aborting(comm), ExitStack() as held:
-        root = None
-        with together(comm):
-            problem = Problem(study, quantity, absolute, relative)
-            engine_for(study)
-            if comm.rank == 0:
-                ledger = _opened(held, problem, path, overwrite, pilot_only)
-                written = None if pilot_only else path
-                root = Coordinator(problem, ledger, written, comm.size, progress, pilot_only)
-                held.callback(root.end_progress)
 
-        stop, world = None, comm.Dup()
+    def read_arguments() -> _EstimateCall:
+        path = None if output is None else Path(output).expanduser().resolve()
+        return _EstimateCall(
+            Deadline(max_time),
+            as_study(study),
+            quantity,
+            absolute,
+            relative,
+            path,
+            overwrite,
+            pilot_only,
+        )
+
+    with collective(comm, read_arguments) as (world, call), ExitStack() as held:
+        with together(world):
+            problem = Problem(call.study, call.quantity, call.absolute, call.relative)
+            engine_for(call.study)
+        root = None
+        with together(world):
+            if world.rank == 0:
+                ledger = _opened(held, problem, call)
+                written = None if call.pilot_only else call.output
+                root = Coordinator(problem, ledger, written, world.size, progress, call.pilot_only)
+                held.callback(root.close)
+
+        stop = None
         while not stop:
             with together(world):
                 has_work = root.plan_round() if root else None
             if not world.bcast(has_work):
                 break
-            stop = world.bcast(_round(problem, root, world, deadline))
-        if stop and stop.is_error:
-            world.Free()
-            raise InputError(stop.cause)
+            stop = world.bcast(_round(problem, root, world, call.deadline))
         with together(world):
-            answer = root.conclude() if root else None
+            answer = _concluded(root, stop) if root else None
         found: Estimate = world.bcast(answer)
-        world.Free()
 
-    if stop and stop.cause != TIME_LIMIT:
-        raise StoppedEarly(f"stopped by {stop.cause}, at {found!r}")
-    for warning in () if pilot_only else found.warnings:
+    for warning in () if call.pilot_only else found.warnings:
         warnings.warn(warning, AccuracyWarning, stacklevel=2)
     return found
 
 
-def _opened(
-    held: ExitStack, problem: Problem, path: Path | None, overwrite: bool, pilot_only: bool
-) -> Ledger:
+def _concluded(root: Coordinator, stop: Stop | None) -> Estimate:
+    if stop and stop.failure:
+        raise stop.failure.raised_by(1)
+    found = root.conclude()
+    if stop and stop.cause != TIME_LIMIT:
+        raise StoppedEarly(f"stopped by {stop.cause}, at {found!r}")
+    return found
+
+
+def _opened(held: ExitStack, problem: Problem, call: _EstimateCall) -> Ledger:
     """Claim the file for as long as `held` lasts, and take up any work that is in it."""
+    path, overwrite, pilot_only = call.output, call.overwrite, call.pilot_only
     if path and not pilot_only:
         held.enter_context(claim(path, problem.study.inputs, is_estimate(path) and not overwrite))
     if not (path and path.exists()) or overwrite:

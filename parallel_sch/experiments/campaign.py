@@ -11,7 +11,7 @@ from parallel_sch.engines.catalogue import PEAKONS, method_of
 from parallel_sch.ensemble.runner import run
 from parallel_sch.errors import InputError, writing
 from parallel_sch.results import Results
-from parallel_sch.runtime.mpi import aborting, together
+from parallel_sch.runtime.mpi import together
 from parallel_sch.runtime.stopping import Deadline
 from parallel_sch.study import Study, read_study
 
@@ -32,7 +32,7 @@ class Campaign:
 
     def run(self, name: str, study: Study) -> Results:
         """On the campaign's engine, unless the study is one for particles."""
-        with aborting(self.comm), together(self.comm), writing(runs := self.folder / "runs"):
+        with together(self.comm), writing(runs := self.folder / "runs"):
             on_mesh = read_study(study, {"solver.engine": self.engine})
             if method_of(on_mesh) is PEAKONS:
                 raise InputError(f"the paper's experiments need meshes; {self.engine} has none")
@@ -51,7 +51,7 @@ class Campaign:
 
     def on_root(self, write: Callable[[], list[Path]]) -> list[Path]:
         """Have the root write some files while the others wait. Returns their paths."""
-        with aborting(self.comm), together(self.comm):
+        with together(self.comm):
             paths = write() if self.comm.rank == 0 else []
         return paths
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -30,12 +30,10 @@ def is_parallel(path: Path) -> bool:
     return bool(h5py.get_config().mpi) and ":" not in str(path)
 
 
-@contextmanager
-def open_writer(results: Results, comm: MPI.Intracomm, parallel: bool) -> Iterator[Writer | None]:
+def open_writer(results: Results, comm: MPI.Intracomm, parallel: bool) -> Writer | None:
     """Collective. If `parallel`, every rank gets a Writer, and otherwise only the root."""
     if not parallel and comm.rank != 0:
-        yield None
-        return
+        return None
     # HDF5's own lock would shut out readers; `claim` keeps other writers away.
     options = {"driver": "mpio", "comm": comm} if parallel else {"locking": False}
     with writing(results.path):
@@ -44,13 +42,7 @@ def open_writer(results: Results, comm: MPI.Intracomm, parallel: bool) -> Iterat
         except OSError:
             _refuse_if_open(results.path)
             raise
-    try:
-        yield Writer(file, results.rows, results.finished_paths, parallel)
-    except BaseException:
-        if comm.size == 1:  # Closing is collective, and the other ranks may never come.
-            file.close()
-        raise
-    file.close()
+    return Writer(file, results.rows, results.finished_paths, parallel)
 
 
 def _refuse_if_open(path: Path) -> None:
@@ -76,6 +68,10 @@ class Writer:
         self._has_path = has_path.copy()
         self._unsettled: list[tuple[np.ndarray, np.ndarray]] = []
         self._dataset = functools.cache(lambda name: file[name].id)
+
+    def close(self) -> None:
+        """Collective, if the writer is parallel."""
+        self._file.close()
 
     def put_values(self, members: np.ndarray, values: Mapping[str, np.ndarray]) -> None:
         """Any rank may call this by itself, and must `flush` before the members are committed."""

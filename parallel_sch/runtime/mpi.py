@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import time
-import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Any
 
 import mpi4py
 
-from parallel_sch.errors import InputError, StoppedEarly
+from parallel_sch.errors import InputError
+from parallel_sch.runtime.failure import Failure
 from parallel_sch.runtime.launcher import OPEN_MPI, launch
 from parallel_sch.runtime.streams import stderr
 
 if TYPE_CHECKING:
     from mpi4py import MPI
+
+SETTING_UP = 120.0
+"""The patience, in seconds, with ranks that may be importing, compiling or opening a file."""
+_IN_STEP = 10.0  # The same with ranks that are never more than a block of steps apart.
+_SHORTEST_NAP, _LONGEST_NAP, _NAP_SHARE = 3e-5, 0.02, 1 / 16  # of the wait so far
 
 
 def _load() -> Any:
@@ -73,29 +79,47 @@ def _foreign_launcher() -> InputError:
 
 
 @contextmanager
-def together(comm: MPI.Intracomm) -> Iterator[None]:
-    """Collective. An InputError or StoppedEarly on any rank in the block is raised on all."""
-    problem = None
+def together(comm: MPI.Intracomm, patience: float = math.inf) -> Iterator[None]:
+    """Collective. If the block raises on any ranks, all raise the exception of the first of them.
+
+    If the block has collective calls of its own, the others may be waiting in one for a rank that
+    has left. So such a block has a `patience`: that rank waits so many seconds, and ends the job.
+    """
+    if comm.size == 1:
+        yield
+        return
+    meeting = comm if math.isinf(patience) else comm.Dup()
+    failure = None
     try:
         yield
-    except (InputError, StoppedEarly) as error:
-        problem = type(error), str(error)
-    problem = comm.allreduce(problem, op=lambda first, second: first or second)
-    if problem:
-        kind, message = problem
-        raise kind(message)
+    except BaseException as error:
+        failure = Failure(error, world_rank() or 0)
+    if meeting is not comm:
+        _wait_or_abort(meeting, failure, patience)
+    first = meeting.allreduce(failure, op=lambda earlier, later: earlier or later)
+    if meeting is not comm:
+        meeting.Free()
+    if first:
+        is_own = failure is not None and failure.report == first.report
+        raise (failure if failure and is_own else first).raised_by(comm.size)
 
 
-@contextmanager
-def aborting(comm: MPI.Intracomm) -> Iterator[None]:
-    """End the whole job on an unexpected exception. The expected ones come on every rank."""
-    try:
-        yield
-    except (InputError, StoppedEarly):
-        raise
-    except BaseException:
-        if comm.size == 1:
-            raise
-        stderr.write(f"Rank {comm.rank} failed.\n{traceback.format_exc()}\n")
-        time.sleep(0.2)  # An abort can overtake the output that the launcher is forwarding.
-        comm.Abort(1)
+def aborting(comm: MPI.Intracomm) -> AbstractContextManager[None]:
+    """`together`, round any code whose ranks keep in step with each other."""
+    return together(comm, _IN_STEP)
+
+
+def _wait_or_abort(meeting: MPI.Intracomm, failure: Failure | None, patience: float) -> None:
+    arrival, began = meeting.Ibarrier(), time.monotonic()
+    while not arrival.Test():
+        waited = time.monotonic() - began
+        if failure and not failure.is_raised_by(meeting.size) and waited > patience:
+            stderr.write(f"{failure.report}\n")
+            time.sleep(0.2)  # An abort can overtake the output that the launcher is forwarding.
+            meeting.Abort(1)
+        time.sleep(nap(waited))
+
+
+def nap(waited: float) -> float:
+    """The seconds to sleep before a wait is tested again. A long wait leaves the core to others."""
+    return min(max(_NAP_SHARE * waited, _SHORTEST_NAP), _LONGEST_NAP)

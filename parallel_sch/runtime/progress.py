@@ -19,8 +19,6 @@ class Meter(Protocol):
 
     def add(self, done: int = 0, skipped: int = 0, members: int = 0) -> None: ...
 
-    def close(self) -> None: ...
-
 
 class Progress:
     """Work is counted in cell-steps. Work that an earlier run did leaves the total."""

@@ -102,21 +102,19 @@ def test_a_file_in_use_can_be_read_but_not_claimed(long_run, output, tmp_path):
     assert "Unfinished" in (tmp_path / "histograms.svg").read_text()
 
 
-SABOTAGE = """
-import sys
-from parallel_sch.cli import main
-from parallel_sch.engines.simd.engine import SimdEngine
-from parallel_sch.runtime.launcher import launch
-if launch().rank == 1:
-    SimdEngine.advance = lambda *_: 1 / 0
-main()
-"""
+@pytest.mark.parametrize("how", ["exception", "exception_in_a_message"])
+def test_an_exception_on_one_rank_ends_the_job(short_run, how):
+    result = cli(*short_run, "--group-size", 2, ranks=2, program=helpers.crashing(how), expect=1)
+    assert result.stderr.count("Rank 1 failed") == 1
+    assert result.stderr.count("ZeroDivisionError") == 1
 
 
-def test_an_exception_on_one_rank_ends_the_job(short_run):
-    result = cli(*short_run, "--group-size", 2, ranks=2, program=("-c", SABOTAGE), expect=1)
-    assert "Rank 1 failed" in result.stderr
-    assert "ZeroDivisionError" in result.stderr
+@pytest.mark.firedrake
+def test_an_exception_on_a_shared_mesh_ends_the_job(tmp_path, output):
+    study = helpers.study_file(tmp_path, {"domain.cells": 40, "solver.engine": "firedrake"})
+    arguments = "run", study, "-o", output, "--group-size", 2
+    result = cli(*arguments, ranks=2, program=helpers.crashing("exception"), expect=1)
+    assert result.stderr.count("Rank 1 failed") == 1
 
 
 def test_failed_members_give_exit_code_1(tmp_path, output, fragile):

@@ -20,13 +20,15 @@ from parallel_sch.ensemble.schedule import make_batches, shard_members
 pytestmark = pytest.mark.slurm
 
 TWO_NODES = ["--nodes=2", "--ntasks-per-node=1", "--mem-per-cpu=100M"]
+# For each MPI plugin that starts ranks together: the template that uses it, and its environment.
+PLUGINS = {"pmi2": ("simd.sbatch", ".venv"), "pmix": ("firedrake.sbatch", ".venv-firedrake")}
 AFTER_A_BATCH = 25_000  # steps of helpers.LONG
 
 PROGRAM = """#!/bin/sh
 export NUMBA_CACHE_DIR={caches}/numba PYOP2_CACHE_DIR={caches}/pyop2
-if [ "$1" = run ] && [ "${{SLURM_RESTART_COUNT:-0}}" -lt {attempts} ]; then
-    exec {python} {crawling} {steps} "$@"
-fi
+case $1 in run | estimate)
+    [ "${{SLURM_RESTART_COUNT:-0}}" -ge {attempts} ] || exec {python} {script} {setting} "$@"
+esac
 exec {python} -m parallel_sch "$@"
 """
 # Our nodes have no cgroups. With them, this is what srun makes of a rank that the kernel kills.
@@ -54,14 +56,14 @@ def folder(slurm):
     wait_until(lambda: not slurm("squeue", "-h"))
 
 
-def install(folder, steps, environment=".venv", attempts=1):
+def install(folder, steps, environment=".venv", attempts=1, program=helpers.crawling):
     """Where the templates look by default, so that nothing need be exported."""
-    program = folder / environment / "bin" / "parallel-sch"
-    program.parent.mkdir(parents=True, exist_ok=True)
-    python, crawling = helpers.ROOT / environment / "bin/python", helpers.crawling(steps)[0]
-    settings = {"python": python, "crawling": crawling, "steps": steps, "attempts": attempts}
-    program.write_text(PROGRAM.format(caches=folder.parent, **settings))
-    program.chmod(0o755)
+    path = folder / environment / "bin" / "parallel-sch"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    python, (script, setting) = helpers.ROOT / environment / "bin/python", program(steps)
+    settings = {"python": python, "script": script, "setting": setting, "attempts": attempts}
+    path.write_text(PROGRAM.format(caches=folder.parent, **settings))
+    path.chmod(0o755)
 
 
 def logs(folder):
@@ -72,8 +74,8 @@ def wait_for_crawl(folder, ranks=2):
     wait_until(lambda: logs(folder).count("crawling") >= ranks)
 
 
-def submit(slurm, folder, template, study, *options):
-    arguments = helpers.ROOT / "jobs" / template, study, "r.h5"
+def submit(slurm, folder, template, study, *options, more=()):
+    arguments = helpers.ROOT / "jobs" / template, study, "r.h5", *more
     return slurm("sbatch", "--parsable", *TWO_NODES, *options, *arguments, cwd=folder, SCH_WAIT="5")
 
 
@@ -91,6 +93,20 @@ def long_job(slurm, folder, *options):
     noisy = np.count_nonzero(first_round()[:, 0])
     wait_until(lambda: helpers.noisy_members_done(folder / "r.h5") == noisy)
     return job
+
+
+def slow_down(folder, environment):
+    program = folder / environment / "bin/parallel-sch"
+    program.write_text(
+        program.read_text().replace("#!/bin/sh", "#!/bin/sh\nexport SECONDS_PER_STEP=1")
+    )
+
+
+def reach_the_wall_time(slurm, folder, job):
+    """The template asks for its signal five minutes ahead, which is then at once."""
+    slurm("scontrol", "update", f"job={job}", "TimeLimit=5")
+    wait_until(lambda: "stopped by SIGUSR1" in logs(folder))
+    slurm("scontrol", "update", f"job={job}", "TimeLimit=60")
 
 
 def assert_ranks_talk_over_tcp(slurm):
@@ -164,19 +180,13 @@ def test_firedrake_on_a_mesh_across_both_nodes_warned_by_the_wall_time(slurm, fo
     overrides = {"noise.strengths": 0.1, "noise.realisations": 1, "domain.cells": 100}
     overrides |= {"time.end": 2, "time.step": 2e-3, "time.snapshots": [0.1, 2]}
     install(folder, 100, ".venv-firedrake")
-    program = folder / ".venv-firedrake/bin/parallel-sch"
-    program.write_text(
-        program.read_text().replace("#!/bin/sh", "#!/bin/sh\nexport SECONDS_PER_STEP=1")
-    )
+    slow_down(folder, ".venv-firedrake")
     job = submit(
         slurm, folder, "firedrake.sbatch", helpers.study_file(folder, overrides), "--time=60"
     )
     wait_for_crawl(folder)
     assert_ranks_talk_over_tcp(slurm)
-    # The template asks for its signal five minutes ahead, which is then at once.
-    slurm("scontrol", "update", f"job={job}", "TimeLimit=5")
-    wait_until(lambda: "stopped by SIGUSR1" in logs(folder))
-    slurm("scontrol", "update", f"job={job}", "TimeLimit=60")
+    reach_the_wall_time(slurm, folder, job)
     assert_requeued_and_completed(slurm, folder, job)
     results, expected = sch.open_results(folder / "r.h5"), sch.solve(helpers.study(overrides))
     assert results.attributes["hdf5_driver"] == "mpio"
@@ -204,3 +214,67 @@ def test_a_cancelled_job_saves_its_work_and_stays_cancelled(slurm, folder):
     wait_until(lambda: not slurm("squeue", "-h"))
     assert "JobState=CANCELLED" in slurm("scontrol", "show", "job", job)
     assert list(folder.glob("r.h5.checkpoints/*.npz"))
+
+
+@pytest.mark.parametrize("plugin", PLUGINS)
+def test_an_estimate_through_the_wall_time_and_a_requeue(slurm, folder, plugin):
+    """The mean of a mass that is multiplied by exp(ξW) is known."""
+    template, environment = PLUGINS[plugin]
+    overrides = {"noise.kind": "multiplicative", "noise.strengths": 0.3, "domain.cells": 32}
+    overrides |= {"initial.u": "0.1 + 0.05 * sin(2*pi*x/L)", "time": {"end": 1, "step": 0.125}}
+    study = helpers.study_file(folder, overrides)
+    install(folder, 10, environment)
+    slow_down(folder, environment)
+    question = "--estimate", "mass", "--relative", "0.05"
+    job = submit(slurm, folder, template, study, "--time=60", more=question)
+    wait_for_crawl(folder, 1)
+    assert_ranks_talk_over_tcp(slurm)
+    reach_the_wall_time(slurm, folder, job)
+    assert_requeued_and_completed(slurm, folder, job)
+    found = sch.open_estimate(folder / "r.h5")
+    assert found.met.all()
+    assert found.low < 4 * np.exp(0.3**2 / 2) < found.high
+    if plugin == "pmi2":
+        assert found.value == sch.estimate(study, "mass", relative=0.05).value
+
+
+def test_these_are_all_the_plugins_that_can_start_ranks_here(slurm):
+    listed = slurm.shell("head", "srun --mpi=list 2>&1").split()
+    assert {*PLUGINS} == {word for word in listed if word.startswith("pmi") and word.isalnum()}
+
+
+def ended_once(slurm, job):
+    wait_until(lambda: not slurm("squeue", "-h"))
+    record = slurm("scontrol", "show", "job", job)
+    assert "JobState=FAILED" in record and "Restarts=0" in record
+    return record
+
+
+@pytest.mark.parametrize("plugin", PLUGINS)
+@pytest.mark.parametrize(
+    ("how", "cause"),
+    [
+        ("exception", "ZeroDivisionError"),
+        ("exception_in_a_message", "ZeroDivisionError"),
+        ("segmentation_fault", "Segmentation fault"),
+    ],
+)
+def test_a_crash_ends_the_job_once_with_its_own_cause(slurm, folder, plugin, how, cause):
+    template, environment = PLUGINS[plugin]
+    install(folder, how, environment, attempts=9, program=helpers.crashing)
+    study = helpers.study_file(folder, {"domain.cells": [30, 40]})
+    job = submit(slurm, folder, template, study, more=["--group-size", "2"])
+    assert "ExitCode=1:0" in ended_once(slurm, job), logs(folder)
+    assert cause in logs(folder)
+    assert "memory" not in logs(folder)
+
+
+@pytest.mark.parametrize(
+    ("more", "plugin", "cause"),
+    [(["--set", "time.stepp=1"], "pmi2", "did you mean"), ([], "none", "each is alone")],
+)
+def test_bad_input_ends_the_job_once_where_a_bad_exit_kills(slurm, folder, more, plugin, cause):
+    install(folder, 0, attempts=0)
+    job = submit(slurm, folder, "simd.sbatch", "steep", f"--export=ALL,SCH_MPI={plugin}", more=more)
+    assert "ExitCode=2:0" in ended_once(slurm, job), logs(folder)
+    assert cause in logs(folder)

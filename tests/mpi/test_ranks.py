@@ -1,9 +1,6 @@
 """Run under mpiexec on 2 and on 4 ranks."""
 
 import itertools
-import shutil
-import tempfile
-from pathlib import Path
 
 import h5py
 import helpers
@@ -15,25 +12,9 @@ from parallel_sch.ensemble.groups import split
 from parallel_sch.ensemble.schedule import make_teams
 from parallel_sch.results import visibility
 from parallel_sch.results.writer import Writer
-from parallel_sch.runtime.mpi import aborting, world
+from parallel_sch.runtime.mpi import aborting
 
 pytestmark = pytest.mark.mpi
-
-
-@pytest.fixture
-def comm():
-    comm = world()
-    assert comm.size > 1
-    return comm
-
-
-@pytest.fixture
-def output(comm):
-    folder = comm.bcast(tempfile.mkdtemp() if comm.rank == 0 else None)
-    yield Path(folder, "r.h5")
-    comm.barrier()
-    if comm.rank == 0:
-        shutil.rmtree(folder)
 
 
 def test_each_group_holds_every_resolution_once(comm):

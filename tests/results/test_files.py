@@ -63,8 +63,11 @@ def test_a_file_holds_its_tables(tmp_path, library):
     shutil.rmtree(inputs)
     sch.run(sch.load_study(tmp_path / "part.h5"), tmp_path / "part.h5")
     helpers.assert_same_bits(tmp_path / "part.h5", whole.path)
-    with xr.open_datatree(whole.path, engine=library) as tree:
-        assert tree["tables/noise.increments/values"].dims == ("path", "row", "column")
+    groups = {name.rpartition("/")[0] for name in helpers.datasets(whole.path)}
+    tree = {name: xr.load_dataset(whole.path, group=name or "/", engine=library) for name in groups}
+    for group in tree.values():  # as a DataTree needs
+        xr.align(tree[""], group, join="exact")
+    assert tree["tables/noise.increments"]["values"].dims == ("path", "row", "column")
 
 
 def make_newer(path):

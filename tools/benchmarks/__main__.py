@@ -7,17 +7,19 @@ from benchmarks.cloning import cloned
 from benchmarks.doubts import doubts
 from benchmarks.estimates import gains, sampled
 from benchmarks.honesty import honesty
+from benchmarks.leaks import leaks
 from benchmarks.precision import precision
 from benchmarks.processes import resources, scaling
 from benchmarks.projection import projection, sleepers
 from benchmarks.rival import rival
 from benchmarks.root import overheads
-from benchmarks.speed import speed
+from benchmarks.speed import firedrake, speed
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # Many cases are too coarse on purpose.
-    measures = speed, precision, rival, overheads, resources, scaling, sleepers, projection
-    parts = {part.__name__: part for part in (*measures, doubts, honesty, gains, sampled, cloned)}
+    measures = speed, firedrake, precision, rival, overheads, resources, leaks, scaling
+    others = sleepers, projection, doubts, honesty, gains, sampled, cloned
+    parts = {part.__name__: part for part in (*measures, *others)}
     chosen = sys.argv[1:] or list(parts)
     if not set(chosen) <= set(parts):
         sys.exit(f"usage: tools/benchmark [{' | '.join(parts)}]...")

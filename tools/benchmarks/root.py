@@ -4,6 +4,7 @@ import os
 import pickle
 import time
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -74,8 +75,9 @@ def serving_seconds(folder: Path, study: sch.Study, records: Records) -> float:
     results = prepare(path, study, shard_members(study, (0, 1)), True, "mpio").results
     members = (records.members + np.array([0, n * size]) for n in range(_WAITING))
     messages = [pickle.dumps(replace(records, members=m), pickle.HIGHEST_PROTOCOL) for m in members]
-    with open_writer(results, world(), parallel=True) as writer:
-        assert writer is not None
+    writer = open_writer(results, world(), parallel=True)
+    assert writer is not None
+    with closing(writer):
 
         def serve() -> None:
             writer._has_path[:] = False

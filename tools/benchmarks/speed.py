@@ -23,15 +23,15 @@ _RATIOS = [
     ("simd, six modes", "simd"),
     ("simd, forty modes", "simd"),
     ("simd, 30000 cells", "simd"),
-    ("simd, 0.2", "simd"),
-    ("simd, one member, 0.2", "simd, one member"),
-    ("particles, 0.2", "particles"),
-    ("particles, after breaking, 0.2", "particles, after breaking"),
-    ("particles, one member, 0.2", "particles, one member"),
-    ("simd, six modes, 0.2", "simd, six modes"),
-    ("ms for the true answer, 0.2", "ms for the true answer"),
-    ("s to compile simd, 0.2", "s to compile simd"),
-    ("s to compile particles, 0.2", "s to compile particles"),
+    ("simd, 0.3", "simd"),
+    ("simd, one member, 0.3", "simd, one member"),
+    ("particles, 0.3", "particles"),
+    ("particles, after breaking, 0.3", "particles, after breaking"),
+    ("particles, one member, 0.3", "particles, one member"),
+    ("simd, six modes, 0.3", "simd, six modes"),
+    ("ms for the true answer, 0.3", "ms for the true answer"),
+    ("s to compile simd, 0.3", "s to compile simd"),
+    ("s to compile particles, 0.3", "s to compile particles"),
     ("ms for a member on simd", "ms for the true answer"),
 ]
 
@@ -42,20 +42,46 @@ def speed(folder: Path) -> None:
     rounds = [{name: timer() for name, timer in timers.items()} for _ in range(_ROUNDS)]
     for costs in rounds:
         costs["ms for a member on simd"] = costs["simd"] * _cell_steps("steep", {}) / 1e6
-        for name in "ms for the true answer", "ms for the true answer, 0.2":
+        for name in "ms for the true answer", "ms for the true answer, 0.3":
             costs[name] *= _cell_steps("steep-conserve", cases.TRUE_ANSWER) / 1e6
 
-    def ratio(above: str, below: str) -> str:
-        ratios = sorted(costs[above] / costs[below] for costs in rounds)
-        return f"{statistics.median(ratios):.4g} ({ratios[0]:.4g} to {ratios[-1]:.4g})"
-
+    ratio = partial(_ratio, rounds)
     print("| Case | Cost | Times the baseline |\n|---|--:|--:|")
     for name in rounds[0]:
-        gain = ratio("baseline", name) if name.startswith(("simd", "firedrake")) else ""
+        gain = ratio("baseline", name) if name.startswith("simd") else ""
         print(f"| {name} | {statistics.median(costs[name] for costs in rounds):.4g} | {gain} |")
     print("\n| Cost of | Over that of | Ratio |\n|---|---|--:|")
     for above, below in _RATIOS:
         print(f"| {above} | {below} | {ratio(above, below)} |")
+
+
+def firedrake(folder: Path) -> None:
+    """Whole runs of one member of the steep study on its five meshes, each in a new process."""
+    member = {"solver.engine": "firedrake", "noise.realisations": 1, "noise.strengths": 0.05}
+
+    def timer(env: dict[str, str], function: str, changes: cases.Overrides) -> Callable[[], float]:
+        return partial(cases.elsewhere, env, function, str(folder), "steep", member | dict(changes))
+
+    release, long = cases.last_release(folder), {"time.end": 1}
+    timers = {
+        "baseline": _baseline(),
+        "0.3": timer(release, "run_cost", long),
+        "fast path": timer({}, "run_cost", long),
+        "0.3, six modes": timer(release, "run_cost", long | _SIX),
+        "fast path, six modes": timer({}, "run_cost", long | _SIX),
+        "public path": timer({}, "public_run_cost", {"time.end": 0.05}),
+    }
+    rounds = [{name: timer() for name, timer in timers.items()} for _ in range(_ROUNDS)]
+    print("| Case | ns | Times the baseline | Times 0.3 |\n|---|--:|--:|--:|")
+    for name in timers:
+        earlier = "0.3, six modes" if "six" in name else "0.3"
+        gains = f"{_ratio(rounds, 'baseline', name)} | {_ratio(rounds, earlier, name)}"
+        print(f"| {name} | {statistics.median(costs[name] for costs in rounds):.4g} | {gains} |")
+
+
+def _ratio(rounds: list[dict[str, float]], above: str, below: str) -> str:
+    ratios = sorted(costs[above] / costs[below] for costs in rounds)
+    return f"{statistics.median(ratios):.4g} ({ratios[0]:.4g} to {ratios[-1]:.4g})"
 
 
 def _cell_steps(name: str, overrides: cases.Overrides) -> int:
@@ -73,11 +99,11 @@ def _timers(folder: Path) -> dict[str, Callable[[], float]]:
     def both(
         label: str, name: str, overrides: cases.Overrides, function: str = "run_cost"
     ) -> dict[str, Any]:
-        versions = {label: {}, f"{label}, 0.2": cases.last_release(folder)}
+        versions = {label: {}, f"{label}, 0.3": cases.last_release(folder)}
         arguments = function, str(folder), name, overrides
         return {key: partial(cases.elsewhere, env, *arguments) for key, env in versions.items()}
 
-    full, firedrake = engine_class("simd").batch_size(), {"solver.engine": "firedrake"}
+    full = engine_class("simd").batch_size()
     after = {"domain.cells": [1000, 2000], "time.step": 4e-3, "noise.step": 2e-3}
     after |= {"time.sample_every": 0.02}
     tiny = {
@@ -97,8 +123,6 @@ def _timers(folder: Path) -> dict[str, Callable[[], float]]:
             cases.elsewhere, _AVX2, "run_cost", str(folder), "steep", size(8, 2)
         ),
         **both("simd, one member", "steep", size(1, 4)),
-        "firedrake": here("steep", size(1, 0.2) | firedrake),
-        "firedrake, six modes": here("steep", size(1, 0.2) | firedrake | _SIX),
         **both("particles", "shallow-sines", size(64, 2)),
         **both("particles, after breaking", "steep-sines-conserve", size(16, 8) | after),
         "particles, constant noise, random starts": here("shallow-sines", size(64, 2) | _APART),

@@ -8,7 +8,6 @@ from parallel_sch.engines import firedrake_version
 from parallel_sch.engines.firedrake import cache
 from parallel_sch.errors import InputError
 
-firedrake_version.check()
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 if "firedrake" not in sys.modules:
     cache.prepare()
@@ -21,8 +20,8 @@ try:
         import firedrake  # noqa: F401
 except ImportError as error:
     raise InputError(
-        f"the firedrake engine needs Firedrake, which cannot be imported ({error}). Run "
-        "tools/setup --firedrake and activate .venv-firedrake, or use --engine simd"
+        f"the firedrake engine needs Firedrake, which cannot be imported ({error}). "
+        f"{firedrake_version.REMEDY}"
     ) from None
 finally:
     sys.argv = _arguments

@@ -12,7 +12,11 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-_FOLDERS = {"PYOP2_CACHE_DIR": "pyop2", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR": "tsfc"}
+_FOLDERS = {
+    "PYOP2_CACHE_DIR": "pyop2",
+    "PYOP3_CACHE_DIR": "pyop3",  # which is to take PyOP2's place
+    "FIREDRAKE_TSFC_KERNEL_CACHE_DIR": "tsfc",
+}
 _ROOM = 2**20  # bytes, which is more than our forms need
 
 

@@ -1,58 +1,91 @@
 """Steps members one after another on a mesh and solver that are built once."""
 
+import gc
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from parallel_sch.engines.base import TOLERANCE, Fates, MeshEngine
-from parallel_sch.engines.firedrake.solver import Solver, default_options
+from parallel_sch.engines.base import Fates, MeshEngine
+from parallel_sch.engines.firedrake import options
+from parallel_sch.engines.firedrake.communicators import lasting
+from parallel_sch.engines.firedrake.solver import ChosenSolver, DefaultSolver
 from parallel_sch.engines.firedrake.system import MixedSystem
 from parallel_sch.errors import InputError, InputWarning
 from parallel_sch.model.outcome import Outcome
-from parallel_sch.study import Study
+from parallel_sch.study import Study, read_study
 
-_TRIAL_CELLS = 16
-_ROUND_OFF = 2e-15
+_TRIAL_CELLS = 16  # on each rank
 
 
 class FiredrakeEngine(MeshEngine):
+    """A study's own PETSc options solve each step first, and the default solver has the last word.
+
+    So options can change the speed, or make a member fail, but cannot leave a step unsolved.
+    """
+
     shares_resolution = True
 
     def __init__(self, study: Study, cells: int, comm: MPI.Intracomm | None = None) -> None:
         super().__init__(study, cells, comm)
-        self._comm = comm or MPI.COMM_SELF
-        self._system = MixedSystem(study, cells, self._comm)
-        self._own_modes = (
-            self.modes[:, :, self._system.own_nodes]
-            .transpose(1, 2, 0)
-            .reshape(len(study.basis), -1)
-        )
-        defaults = default_options(self._system, self._residual_scale(), self._comm.size)
-        options = defaults | study.solver.petsc
-        self.solver = Solver(self._system, options)
+        self._comm = lasting(comm)
+        chosen = study.solver.petsc
+        self._chosen: ChosenSolver | None = None
+        with options.alone_in_the_database({}):
+            self._system = MixedSystem(study, cells, self._comm)
+            if all(map(options.only_prints, chosen)):
+                self._default = DefaultSolver(self._system, options.PREFIX, viewers=chosen)
+            else:
+                self._chosen = ChosenSolver(self._system, options.PREFIX, chosen)
+                self._default = DefaultSolver(self._system, f"{options.PREFIX}last_", viewers={})
+        self._options = self._default.options | (self._chosen.options if self._chosen else {})
+        own_modes = self.modes[:, :, self._system.own_nodes]
+        self._own_modes = own_modes.transpose(1, 2, 0).reshape(len(study.basis), -1)
 
     @classmethod
-    def check(cls, study: Study) -> None:
-        if study.solver.petsc:
-            try:
-                unread = cls(study, _TRIAL_CELLS).solver.unread_options(study.solver.petsc)
-            except PETSc.Error as error:
-                cause = str(error).splitlines()[-1].split("] ", 1)[-1]
-                raise InputError(f"PETSc refuses solver.petsc: {cause}") from None
-            if unread:
-                message = f"solver.petsc: PETSc makes no use of {', '.join(unread)}"
-                warnings.warn(message, InputWarning, stacklevel=2)
+    def check(cls, study: Study, comm: MPI.Intracomm | None = None) -> None:
+        """On a small mesh over the ranks of `comm`, since some options work only on one."""
+        if PETSc.ScalarType is not np.float64:
+            raise InputError(
+                "the firedrake engine needs a PETSc for real numbers in double precision, and this "
+                f"one is for {PETSc.ScalarType.__name__}. Load another, or use --engine simd"
+            )
+        comm = lasting(comm)
+        with _blaming_options(study, comm):
+            remarks = cls(study, _TRIAL_CELLS * comm.size, comm)._remarks()
+        chosen = study.solver.petsc.items()
+        if silent := {name: value for name, value in chosen if not options.only_prints(name)}:
+            quiet = read_study(study, {"solver.petsc": silent})
+            with _blaming_options(study, comm):
+                trial = cls(quiet, _TRIAL_CELLS * comm.size, comm)
+            trial.advance(trial.initial_state()[None], np.zeros((1, 1, len(study.basis))))
+        for remark in remarks:
+            warnings.warn(remark, InputWarning, stacklevel=2)
 
-    def _residual_scale(self) -> float:
-        """The size of a residual of u. Those of m hold u_xx, whose round-off can be larger."""
-        dx, scale = (
-            self.study.domain.length / self.cells,
-            float(np.linalg.norm(self.initial_state())),
-        )
-        round_off = _ROUND_OFF * self.study.domain.alpha**2 / dx / TOLERANCE
-        return scale * (max(dx, round_off) if "m" in self._system.scheme.fields else dx)
+    def _remarks(self) -> list[str]:
+        remarks = []
+        if cause := self._system.why_slow:
+            remarks.append(
+                f"the fast path of assembly does not suit this Firedrake ({cause}), so the public "
+                "one is used. It gives the same results, but is many times slower"
+            )
+        if outside := options.from_outside():
+            remarks.append(
+                f"PETSc options from outside the study are ignored: -{', -'.join(outside)}. Put "
+                f"them in solver.petsc, without {options.PREFIX}"
+            )
+        if unread := self._chosen and self._chosen.unread_options(self.study.solver.petsc):
+            remarks.append(f"solver.petsc: PETSc makes no use of {', '.join(unread)}")
+        return remarks
+
+    @classmethod
+    def free_memory(cls, comm: MPI.Intracomm) -> None:
+        """PETSc puts off destroying an object that ranks share, until it is told that all have."""
+        gc.collect()
+        PETSc.garbage_cleanup(lasting(comm))
 
     def advance(
         self,
@@ -62,7 +95,7 @@ class FiredrakeEngine(MeshEngine):
         strengths: np.ndarray | None = None,
     ) -> Fates:
         fates = Fates.none(len(states))
-        with self.solver.options.inserted_options():
+        with _blaming_options(self.study, self._comm), options.alone_in_the_database(self._options):
             for member, (state, path) in enumerate(zip(states, kicks, strict=True)):
                 self._system.strength.assign(0 if strengths is None else strengths[member])
                 if failure := self._advance_one(state, path, first_step):
@@ -73,15 +106,36 @@ class FiredrakeEngine(MeshEngine):
         self, state: np.ndarray, kicks: np.ndarray, first_step: int
     ) -> tuple[Outcome, int] | None:
         system = self._system
-        u = state[system.own_nodes]
+        unknowns = np.empty((len(system.scheme.fields), len(system.own_nodes)))
+        unknowns[0] = state[system.own_nodes]
         for step, kick in enumerate(kicks):
             if self.study.forcing:
                 system.time.assign((first_step + step + 0.5) * self.study.time.step)
-            system.begin_step(u, (kick @ self._own_modes).reshape(-1, 3))
-            if outcome := self.solver.solve():
+            if outcome := self._take_step(unknowns, kick):
                 return outcome, step
-            u = system.unknown_values[:, 0].copy()
         state[:] = 0
-        state[system.own_nodes] = u
+        state[system.own_nodes] = unknowns[0]
         self._comm.Allreduce(MPI.IN_PLACE, state)
         return None
+
+    def _take_step(self, unknowns: np.ndarray, kick: np.ndarray) -> Outcome:
+        """The other unknowns start from zero, so that a step depends on u alone."""
+        unknowns[1:] = 0
+        self._system.begin_step(unknowns[0], np.dot(kick, self._own_modes).reshape(-1, 3))
+        self._default.begin_step(unknowns[0])
+        if self._chosen and (failure := self._chosen.solve(unknowns)):
+            return failure
+        return self._default.solve(unknowns)
+
+
+@contextmanager
+def _blaming_options(study: Study, comm: MPI.Intracomm) -> Iterator[None]:
+    """Without options of the study's own, an error of PETSc's is not the user's to mend."""
+    try:
+        yield
+    except PETSc.Error as error:
+        if not study.solver.petsc:
+            raise
+        cause = str(error).splitlines()[-1].split("] ", 1)[-1]
+        where = f" on a mesh that {comm.size} ranks share" if comm.size > 1 else ""
+        raise InputError(f"PETSc refuses solver.petsc{where}: {cause}") from None

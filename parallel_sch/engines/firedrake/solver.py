@@ -1,124 +1,67 @@
-"""A PETSc SNES for the mixed system.
+"""PETSc's SNES for the mixed system: the default solver, and one with a study's own options.
 
-It is driven through petsc4py, since on an interval Firedrake's own solver classes spend longer
+They are driven through petsc4py, since on an interval Firedrake's own solver classes spend longer
 preparing a solve than doing it.
 """
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
-import firedrake as fd
 import numpy as np
 from petsc4py import PETSc
-from petsctools import OptionsManager
 
-from parallel_sch.engines.base import FROZEN_ITERATIONS, MAX_ITERATIONS, TOLERANCE
-from parallel_sch.engines.firedrake.assembly import Assembly
-from parallel_sch.engines.firedrake.system import MixedSystem
+from parallel_sch.engines.base import TOLERANCE
+from parallel_sch.engines.firedrake import jacobians
+from parallel_sch.engines.firedrake.convergence import Convergence
+from parallel_sch.engines.firedrake.options import (
+    Options,
+    alone_in_the_database,
+    default_options,
+    only_prints,
+    prefixed,
+)
+from parallel_sch.engines.firedrake.system import MixedSystem, copy_fields
 from parallel_sch.model.outcome import Outcome
 
-_VIEWERS = "view", "monitor", "converged_reason"
-_PREFIX = "sch_"
+_REASONS = PETSc.SNES.ConvergedReason
 _NOT_FINITE = -4  # DIVERGED_FUNCTION_NANORINF, which older versions of PETSc name otherwise
-
-
-def default_options(system: MixedSystem, residual_scale: float, ranks: int) -> dict[str, Any]:
-    options = {
-        "snes_type": "newtonls",
-        "snes_linesearch_type": "basic",
-        "snes_lag_jacobian": FROZEN_ITERATIONS,
-        "snes_max_it": MAX_ITERATIONS,
-        "snes_rtol": 0.0,
-        "snes_atol": TOLERANCE * residual_scale,
-        "snes_stol": TOLERANCE,
-        "mat_type": "nest",
-        "ksp_type": "preonly",
-        "pc_type": "fieldsplit",
-        "pc_fieldsplit_type": "multiplicative",
-    }
-    changing = next(iter(system.blocks))
-    for split in system.scheme.sweep:
-        # Assembling the nest marks every block as changed.
-        options[f"fieldsplit_{split}_ksp_reuse_preconditioner"] = changing != f"{split} {split}"
-        options[f"fieldsplit_{split}_ksp_type"] = "preonly"
-        # PETSc's own LU is serial, so on several ranks each one factors the whole block.
-        options[f"fieldsplit_{split}_pc_type"] = "lu" if ranks == 1 else "redundant"
-    return options
-
-
-def _as_flags(options: Mapping[str, Any]) -> dict[str, Any]:
-    """PETSc takes a bare flag for true everywhere, but its viewers take neither true nor false."""
-    return {
-        name: None if value is True else value
-        for name, value in options.items()
-        if not (value is False and any(word in name for word in _VIEWERS))
-    }
+_READ_ELSEWHERE = "mat_type", "redundant"  # by us, or only on a mesh that ranks share
 
 
 class Solver:
-    """With a nested matrix and a fieldsplit, only one block is ever assembled again.
+    """A SNES whose `options` must be in PETSc's database whenever it solves."""
 
-    Any other `mat_type` or `pc_type` gets the whole exact Jacobian, as one matrix.
-    """
+    def __init__(
+        self, system: MixedSystem, jacobian: jacobians.Jacobian, prefix: str, options: Options
+    ) -> None:
+        self._system, self._jacobian, self._prefix = system, jacobian, prefix
+        self._has_factored = False
+        self.options = prefixed(prefix, options)
+        size = len(system.scheme.fields) * len(system.own_nodes)
+        self._solution = PETSc.Vec().createMPI((size, None), comm=system.comm)
+        self._residual = self._solution.duplicate()
 
-    def __init__(self, system: MixedSystem, options: Mapping[str, Any]) -> None:
-        self._system, self._has_factored = system, False
-        mixed = system.unknowns.function_space()
-        self._residual = Assembly(system.residual)
-        self._nested = options["pc_type"] == "fieldsplit" and options["mat_type"] == "nest"
+        self.snes = PETSc.SNES().create(system.comm)
+        self.snes.setFunction(self._assemble_residual, self._residual)
+        self.snes.setJacobian(self._assemble_jacobian, jacobian.matrix)
+        self.snes.setOptionsPrefix(prefix)
+        with alone_in_the_database(self.options):
+            self.snes.setFromOptions()
+            splits = [(name, jacobian.fields[name]) for name in system.scheme.sweep]
+            self.snes.getKSP().getPC().setFieldSplitIS(*splits)
 
-        names, nodes = system.scheme.fields, len(system.own_nodes)
-        self._fields = len(names)
-        self._solution = PETSc.Vec().createMPI((len(names) * nodes, None), comm=mixed.comm)
-        rows = self._by_node(np.arange(*self._solution.getOwnershipRange(), dtype=PETSc.IntType))
-        stride = 1 if self._nested else len(names)
-        fields = [PETSc.IS().createStride(nodes, first, stride, mixed.comm) for first in rows[0]]
-
-        changing, *fixed = system.blocks
-        form = (
-            system.blocks[changing]
-            if self._nested
-            else fd.derivative(system.residual, system.unknowns)
-        )
-        self._matrix = Assembly(form)
-        self._jacobian = self._matrix.tensor.petscmat
-        if self._nested:
-            matrices = {changing: self._jacobian} | {
-                place: fd.assemble(system.blocks[place], mat_type="aij").petscmat for place in fixed
-            }
-            blocks = [[matrices.get(f"{row} {column}") for column in names] for row in names]
-            self._jacobian = PETSc.Mat().createNest(blocks, fields, fields, comm=mixed.comm)
-
-        self.snes = PETSc.SNES().create(mixed.comm)
-        self.snes.setFunction(self._assemble_residual, self._solution.duplicate())
-        self.snes.setJacobian(self._assemble_jacobian, self._jacobian)
-        self.options = OptionsManager(_as_flags(options), options_prefix=_PREFIX)
-        self.options.set_from_options(self.snes)
-        preconditioner = self.snes.getKSP().getPC()
-        preconditioner.setFieldSplitIS(*((n, fields[names.index(n)]) for n in system.scheme.sweep))
-
-    def unread_options(self, names: Iterable[str]) -> list[str]:
-        """Factor every block, which makes PETSc check its options. Returns those it ignored."""
-        read_elsewhere = *_VIEWERS, "mat_type", "redundant"  # in a solve, by us, or on more ranks
-        linear = self.snes.getKSP()
-        with self.options.inserted_options():
-            self.snes.setFromOptions()  # PETSc forgets what it has read when options are removed.
-            linear.setOperators(self._jacobian)
-            linear.setUp()
-            linear.setUpOnBlocks()
-            unread = [name for name in names if not PETSc.Options().used(_PREFIX + name)]
-        return [name for name in unread if not any(word in name for word in read_elsewhere)]
-
-    def solve(self) -> Outcome:
-        """Solve from the present unknowns, with the options inserted."""
-        self._by_node(self._solution.array_w)[:] = self._system.unknown_values
-        self.snes.solve(None, self._solution)
-        self._set_unknowns(self._solution)
+    def solve(self, unknowns: np.ndarray) -> Outcome:
+        """Improve them in place. They are shaped (field, node)."""
+        self._jacobian.by_field(self._solution.array_w)[:] = unknowns
+        self._iterate()
+        unknowns[:] = self._jacobian.by_field(self._solution.array_r)
         reason = self.snes.getConvergedReason()
-        if reason >= 0:
+        if reason > 0:
             return Outcome.UNENDED
         self._forget_failure()
         return Outcome.NOT_FINITE if reason == _NOT_FINITE else Outcome.NOT_CONVERGED
+
+    def _iterate(self) -> None:
+        self.snes.solve(None, self._solution)
 
     def _forget_failure(self) -> None:
         """PETSc's `redundant` never clears its own, and so would fail every later member."""
@@ -128,22 +71,79 @@ class Solver:
             for split in preconditioner.getFieldSplitSubKSP():
                 split.getPC().setFailedReason(0)
 
-    def _by_node(self, values: np.ndarray) -> np.ndarray:
-        """A view shaped (node, field). A nested matrix needs each field's rows side by side."""
-        return (
-            values.reshape(self._fields, -1).T if self._nested else values.reshape(-1, self._fields)
-        )
-
-    def _set_unknowns(self, values: PETSc.Vec) -> None:
-        self._system.set_unknowns(self._by_node(values.array_r))
-
     def _assemble_residual(self, _: PETSc.SNES, values: PETSc.Vec, residual: PETSc.Vec) -> None:
-        self._set_unknowns(values)
-        self._residual()
-        self._by_node(residual.array_w)[:] = self._residual.values
+        by_field = self._jacobian.by_field
+        copy_fields(self._system.residual(by_field(values.array_r)), by_field(residual.array_w))
 
     def _assemble_jacobian(self, _: PETSc.SNES, values: PETSc.Vec, *__: PETSc.Mat) -> None:
-        self._set_unknowns(values)
-        self._matrix()
-        self._jacobian.assemble()
+        self._system.set_unknowns(self._jacobian.by_field(values.array_r))
+        self._update_matrix()
         self._has_factored = True
+
+    def _update_matrix(self) -> None:
+        self._jacobian.assemble()
+
+
+class DefaultSolver(Solver):
+    """A fieldsplit sweep with LU on each block, until `Convergence` finds the step solved."""
+
+    def __init__(self, system: MixedSystem, prefix: str, viewers: Options) -> None:
+        self._nest = jacobians.Nested(system)
+        # The sweep multiplies by whole rows of blocks, though only those off the diagonal count.
+        options = default_options(system) | {"pc_fieldsplit_off_diag_use_amat": True}
+        super().__init__(system, self._nest, prefix, options | dict(viewers))
+        self.snes.setJacobian(self._assemble_jacobian, self._nest.coupling(), self._nest.matrix)
+        self._correction = self._solution.duplicate()
+        self._convergence, self._lacks_a_correction = Convergence(system), False
+        self.snes.setConvergenceTest(self._test)
+
+    def begin_step(self, u: np.ndarray) -> None:
+        self._convergence.begin(u)
+
+    def _iterate(self) -> None:
+        """The SNES would follow the last correction with a residual, which would only confirm."""
+        self._lacks_a_correction = False
+        super()._iterate()
+        if self._lacks_a_correction:
+            self.snes.getKSP().solve(self._residual, self._correction)
+            self._solution.axpy(-1, self._correction)
+
+    def _test(self, _: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
+        self._convergence.note(self._residual.array_r)
+        if self._convergence.is_solved(self._nest.by_field(self._solution.array_r)):
+            return _REASONS.CONVERGED_FNORM_ABS
+        # The first residual is mostly in the other fields, so its fall says little of the next.
+        self._lacks_a_correction = iteration > 1 and self._convergence.is_one_correction_away()
+        return _REASONS.CONVERGED_FNORM_ABS if self._lacks_a_correction else _REASONS.ITERATING
+
+    def _update_matrix(self) -> None:
+        self._nest.assemble_block_only()
+
+
+class ChosenSolver(Solver):
+    """The default solver with `solver.petsc` merged over it. It stops by PETSc's own tests.
+
+    Any `mat_type` but nest, or any `pc_type` but fieldsplit, gets the whole exact Jacobian.
+    """
+
+    def __init__(self, system: MixedSystem, prefix: str, chosen: Options) -> None:
+        tolerances = {"snes_rtol": 0.0, "snes_stol": TOLERANCE}
+        options = default_options(system) | tolerances | dict(chosen)
+        is_nested = options["pc_type"] == "fieldsplit" and options["mat_type"] == "nest"
+        jacobian = jacobians.Nested(system) if is_nested else jacobians.Whole(system)
+        super().__init__(system, jacobian, prefix, options)
+
+    def unread_options(self, names: Iterable[str]) -> list[str]:
+        """Factor every block, which makes PETSc check its options. Returns those it ignored."""
+        linear = self.snes.getKSP()
+        with alone_in_the_database(self.options):
+            self.snes.setFromOptions()  # PETSc forgets what it has read when options are removed.
+            linear.setOperators(self._jacobian.matrix)
+            linear.setUp()
+            linear.setUpOnBlocks()
+            unread = [name for name in names if not PETSc.Options().used(self._prefix + name)]
+        return [
+            name
+            for name in unread
+            if not only_prints(name) and not any(word in name for word in _READ_ELSEWHERE)
+        ]

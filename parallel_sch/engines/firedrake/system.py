@@ -4,6 +4,7 @@ import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 
+from parallel_sch.engines.firedrake.assembly import Assembly
 from parallel_sch.engines.firedrake.equations import SCHEMES, Step, Term
 from parallel_sch.engines.firedrake.formulas import as_term
 from parallel_sch.model.noise_kinds import KINDS, Noise
@@ -25,45 +26,83 @@ def step_of(study: Study, u_old: Term, noise: Noise) -> Step:
     )
 
 
+def copy_fields(source: np.ndarray, target: np.ndarray) -> None:
+    """One field at a time, as NumPy is slow to copy whole between two orders in memory."""
+    for field in range(len(source)):
+        target[field] = source[field]
+
+
 class MixedSystem:
-    """The functions and forms."""
+    """The functions and forms. Arrays hold this rank's own nodes, and are shaped (field, node)."""
 
     def __init__(self, study: Study, cells: int, comm: MPI.Intracomm) -> None:
-        self.scheme, length = SCHEMES[scheme_of(study)], study.domain.length
-        mesh = fd.PeriodicIntervalMesh(cells, length, comm=comm)
-        space = fd.FunctionSpace(mesh, "CG", 1)
+        self.scheme, self.comm = SCHEMES[scheme_of(study)], comm
+        self.cells, self.dx = cells, study.domain.length / cells
+        self.mesh = fd.PeriodicIntervalMesh(cells, study.domain.length, comm=comm)
+        self.space = fd.FunctionSpace(self.mesh, "CG", 1)
         # As a vector space the mixed one is assembled in one pass; as a product, in one a field.
-        mixed = fd.VectorFunctionSpace(mesh, "CG", 1, dim=len(self.scheme.fields))
-        self.unknowns, self.u_old = fd.Function(mixed), fd.Function(space)
-        self.noise = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 1, dim=3))
+        mixed = fd.VectorFunctionSpace(self.mesh, "CG", 1, dim=len(self.scheme.fields))
+        self.unknowns, self._u_old = fd.Function(mixed), fd.Function(self.space)
+        self._noise = fd.Function(fd.VectorFunctionSpace(self.mesh, "CG", 1, dim=3))
         """Σ fΔW, and the same of the modes' first and second derivatives."""
+        self.time, self.strength = fd.Constant(0), fd.Constant(0)
 
-        f, f1, f2 = self.noise
-        step = step_of(study, self.u_old, Noise(f, f.dx(0), f1, f2))
-        self.time, self.strength, dx = fd.Constant(0), fd.Constant(0), fd.dx
-        if (formula := study.forcing) is not None:
-            known = {"x": fd.SpatialCoordinate(mesh)[0], "t": self.time, "strength": self.strength}
-            step = step._replace(own=lambda **fields: as_term(formula, known | fields, length))
-            dx = fd.dx(degree=_FORCING_DEGREE)
-        unknowns = fd.split(self.unknowns)
-        self.residual = self.scheme.residual(step, unknowns, fd.TestFunctions(mixed)) * dx
-        blocks = self.scheme.blocks(step, unknowns, fd.TestFunction(space), fd.TrialFunction(space))
-        self.blocks = {place: integrand * dx for place, integrand in blocks.items()}
+        self._step = self._step_with_forcing(study)
+        self.measure = fd.dx(degree=_FORCING_DEGREE) if study.forcing else fd.dx
+        integrand = self.scheme.residual(
+            self._step, fd.split(self.unknowns), fd.TestFunctions(mixed)
+        )
+        self.residual_form = integrand * self.measure
+        self.blocks = self.blocks_between(fd.TestFunction(self.space), fd.TrialFunction(self.space))
 
         # Firedrake numbers nodes in its own order, and each rank holds only some of them.
-        x = fd.Function(space).interpolate(fd.SpatialCoordinate(mesh)[0]).dat.data_ro
-        self.own_nodes = np.rint(x * cells / length).astype(int) % cells
-        self.unknown_values = self.unknowns.dat.data
-        """This rank's own, shaped (node, field). Change them only through the methods below."""
-        self._is_shared = comm.size > 1
+        x = fd.Function(self.space).interpolate(fd.SpatialCoordinate(self.mesh)[0]).dat.data_ro
+        self.own_nodes = np.rint(x / self.dx).astype(int) % cells
+        self._random = np.random.default_rng(0)
+        self._residual = self.assembly(self.residual_form)
+        self.why_slow = self._residual.why_slow
+        self._views: dict[str, np.ndarray] = {}
+
+    def _step_with_forcing(self, study: Study) -> Step:
+        f, f1, f2 = self._noise
+        noise = Noise(f, 0, 0, 0) if study.has_constant_noise else Noise(f, f.dx(0), f1, f2)
+        step = step_of(study, self._u_old, noise)
+        if (formula := study.forcing) is None:
+            return step
+        known = {"x": fd.SpatialCoordinate(self.mesh)[0], "t": self.time, "strength": self.strength}
+        length = study.domain.length
+        return step._replace(own=lambda **fields: as_term(formula, known | fields, length))
+
+    def blocks_between(self, test: Term, trial: Term) -> dict[str, Term]:
+        """The integrands of the approximate Jacobian."""
+        return self.scheme.blocks(self._step, fd.split(self.unknowns), test, trial)
+
+    def assembly(self, form: fd.Form) -> Assembly:
+        """For a form in this system's functions, whose values it overwrites."""
+        return Assembly(form, self.comm, self._set_at_random)
 
     def begin_step(self, u: np.ndarray, noise: np.ndarray) -> None:
-        """The other unknowns start from zero, so that a step depends on u alone."""
-        self.u_old.dat.data_wo[:], self.noise.dat.data_wo[:] = u, noise
-        guess = np.zeros_like(self.unknown_values)
-        guess[:, 0] = u
-        self.set_unknowns(guess)
+        """`noise` is shaped (node, derivative)."""
+        self._values("u_old", self._u_old)[:] = u
+        self._values("noise", self._noise)[:] = noise
 
     def set_unknowns(self, values: np.ndarray) -> None:
-        # Asking Firedrake for the array tells it that the halo is stale, but is slow.
-        (self.unknowns.dat.data_wo if self._is_shared else self.unknown_values)[:] = values
+        copy_fields(values, self._values("unknowns", self.unknowns).T)
+
+    def _values(self, name: str, function: fd.Function) -> np.ndarray:
+        """Asking Firedrake for them tells it that they change, which bare kernels need not know."""
+        if self.why_slow or self.comm.size > 1 or name not in self._views:
+            self._views[name] = function.dat.data_wo
+        return self._views[name]
+
+    def residual(self, unknowns: np.ndarray) -> np.ndarray:
+        """The next call overwrites it."""
+        self.set_unknowns(unknowns)
+        return self._residual().T
+
+    def _set_at_random(self) -> None:
+        for function in self.unknowns, self._u_old, self._noise:
+            values = function.dat.data_wo
+            values[:] = self._random.random(values.shape)
+        for constant in self.time, self.strength:
+            constant.assign(self.comm.bcast(self._random.random()))

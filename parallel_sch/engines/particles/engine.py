@@ -72,7 +72,7 @@ class ParticleEngine(Engine):
         return 8 * vector_bits() // 64
 
     @classmethod
-    def check(cls, study: Study) -> None:
+    def check(cls, study: Study, comm: MPI.Intracomm | None = None) -> None:
         """Warn of momentum of the other sign that is only a flaw in the profile's tails."""
         check_processor()
         if study.initial.peakons or study.solver.breaking != "stop":

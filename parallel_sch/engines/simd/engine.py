@@ -34,7 +34,7 @@ class SimdEngine(MeshEngine):
         return vector_bits() // 32
 
     @classmethod
-    def check(cls, study: Study) -> None:
+    def check(cls, study: Study, comm: MPI.Intracomm | None = None) -> None:
         check_processor()
 
     def advance(

@@ -16,16 +16,18 @@ docs/method.md has the algebra.
 
 import numpy as np
 
-from parallel_sch.engines.base import FROZEN_ITERATIONS, MAX_ITERATIONS, TOLERANCE
+from parallel_sch.engines.base import FROZEN_ITERATIONS, MAX_ITERATIONS, STALLED, TOLERANCE
 from parallel_sch.engines.lanes import (
     Vector,
     any_lane,
     fill_lane,
     filled,
+    larger,
     load,
     put,
     read_lane,
     single,
+    smaller,
     store,
     where,
     width_of,
@@ -38,6 +40,9 @@ from parallel_sch.model.outcome import Outcome
 
 _NOT_CONVERGED, _NOT_FINITE = float(Outcome.NOT_CONVERGED), float(Outcome.NOT_FINITE)
 _SINGLE_ROUND_OFF = 1e-7
+_LEAST_UPDATED = 1e-12  # In single precision, a smaller u times its correction can underflow.
+_SMALLEST_RESIDUAL = 1e-38  # Below this, single precision begins to lose digits.
+_LIMIT = 6 * TOLERANCE  # A residual is six times the error in w.
 
 
 def advance(
@@ -81,19 +86,23 @@ def _take_step(
 ) -> None:
     """A lane that has failed is ignored."""
     active = load(work.endings, 0) <= 0.0
+    no_lane = active ^ active
     start = zero = filled(shift, 0.0)
-    size = previous = round_off = single(zero)
+    top = bottom = previous = round_off = single(zero)
     last_update = 2 if noise is None else 3
     for iteration in range(MAX_ITERATIONS):
         is_update = 1 < iteration <= last_update
         if iteration == 0:
-            end, size = residual.sweep(scheme, work, noise, shift, single(zero), residual.AT_U)
+            end, top, bottom = residual.sweep(
+                scheme, work, noise, shift, single(zero), residual.AT_U
+            )
         elif is_update:
-            end, _ = residual.sweep(scheme, work, noise, shift, single(zero), residual.UPDATE)
+            end, _, _ = residual.sweep(scheme, work, noise, shift, single(zero), residual.UPDATE)
         else:
             if iteration >= FROZEN_ITERATIONS:
-                size = residual.factorise(scheme, work, noise, shift)
-            end, _ = residual.sweep(scheme, work, noise, shift, start, residual.AT_W)
+                top, bottom = residual.factorise(scheme, work, noise, shift)
+            end, _, _ = residual.sweep(scheme, work, noise, shift, start, residual.AT_W)
+        size = larger(top, 0.0 - bottom)
         missed = (end if is_update else end - start) * scheme.laps
         start = start if is_update else start + missed
         source = work.correction if is_update else work.residual
@@ -101,12 +110,18 @@ def _take_step(
 
         # The correction under way is always applied, so what counts is the next residual,
         # predicted from the last two. Lanes that are finished get no further corrections.
-        corrected, limit = active, size * (6 * TOLERANCE)
+        corrected = active
+        limit = smaller(top - bottom, size) * _LIMIT  # A current is no part of the wave.
         converged = (error <= limit) | (error * (error / previous) <= limit)
-        if is_update:
-            converged = converged & (round_off <= limit)
-        else:
+        if iteration == 0:  # Single precision may not even see the wave.
+            converged = no_lane
+        elif iteration == 1:
             round_off = error * _SINGLE_ROUND_OFF
+        elif is_update:
+            converged = converged & (round_off <= limit) & (size > _LEAST_UPDATED)
+        elif iteration > last_update + 1:  # Two residuals in double show if round-off is reached.
+            is_small = error <= size * _LIMIT + _SMALLEST_RESIDUAL
+            converged = converged | (is_small & (error > previous * STALLED))
         finite = error <= 1e30
         _record(work.endings, active ^ (active & finite), _NOT_FINITE, step)
         active, previous = (active & finite) ^ (active & finite & converged), error

@@ -19,8 +19,8 @@ from parallel_sch.engines.lanes import (
     in_precision_of,
     larger,
     load,
-    magnitude,
     single,
+    smaller,
     sqrt,
     store,
 )
@@ -38,14 +38,14 @@ def sweep(
     uniform_shift: Vector,
     start: Vector,
     kind: int,
-) -> tuple[Vector, Vector]:
+) -> tuple[Vector, Vector, Vector]:
     """AT_U and AT_W write `work.residual`, and the first also factorises the iteration's matrix.
 
     UPDATE adds to that what `work.held` changes in it, and writes `work.correction`. The equations
     are quadratic, so that change is exactly their derivative halfway.
 
     The periodic Helmholtz recursion begins from the guess `start`, whose precision the whole sweep
-    takes. Returns its last value, and for AT_U also max |u|.
+    takes. Returns its last value, and for AT_U also max u and min u.
     """
     courant, slope_weight, nonlocal_weight, decay = scheme[:4]
     slope_weight *= 2 if kind == UPDATE else 1
@@ -53,7 +53,8 @@ def sweep(
     # v is what the linear terms act on. A digit counts nodes back from j.
     w1 = w2 = v1 = v2 = change1 = change2 = square1 = local2 = source1 = source2 = zero
     shift = shift1 = shift2 = in_precision_of(start, uniform_shift)
-    helmholtz, size = start, single(zero)
+    helmholtz = start
+    top = bottom = single(load(work.u, 0))
 
     i, before = cells - 2, cells - 3
     for j in range(-2, cells + 2):
@@ -92,7 +93,8 @@ def sweep(
             local1 = fma(rise, shift, fma(v1 - v2, shift2, local1))
             source, source2, source1 = f + g + source2, fma(g, 4.0, source1), g - f
         if kind == AT_U:  # Here its square root and division cost nothing: no other sum needs them.
-            size = larger(_store_weights(scheme, work, i, single(w), single(shift)), size)
+            _store_weights(scheme, work, i, single(w), single(shift))
+            top, bottom = larger(single(w), top), smaller(single(w), bottom)
 
         # At node j − 2, where the source D f + M g is now complete.
         if j >= 2:
@@ -106,29 +108,30 @@ def sweep(
         change2, change1, shift2, shift1 = change1, change, shift1, shift
         square1, local2 = square, local1
         i, before = i + 1 if i + 1 < cells else 0, i
-    return double(helmholtz), size
+    return double(helmholtz), top, bottom
 
 
 @inner
-def factorise(scheme: Scheme, work: Work, noise: np.ndarray | None, shift: Vector) -> Vector:
-    """At the present w. Returns max |w|."""
-    size = filled(single(shift), 0.0)
+def factorise(
+    scheme: Scheme, work: Work, noise: np.ndarray | None, shift: Vector
+) -> tuple[Vector, Vector]:
+    """At the present w. Returns max w and min w."""
+    top = bottom = single(load(work.midpoint, 0))
     for i in range(len(work.u)):
         if noise is not None and len(scheme.advects):
             shift = load(noise, 4 * i)
-        size = larger(
-            _store_weights(scheme, work, i, single(load(work.midpoint, i)), single(shift)), size
-        )
-    return size
+        w = single(load(work.midpoint, i))
+        _store_weights(scheme, work, i, w, single(shift))
+        top, bottom = larger(w, top), smaller(w, bottom)
+    return top, bottom
 
 
 @inner
-def _store_weights(scheme: Scheme, work: Work, i: int, w: Vector, shift: Vector) -> Vector:
-    """Those that solve mass, advection and viscosity exactly at a uniform speed. Returns |w|."""
+def _store_weights(scheme: Scheme, work: Work, i: int, w: Vector, shift: Vector) -> None:
+    """Those that solve mass, advection and viscosity exactly at a uniform speed."""
     speed = fma(w, scheme.courant, shift)
     centre = sqrt(fma(speed, speed, 1 / 3 + 2 * scheme.diffusion)) + 1.0
     ahead, behind = centre + speed, centre - speed
     scale = 2.0 / (ahead * behind)
     store(work.backward_weight, i, ahead * scale)
     store(work.forward_weight, i, behind * scale)
-    return magnitude(w)

@@ -11,7 +11,7 @@ import numpy as np
 from parallel_sch import trust
 from parallel_sch.engines import catalogue
 from parallel_sch.errors import InputError
-from parallel_sch.experiments.check import second, statistics
+from parallel_sch.experiments.check import options, second, statistics
 from parallel_sch.experiments.check.differences import differences, observed_order
 from parallel_sch.experiments.check.trial import Trial, Variant
 from parallel_sch.experiments.check.verdict import Check, Errors
@@ -49,8 +49,10 @@ def check(study: StudyLike, tolerance: float = trust.TOLERANCE) -> Check:
     """
     if not (isinstance(tolerance, int | float) and 0 < tolerance < 1):
         raise InputError(f"the tolerance must be a number between 0 and 1; it is {tolerance}")
-    study = as_study(study)
+    study = given = as_study(study)
     catalogue.check(study)
+    option_steps = options.steps_to_try(given)
+    of_options = list(options.doubts_of_options(given, option_steps))
     # The two mesh engines agree to 1e-7, and one is a hundred times as fast.
     if study.solver.engine == "firedrake" and "simd" in catalogue.able_engines(study):
         study = read_study(study, {"solver.engine": "simd"})
@@ -77,6 +79,7 @@ def check(study: StudyLike, tolerance: float = trust.TOLERANCE) -> Check:
     ]
     measured = statistics.sifted(study, measured, doubts, tolerance)
     doubts = [sign for sign in doubts if not any(_repeats(sign, d) for d in measured)] + measured
+    doubts += of_options
     is_lost = np.fmax(step.errors["u"], resolution.errors.get("u", 0)) > _LOST
     near = ~np.isin(strengths, strengths[is_lost])
     least_order = 0.5 * strengths.any()  # A few paths show an order only roughly.
@@ -111,6 +114,9 @@ def check(study: StudyLike, tolerance: float = trust.TOLERANCE) -> Check:
         suggested_cells=cells * _refinement(resolution, near, tolerance, 0),
         suggested_for=tuple(np.unique(strengths[near]).tolist()),
         doubts=doubts,
+        study_engine=given.solver.engine,
+        petsc_options=dict(given.solver.petsc) if given.solver.engine == "firedrake" else {},
+        option_steps=option_steps,
     )
 
 

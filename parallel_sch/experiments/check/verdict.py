@@ -34,6 +34,7 @@ class Check:
     """What `parallel-sch check` prints."""
 
     engine: str
+    """The one that took the steps."""
     cells: int
     second_engine: str | None
     strengths: list[Errors]
@@ -50,6 +51,11 @@ class Check:
     suggested_for: tuple[float, ...] = ()
     """The strengths that those are for: at others the error is too large to extrapolate."""
     doubts: list[Doubt] = field(default_factory=list)
+    study_engine: str = ""
+    """The one that the study names, for which `engine` may have stood in."""
+    petsc_options: dict[str, Any] = field(default_factory=dict)
+    option_steps: int = 0
+    """The steps for which those options were tried on Firedrake beforehand."""
 
     def __repr__(self) -> str:
         paths, statistics = map(verdict, (self.paths_trusted, self.statistics_trusted))

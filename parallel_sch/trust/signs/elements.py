@@ -20,6 +20,9 @@ TRUSTED_COURANT = 0.1
 """At a noise Courant number of 0.08, Π keeps nine tenths of its value; at 0.34, a quarter."""
 
 _GROWTH, _TIP = 0.02, 0.15
+_ROUNDING = np.finfo(float).eps / 2
+_LEVEL_BITS = 64  # roundings of u, by which the projection of level water may vary
+_LEAST_CHANGE = {"simd": 1e-44, "firedrake": 1e-148}  # that a step can make to u
 
 
 def declare(study: Study) -> Iterator[Sign]:
@@ -52,6 +55,15 @@ def declare(study: Study) -> Iterator[Sign]:
         f"The {cause}{{where}}: short waves lag behind, so u may be off by {{size}}",
         advice.smaller_step(study),
         cause="step",
+    )
+    yield Sign(
+        "lost in round-off",
+        FIELDS,
+        _from_round_off,
+        "The wave is so small{where} that its change in a step is lost in round-off, so it may be "
+        "off by {size}",
+        "a larger wave, or the fourier engine",
+        persists=True,
     )
     if has_indicators(study):
         yield Sign(
@@ -89,6 +101,16 @@ def _from_step(evidence: Evidence) -> np.ndarray:
     speed = np.abs(evidence["u_final"]).max(axis=1, keepdims=True)
     cubes = speed * dt * time * (speed**2 * dt + 3 * noise**2) + noise**3 * dt * np.sqrt(15 * time)
     return weighed(evidence, wavenumbers(evidence) ** 3 * cubes / 12)
+
+
+def _from_round_off(evidence: Evidence) -> np.ndarray:
+    """At worst, each step loses all that is under the last bit of u."""
+    start, study = evidence["u_start"], evidence.study
+    rounding = _ROUNDING * np.abs(start).max(axis=1)
+    lost = (rounding + _LEAST_CHANGE[study.solver.engine]) * evidence.duration / study.time.step
+    swing = np.fmax(*(np.ptp(evidence[name], axis=1) for name in FIELDS))
+    has_wave = np.ptp(start, axis=1) > _LEVEL_BITS * rounding
+    return np.minimum(np.divide(lost, swing / 2, out=np.zeros(len(start)), where=has_wave), 1)
 
 
 def _from_peak(evidence: Evidence) -> np.ndarray:

@@ -1,0 +1,38 @@
+"""Tries a study's PETSc options on Firedrake, where a faster engine has stood in for it."""
+
+import importlib.util
+from collections.abc import Iterator
+
+import numpy as np
+
+from parallel_sch.engines import engine_for
+from parallel_sch.model.outcome import describe_failure
+from parallel_sch.simulation.simulation import Simulation
+from parallel_sch.study import Study
+from parallel_sch.trust import Doubt
+from parallel_sch.trust.judging import doubted_quantities
+
+_MOST_STEPS = 20
+
+
+def steps_to_try(study: Study) -> int:
+    """Options cannot change a step that is solved, but they can keep a step from being solved."""
+    can_try = study.solver.engine == "firedrake" and importlib.util.find_spec("firedrake")
+    return min(study.clock.steps, _MOST_STEPS) if can_try and study.solver.petsc else 0
+
+
+def doubts_of_options(study: Study, steps: int) -> Iterator[Doubt]:
+    """From one member at the finest resolution and the strongest noise."""
+    if not steps:
+        return
+    engine = engine_for(study)(study, max(study.domain.cells))
+    states = engine.initial_states(study.starts.normals([0]))
+    strengths = np.array([max(study.noise.strengths)])
+    simulation = Simulation.from_states(engine, states, strengths, [0], step=0)
+    for _ in simulation.blocks(steps):
+        pass
+    fates = simulation.fates
+    if failure := describe_failure(fates.reason[0], fates.failed[0] * study.time.step):
+        text = f"On firedrake with solver.petsc, {failure}. Use other options, or a smaller step."
+        everywhere = tuple(study.noise.strengths)
+        yield Doubt("options fail", text, doubted_quantities(study), everywhere, everywhere)

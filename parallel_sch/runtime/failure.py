@@ -1,0 +1,56 @@
+"""An exception of one rank, in a form that every rank can raise."""
+
+from __future__ import annotations
+
+import pickle
+import traceback
+from typing import Any
+
+from parallel_sch.errors import InputError, StoppedEarly
+
+_EXPECTED = InputError, StoppedEarly  # Their messages are complete without a traceback.
+
+
+class Failure:
+    def __init__(self, error: BaseException, rank: int) -> None:
+        self.error = error
+        self.report: str = getattr(error, "rank_report", None) or _report(error, rank)
+        """The rank on which it began, and its traceback there. slurm.sh looks for these words."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A traceback cannot travel, so a copy has it as a note."""
+        error = _copy(self.error)
+        if not isinstance(error, _EXPECTED) and self.report not in getattr(error, "__notes__", ()):
+            error.add_note(self.report)
+        return {"error": error, "report": self.report}
+
+    def raised_by(self, ranks: int) -> BaseException:
+        """The exception, marked as one that so many ranks raise at once."""
+        vars(self.error).update(rank_report=self.report, raised_by=ranks)
+        return self.error
+
+    def is_raised_by(self, ranks: int) -> bool:
+        return getattr(self.error, "raised_by", 1) >= ranks
+
+
+def is_from_mpi(error: BaseException) -> bool:
+    """Such an error is the sign of a lost rank, after which no message can be relied on."""
+    return type(error).__module__ == "mpi4py.MPI"
+
+
+def _report(error: BaseException, rank: int) -> str:
+    what = "lost touch with the others" if is_from_mpi(error) else "failed"
+    return f"Rank {rank} {what}.\n{''.join(traceback.format_exception(error))}".rstrip()
+
+
+def _copy(error: BaseException) -> BaseException:
+    """Not every exception survives pickling, so the nearest of its classes that does is used."""
+    for kind in type(error).__mro__:
+        try:
+            candidate = error if kind is type(error) else kind(f"{type(error).__name__}: {error}")
+            copy: BaseException = pickle.loads(pickle.dumps(candidate))
+        except Exception:
+            continue
+        if str(copy) == str(candidate):
+            return copy
+    raise AssertionError("BaseException itself can be pickled")
