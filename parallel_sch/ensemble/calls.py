@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, TypeVar, cast
 
@@ -36,10 +36,11 @@ AnyCall = TypeVar("AnyCall", bound=Call)
 @contextmanager
 def collective(
     comm: MPI.Intracomm | None, read_arguments: Callable[[], AnyCall]
-) -> Iterator[tuple[MPI.Intracomm, AnyCall]]:
+) -> Iterator[tuple[MPI.Intracomm, AnyCall, ExitStack]]:
     """Gives a private communicator and the root's call, with the study's engine imported.
 
-    An error that leaves the block on one rank leaves it on all, or else ends the job.
+    An error that leaves the block on one rank leaves it on all, or else ends the job. Only after
+    that is the ExitStack unwound, so what is put on it may be collective.
     """
     alone = cast("MPI.Intracomm", Alone())
     with together(alone if comm is None else comm):
@@ -50,10 +51,10 @@ def collective(
 
     world = comm.Dup()  # so that our messages never meet the caller's
     try:
-        with catching_signals(), aborting(world):
+        with catching_signals(), together(world), ExitStack() as held, aborting(world):
             call = _as_on_the_root(world, call)
             import_engine(world, call.study)
-            yield world, call
+            yield world, call, held
     finally:
         world.Free()
 

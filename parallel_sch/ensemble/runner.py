@@ -71,7 +71,7 @@ def run(
         path = Path(output).expanduser().resolve()
         return _RunCall(Deadline(max_time), as_study(study), path, group_size, shard, overwrite)
 
-    with collective(comm, read_arguments) as (world, call), ExitStack() as held:
+    with collective(comm, read_arguments) as (world, call, held):
         with together(world):
             schedule.count_groups(world.size, call.group_size)
             engine_type = engine_class(call.study.solver.engine)

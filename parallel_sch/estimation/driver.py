@@ -80,7 +80,7 @@ def estimate(
             pilot_only,
         )
 
-    with collective(comm, read_arguments) as (world, call), ExitStack() as held:
+    with collective(comm, read_arguments) as (world, call, held):
         with together(world):
             problem = Problem(call.study, call.quantity, call.absolute, call.relative)
             engine_for(call.study)

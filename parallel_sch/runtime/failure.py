@@ -24,6 +24,9 @@ class Failure:
             error.add_note(self.report)
         return {"error": error, "report": self.report}
 
+    def is_copy_of(self, other: Failure) -> bool:
+        return self.report == other.report and type(self.error) is type(other.error)
+
     def raised_by(self, ranks: int) -> BaseException:
         """The exception, marked as one that so many ranks raise at once."""
         vars(self.error).update(rank_report=self.report, raised_by=ranks)

@@ -100,8 +100,7 @@ def together(comm: MPI.Intracomm, patience: float = math.inf) -> Iterator[None]:
     if meeting is not comm:
         meeting.Free()
     if first:
-        is_own = failure is not None and failure.report == first.report
-        raise (failure if failure and is_own else first).raised_by(comm.size)
+        raise (failure if failure and first.is_copy_of(failure) else first).raised_by(comm.size)
 
 
 def aborting(comm: MPI.Intracomm) -> AbstractContextManager[None]:

@@ -128,9 +128,9 @@ def test_an_error_that_cannot_travel_keeps_its_words_and_its_traceback(comm):
     with pytest.raises(Exception, match="a fault on 1") as caught, together(comm):
         if comm.rank == 1:
             raise Sabotage("a fault", 1)
-    if comm.rank != 1:
-        (note,) = caught.value.__notes__
-        assert note.startswith("Rank 1 failed") and "raise Sabotage" in note
+    assert len(set(comm.allgather(caught.type))) == 1
+    (note,) = caught.value.__notes__
+    assert note.startswith("Rank 1 failed") and "raise Sabotage" in note
 
 
 @pytest.mark.parametrize("entry", ["run", "estimate"])
