@@ -92,17 +92,19 @@ class Bias(NamedTuple):
     """The standard error of that."""
 
 
-def remaining_bias(before: Term, last: Term, rate: float = 1) -> Bias:
+def remaining_bias(before: Term, last: Term, rate: float = 1, next_most: float = math.inf) -> Bias:
     """The rest of a geometric series, from the last two corrections.
 
     They are taken to fall as 2^(−rate l), or more slowly if they are seen to. Corrections need not
     fall steadily, so the last is taken to be at least what the one before it foretells.
+    `next_most` is a bound on the size of the next, which can show that they do fall.
     """
-    return _geometric_rest(before, last, _ratio(before, last, rate))
+    return _geometric_rest(before, last, _ratio(before, last, rate, next_most))
 
 
-def _ratio(before: Term, last: Term, rate: float) -> float:
+def _ratio(before: Term, last: Term, rate: float, next_most: float = math.inf) -> float:
     observed = (abs(last.mean) - last.error) / (abs(before.mean) + before.error or 1)
+    observed = min(observed, next_most / (abs(last.mean) or 1))
     return float(min(max(observed, 2**-rate), 2**-_SLOWEST_RATE))
 
 

@@ -106,7 +106,7 @@ def pooled(runs: Levels, rate: float = 1, other_bias: float = 0) -> Tail:
     values = values_on_top(runs)
     student = float(stdtrit(len(values) - 2, 0.975))
     from_correction = last.error * len(runs.middle) / len(values)
-    bias = remaining_bias(before, last, rate)
+    bias = remaining_bias(before, last, rate, _next_fall(runs.top) if last.mean < 0 else math.inf)
     return Tail(
         value=float(values.mean()),
         sampling=student * math.hypot(_logarithm(values).error, from_correction),
@@ -114,6 +114,11 @@ def pooled(runs: Levels, rate: float = 1, other_bias: float = 0) -> Tail:
         student=student,
         ratios=(math.exp(-before.mean - last.mean), math.exp(-last.mean), 1),
     )
+
+
+def _next_fall(top: Sequence[Run]) -> float:
+    """The most that the value can fall on the level above, which keeps that share of the hits."""
+    return max(-_logarithm([run.finer + _LEAST_OVERLAP for run in top]).mean, 0)
 
 
 def bound(runs: Sequence[Run]) -> float:

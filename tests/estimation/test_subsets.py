@@ -100,3 +100,12 @@ def test_intervals_hold_the_limit_of_biased_levels():
     curve = tails.curve(runs, tail)
     exact = stats.norm.sf(4 + curve["score"])
     assert np.abs(np.log(curve["value"] / exact)).max() < 2 * tail.width
+
+
+@pytest.mark.parametrize(("kept", "rest"), [(0.9, 1), (0.5, 1 + 2**0.5)])
+def test_the_hits_that_the_next_level_keeps_show_whether_corrections_fall(kept, rest):
+    """The first two levels nearly agree by chance, so the corrections alone seem to grow."""
+    shares = (0.8, 0.8), (0.7, 0.82), (kept, 1)
+    runs = ([tails.Run(1e-6, finer=up, coarser=down)] * 4 for up, down in shares)
+    bias = tails.pooled(tails.Levels(*runs)).bias
+    assert bias.size == pytest.approx(rest * -np.log(0.7), rel=0.01)
