@@ -71,6 +71,8 @@ class Entry(NamedTuple):
     overhead: int = 8
     """What a step costs before its first cell, in cells."""
     needs_mpi: bool = False
+    least_change: float = 0.0
+    """To u in a step. A smaller one underflows."""
 
 
 def _particle_state_size(study: Study, cells: int) -> int:
@@ -86,13 +88,14 @@ def labels_in_state(study: Study) -> int:
 
 
 ENGINES: Mapping[str, Entry] = {
-    "simd": Entry(ELEMENTS, 5, frozenset({"viscosity", "any noise"})),
+    "simd": Entry(ELEMENTS, 5, frozenset({"viscosity", "any noise"}), least_change=1e-44),
     "firedrake": Entry(
         ELEMENTS,
         650,
         frozenset({"viscosity", "any noise", "momentum", "forcing"}),
         overhead=2000,
         needs_mpi=True,
+        least_change=1e-148,
     ),
     "fourier": Entry(
         SPECTRAL,

@@ -50,6 +50,15 @@ def test_a_wave_goes_on_decaying_however_small_it_gets(engine):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("size", [0, 1e-7, 1e-2])
+def test_round_off_under_a_stiff_viscosity_is_no_failure(engine, size):
+    stiff = {"domain": {"length": 6, "cells": 8000}, "equation.viscosity": 5}
+    found = sch.solve(quiet(engine, f"-5 + {size} * sin(2*pi*x/L)", 0.2, 0.02, **stiff))
+    expected = size * np.exp(-5 * (2 * np.pi / 6) ** 2 * 0.2)
+    assert np.ptp(found.u[-1]) / 2 == pytest.approx(expected, rel=0.02, abs=1e-10)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("scale", [2.0**-20, 2.0**-48])
 def test_a_smaller_wave_does_the_same_more_slowly(engine, scale):
     whole, small = (

@@ -62,7 +62,7 @@ def firedrake(folder: Path) -> None:
     def timer(env: dict[str, str], function: str, changes: cases.Overrides) -> Callable[[], float]:
         return partial(cases.elsewhere, env, function, str(folder), "steep", member | dict(changes))
 
-    release, long = cases.last_release(folder), {"time.end": 1}
+    release, long = cases.last_release(folder), {"time.end": 0.5}
     timers = {
         "baseline": _baseline(),
         "0.3": timer(release, "run_cost", long),

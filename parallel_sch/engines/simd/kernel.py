@@ -43,6 +43,7 @@ _SINGLE_ROUND_OFF = 1e-7
 _LEAST_UPDATED = 1e-12  # In single precision, a smaller u times its correction can underflow.
 _SMALLEST_RESIDUAL = 1e-38  # Below this, single precision begins to lose digits.
 _LIMIT = 6 * TOLERANCE  # A residual is six times the error in w.
+_VISCOUS_ROUND_OFF = 1e-14  # Four roundings of w, under weights whose sizes add up to 12.
 
 
 def advance(
@@ -120,7 +121,8 @@ def _take_step(
         elif is_update:
             converged = converged & (round_off <= limit) & (size > _LEAST_UPDATED)
         elif iteration > last_update + 1:  # Two residuals in double show if round-off is reached.
-            is_small = error <= size * _LIMIT + _SMALLEST_RESIDUAL
+            floor = _LIMIT + _VISCOUS_ROUND_OFF * scheme.diffusion
+            is_small = error <= size * floor + _SMALLEST_RESIDUAL
             converged = converged | (is_small & (error > previous * STALLED))
         finite = error <= 1e30
         _record(work.endings, active ^ (active & finite), _NOT_FINITE, step)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from parallel_sch.diagnostics.indicators import has_indicators
-from parallel_sch.engines.catalogue import ELEMENTS, method_of
+from parallel_sch.engines.catalogue import ELEMENTS, ENGINES, method_of
 from parallel_sch.model.noise_kinds import KINDS
 from parallel_sch.study import Study
 from parallel_sch.trust import advice
@@ -22,7 +22,6 @@ TRUSTED_COURANT = 0.1
 _GROWTH, _TIP = 0.02, 0.15
 _ROUNDING = np.finfo(float).eps / 2
 _LEVEL_BITS = 64  # roundings of u, by which the projection of level water may vary
-_LEAST_CHANGE = {"simd": 1e-44, "firedrake": 1e-148}  # that a step can make to u
 
 
 def declare(study: Study) -> Iterator[Sign]:
@@ -107,7 +106,8 @@ def _from_round_off(evidence: Evidence) -> np.ndarray:
     """At worst, each step loses all that is under the last bit of u."""
     start, study = evidence["u_start"], evidence.study
     rounding = _ROUNDING * np.abs(start).max(axis=1)
-    lost = (rounding + _LEAST_CHANGE[study.solver.engine]) * evidence.duration / study.time.step
+    in_a_step = rounding + ENGINES[study.solver.engine].least_change
+    lost = in_a_step * evidence.duration / study.time.step
     swing = np.fmax(*(np.ptp(evidence[name], axis=1) for name in FIELDS))
     has_wave = np.ptp(start, axis=1) > _LEVEL_BITS * rounding
     return np.minimum(np.divide(lost, swing / 2, out=np.zeros(len(start)), where=has_wave), 1)
