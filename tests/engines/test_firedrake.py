@@ -24,6 +24,8 @@ def test_snes_view_shows_the_fieldsplit_and_the_file_says_mpio(tmp_path):
     [
         {"pc_type": "lu", "snes_view": False, "snes_lag_jacobian": 1},
         {"mat_type": "aij", "ksp_type": "gmres"},
+        {"snes_stol": 0},
+        {"snes_linesearch_type": "bt", "pc_type": "lu"},
         {"fieldsplit_u": {"ksp_type": "gmres", "ksp_rtol": 1e-12, "pc_type": "jacobi"}},
     ],
 )

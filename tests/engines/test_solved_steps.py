@@ -50,6 +50,15 @@ def test_a_wave_goes_on_decaying_however_small_it_gets(engine):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+def test_steps_that_change_less_than_the_tolerance_still_add_up(engine):
+    short, long = (
+        sch.solve(quiet(engine, "sech(wrap(x-20)/3)", 20 * step, step)).u for step in (1e-12, 1e-6)
+    )
+    expected = 1e-6 * (long[-1] - long[0])
+    np.testing.assert_allclose(short[-1] - short[0], expected, atol=0.01 * expected.max())
+
+
+@pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("size", [0, 1e-7, 1e-2])
 def test_round_off_under_a_stiff_viscosity_is_no_failure(engine, size):
     stiff = {"domain": {"length": 6, "cells": 8000}, "equation.viscosity": 5}

@@ -19,12 +19,12 @@ class Convergence:
         self._system = system
         signs = np.random.default_rng(0).choice((-1, 1), (len(system.scheme.fields), system.cells))
         self._nudge = 1 + _LAST_BITS * signs[:, system.own_nodes]
-        self._limit = self._error = self._previous = math.nan
+        self.limit = self._error = self._previous = math.nan
 
     def begin(self, u: np.ndarray) -> None:
         """For a step from that u. A current under the wave is no part of its size."""
         mean = self._sum(float(u.sum())) / self._system.cells
-        self._limit = TOLERANCE * self._system.dx * self._norm(u - mean) + _NOTHING
+        self.limit = TOLERANCE * self._system.dx * self._norm(u - mean) + _NOTHING
         self._error = self._previous = math.nan
 
     def note(self, residual: np.ndarray) -> None:
@@ -32,13 +32,13 @@ class Convergence:
 
     def is_solved(self, unknowns: np.ndarray) -> bool:
         """Whether the last residual, which was at those unknowns, is as small as it need be."""
-        if self._error <= self._limit:
+        if self._error <= self.limit:
             return True
         return self._error > STALLED * self._previous and self._error <= self._round_off(unknowns)
 
     def is_one_correction_away(self) -> bool:
         """If the next gains as much as the last, as it does with direct solves of the blocks."""
-        return self._error * (self._error / self._previous) <= self._limit
+        return self._error * (self._error / self._previous) <= self.limit
 
     def _round_off(self, unknowns: np.ndarray) -> float:
         """What the last bits of the unknowns do to the residual."""

@@ -122,9 +122,11 @@ class FiredrakeEngine(MeshEngine):
         """The other unknowns start from zero, so that a step depends on u alone."""
         unknowns[1:] = 0
         self._system.begin_step(unknowns[0], np.dot(kick, self._own_modes).reshape(-1, 3))
-        self._default.begin_step(unknowns[0])
-        if self._chosen and (failure := self._chosen.solve(unknowns)):
-            return failure
+        self._default.convergence.begin(unknowns[0])
+        if self._chosen:
+            self._chosen.aim_at(self._default.convergence.limit)
+            if failure := self._chosen.solve(unknowns):
+                return failure
         return self._default.solve(unknowns)
 
 

@@ -94,11 +94,8 @@ class DefaultSolver(Solver):
         super().__init__(system, self._nest, prefix, options | dict(viewers))
         self.snes.setJacobian(self._assemble_jacobian, self._nest.coupling(), self._nest.matrix)
         self._correction = self._solution.duplicate()
-        self._convergence, self._lacks_a_correction = Convergence(system), False
+        self.convergence, self._lacks_a_correction = Convergence(system), False
         self.snes.setConvergenceTest(self._test)
-
-    def begin_step(self, u: np.ndarray) -> None:
-        self._convergence.begin(u)
 
     def _iterate(self) -> None:
         """The SNES would follow the last correction with a residual, which would only confirm."""
@@ -109,11 +106,13 @@ class DefaultSolver(Solver):
             self._solution.axpy(-1, self._correction)
 
     def _test(self, _: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
-        self._convergence.note(self._residual.array_r)
-        if self._convergence.is_solved(self._nest.by_field(self._solution.array_r)):
+        self.convergence.note(self._residual.array_r)
+        if iteration == 0:  # However little a step changes the wave, that change is made.
+            return _REASONS.ITERATING
+        if self.convergence.is_solved(self._nest.by_field(self._solution.array_r)):
             return _REASONS.CONVERGED_FNORM_ABS
         # The first residual is mostly in the other fields, so its fall says little of the next.
-        self._lacks_a_correction = iteration > 1 and self._convergence.is_one_correction_away()
+        self._lacks_a_correction = iteration > 1 and self.convergence.is_one_correction_away()
         return _REASONS.CONVERGED_FNORM_ABS if self._lacks_a_correction else _REASONS.ITERATING
 
     def _update_matrix(self) -> None:
@@ -132,6 +131,12 @@ class ChosenSolver(Solver):
         is_nested = options["pc_type"] == "fieldsplit" and options["mat_type"] == "nest"
         jacobian = jacobians.Nested(system) if is_nested else jacobians.Whole(system)
         super().__init__(system, jacobian, prefix, options)
+        self._has_own_limit = "snes_atol" in chosen
+
+    def aim_at(self, limit: float) -> None:
+        """For the residual of the next step, unless the study has set one."""
+        if not self._has_own_limit:
+            self.snes.setTolerances(atol=limit)
 
     def unread_options(self, names: Iterable[str]) -> list[str]:
         """Factor every block, which makes PETSc check its options. Returns those it ignored."""
