@@ -6,6 +6,7 @@ from pathlib import Path
 from benchmarks.cloning import cloned
 from benchmarks.doubts import doubts
 from benchmarks.estimates import gains, sampled
+from benchmarks.firedrake_speed import firedrake
 from benchmarks.honesty import honesty
 from benchmarks.leaks import leaks
 from benchmarks.precision import precision
@@ -13,7 +14,7 @@ from benchmarks.processes import resources, scaling
 from benchmarks.projection import projection, sleepers
 from benchmarks.rival import rival
 from benchmarks.root import overheads
-from benchmarks.speed import firedrake, speed
+from benchmarks.speed import speed
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # Many cases are too coarse on purpose.

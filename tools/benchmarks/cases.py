@@ -10,10 +10,8 @@ import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import parallel_sch as sch
-from parallel_sch.engines import engine_class
 
 LAST_RELEASE = "82dff8e"
 ROOT = Path(__file__).parents[2]
@@ -48,13 +46,6 @@ def run_cost(folder: str, name: str, overrides: Overrides) -> float:
     seconds = time.perf_counter() - began
     assert (results.status == 1).all()
     return seconds * 1e9 / (len(study.members) * sum(study.domain.cells) * study.clock.steps)
-
-
-def public_run_cost(folder: str, name: str, overrides: Overrides) -> float:
-    """The same on a Firedrake that lacks the private names of the fast path."""
-    engine_class("firedrake")
-    with mock.patch("parallel_sch.engines.firedrake.assembly.FastPath", side_effect=ImportError):
-        return run_cost(folder, name, overrides)
 
 
 def first_run(folder: str, name: str, overrides: Overrides) -> float:

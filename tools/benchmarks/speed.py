@@ -55,30 +55,6 @@ def speed(folder: Path) -> None:
         print(f"| {above} | {below} | {ratio(above, below)} |")
 
 
-def firedrake(folder: Path) -> None:
-    """Whole runs of one member of the steep study on its five meshes, each in a new process."""
-    member = {"solver.engine": "firedrake", "noise.realisations": 1, "noise.strengths": 0.05}
-
-    def timer(env: dict[str, str], function: str, changes: cases.Overrides) -> Callable[[], float]:
-        return partial(cases.elsewhere, env, function, str(folder), "steep", member | dict(changes))
-
-    release, long = cases.last_release(folder), {"time.end": 0.5}
-    timers = {
-        "baseline": _baseline(),
-        "0.3": timer(release, "run_cost", long),
-        "fast path": timer({}, "run_cost", long),
-        "0.3, six modes": timer(release, "run_cost", long | _SIX),
-        "fast path, six modes": timer({}, "run_cost", long | _SIX),
-        "public path": timer({}, "public_run_cost", {"time.end": 0.05}),
-    }
-    rounds = [{name: timer() for name, timer in timers.items()} for _ in range(_ROUNDS)]
-    print("| Case | ns | Times the baseline | Times 0.3 |\n|---|--:|--:|--:|")
-    for name in timers:
-        earlier = "0.3, six modes" if "six" in name else "0.3"
-        gains = f"{_ratio(rounds, 'baseline', name)} | {_ratio(rounds, earlier, name)}"
-        print(f"| {name} | {statistics.median(costs[name] for costs in rounds):.4g} | {gains} |")
-
-
 def _ratio(rounds: list[dict[str, float]], above: str, below: str) -> str:
     ratios = sorted(costs[above] / costs[below] for costs in rounds)
     return f"{statistics.median(ratios):.4g} ({ratios[0]:.4g} to {ratios[-1]:.4g})"
@@ -113,7 +89,7 @@ def _timers(folder: Path) -> dict[str, Callable[[], float]]:
         "noise.strengths": [0, 0.1],
     }
     return {
-        "baseline": _baseline(),
+        "baseline": baseline(),
         **both("simd", "steep", size(full, 4)),
         "simd, strength 2": here("steep", size(full, 2, 2)),
         **both("simd, six modes", "steep", size(full, 2) | _SIX),
@@ -138,11 +114,11 @@ def _timers(folder: Path) -> dict[str, Callable[[], float]]:
     }
 
 
-def _baseline() -> Callable[[], float]:
+def baseline(steps: int = _BASELINE_STEPS) -> Callable[[], float]:
     from benchmarks.baseline import Baseline  # Only this part needs Firedrake.
 
     study = sch.load_study("steep")
     meshes = [Baseline(study, cells) for cells in study.domain.cells]
-    kicks = 0.05 * study.path(0).increments(0, _BASELINE_STEPS)[:, 0]
-    work = _BASELINE_STEPS * sum(study.domain.cells)
+    kicks = 0.05 * study.path(0).increments(0, steps)[:, 0]
+    work = steps * sum(study.domain.cells)
     return lambda: sum(mesh.seconds(kicks) for mesh in meshes) * 1e9 / work
