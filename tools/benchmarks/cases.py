@@ -29,6 +29,7 @@ TRUE_ANSWER = {
 # 32 particles and 100 steps under six modes, on the study steep-sines-conserve.
 COARSE = {"domain.cells": 32, "noise.strengths": 0.2, "time.end": 2}
 COARSE |= {"time.step": 0.02, "noise.step": 0.02}
+SIX_MODES = {"noise.basis": sch.load_study("steep-sines").noise.basis}
 ONE_NUMBER = {"time.sample_every": 20, "diagnostics.keep": "peak_height"}
 
 

@@ -24,7 +24,6 @@ from parallel_sch.engines import engine_class
 
 _TURNS, _STEPS, _SLOW_STEPS = 31, 20, 2
 _STRENGTH, _STEPS_BEFORE = 0.05, 4000
-_SIX = {"noise.basis": sch.load_study("steep-sines").noise.basis}
 
 
 def firedrake(folder: Path) -> None:
@@ -35,8 +34,8 @@ def firedrake(folder: Path) -> None:
             "0.3": _started(stack, release, {}),
             "fast path": _started(stack, {}, {}),
             "public path": _started(stack, {}, {}, is_public=True),
-            "0.3, six modes": _started(stack, release, _SIX),
-            "fast path, six modes": _started(stack, {}, _SIX),
+            "0.3, six modes": _started(stack, release, cases.SIX_MODES),
+            "fast path, six modes": _started(stack, {}, cases.SIX_MODES),
         }
         # The first turn waits for the set-up.
         _, *turns = ({name: timer() for name, timer in timers.items()} for _ in range(_TURNS + 1))

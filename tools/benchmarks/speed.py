@@ -12,7 +12,6 @@ from parallel_sch.engines import engine_class
 
 _ROUNDS = 3
 _BASELINE_STEPS = 30
-_SIX = {"noise.basis": sch.load_study("steep-sines").noise.basis}
 _FORTY = {"noise.basis": [f"{f}({2 * n}*pi*x/L)" for n in range(1, 21) for f in ("sin", "cos")]}
 _APART = {"noise.basis": "1", "initial.perturbation": {"size": 1e-9, "basis": "1"}}
 _FOURIER = {"solver.engine": "fourier", "domain.cells": 512, "time.sample_every": 0.1}
@@ -45,7 +44,10 @@ def speed(folder: Path) -> None:
         for name in "ms for the true answer", "ms for the true answer, 0.3":
             costs[name] *= _cell_steps("steep-conserve", cases.TRUE_ANSWER) / 1e6
 
-    ratio = partial(_ratio, rounds)
+    def ratio(above: str, below: str) -> str:
+        ratios = sorted(costs[above] / costs[below] for costs in rounds)
+        return f"{statistics.median(ratios):.4g} ({ratios[0]:.4g} to {ratios[-1]:.4g})"
+
     print("| Case | Cost | Times the baseline |\n|---|--:|--:|")
     for name in rounds[0]:
         gain = ratio("baseline", name) if name.startswith("simd") else ""
@@ -53,11 +55,6 @@ def speed(folder: Path) -> None:
     print("\n| Cost of | Over that of | Ratio |\n|---|---|--:|")
     for above, below in _RATIOS:
         print(f"| {above} | {below} | {ratio(above, below)} |")
-
-
-def _ratio(rounds: list[dict[str, float]], above: str, below: str) -> str:
-    ratios = sorted(costs[above] / costs[below] for costs in rounds)
-    return f"{statistics.median(ratios):.4g} ({ratios[0]:.4g} to {ratios[-1]:.4g})"
 
 
 def _cell_steps(name: str, overrides: cases.Overrides) -> int:
@@ -92,7 +89,7 @@ def _timers(folder: Path) -> dict[str, Callable[[], float]]:
         "baseline": baseline(),
         **both("simd", "steep", size(full, 4)),
         "simd, strength 2": here("steep", size(full, 2, 2)),
-        **both("simd, six modes", "steep", size(full, 2) | _SIX),
+        **both("simd, six modes", "steep", size(full, 2) | cases.SIX_MODES),
         "simd, forty modes": here("steep", size(full, 2) | _FORTY),
         "simd, 30000 cells": here("steep", size(full, 1) | {"domain.cells": 30_000}),
         "simd, AVX2 code": partial(

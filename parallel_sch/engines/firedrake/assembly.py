@@ -20,7 +20,7 @@ _AGREEMENT = 1e-12  # of the largest entry. Both paths run the same kernels.
 class Assembly:
     def __init__(self, form: fd.Form, comm: MPI.Intracomm, vary: Callable[[], None]) -> None:
         """`vary` gives new values to all of the form's coefficients."""
-        self._form = expand_derivatives(form)  # `assemble` would do it at every call.
+        self._form = expand_derivatives(form)  # `assemble` then has less to do at each call.
         self._comm = comm
         self._options = {"mat_type": "aij"} if _is_bilinear(form) else {}
         self.tensor = fd.assemble(self._form, **self._options)
