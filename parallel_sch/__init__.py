@@ -1,4 +1,4 @@
-"""Ensembles of the stochastic Camassa-Holm equation. docs/api.md describes these names."""
+"""Ensembles of the stochastic Camassa-Holm equation. See docs/reference/api.md for these names."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

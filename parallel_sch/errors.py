@@ -9,19 +9,19 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """Bad input or an unfit installation. The message names the cause and is complete in itself."""
+    """Raised for bad input or an unfit installation. The message names the cause."""
 
 
 class StoppedEarly(RuntimeError):
-    """A signal or the time limit ended a run. The same call again goes on from there."""
+    """Raised once the work is saved, after a signal or a time limit. The same call will go on."""
 
 
 class InputWarning(UserWarning):
-    """Input that can be run, but is probably not what was meant."""
+    """Warns of input that can be run, but is probably not what was meant."""
 
 
 class AccuracyWarning(UserWarning):
-    """A solution that shows signs of being wrong. The message names the remedy."""
+    """Warns that a solution shows signs of being wrong. The message names the remedy."""
 
 
 def nearest_hint(word: str, known: Iterable[str]) -> str:

@@ -35,8 +35,8 @@ def unchecked(results: Results) -> list[str]:
     needs = dict.fromkeys(name for names in lacking.values() for name in names)
     names = ", ".join(name for name in needs if name not in ("u_start", "resolution_gap"))
     return [
-        f"Not checked for: {'; '.join(lacking)}. The file does not keep {names or 'u_final'}. "
-        "`parallel-sch check` does not need them."
+        f"The file does not keep {names or 'u_final'}, so these signs of a wrong answer were not "
+        f"looked for: {'; '.join(lacking)}. `parallel-sch check` can look for them."
     ]
 
 

@@ -53,16 +53,22 @@ class EventTimes:
 
 @dataclass(frozen=True)
 class EventSummary:
+    """The statistics of one event at one strength."""
+
     members: int
+    """The number of members that are done or have failed."""
     seen: int
+    """The number in which the event came."""
     unknown: int
-    """The members that failed before the event was seen."""
+    """The number that failed before the event came."""
     broke_first: int
-    """The members that ended by breaking first. They count as not having had the event."""
+    """The number that ended by breaking first. They count as not having had the event."""
     probability: float
+    """The probability that the event comes by the final time."""
     interval: tuple[float, float]
+    """The 95% Wilson interval of that probability."""
     quartiles: tuple[float, ...]
-    """NaN for a quartile that lies beyond the end of the run."""
+    """The three quartiles of the event's time. One that lies beyond the final time is NaN."""
     split_verdicts: int | None
     """The members in which only one of the two finest resolutions has the event."""
     median_time_gap: float

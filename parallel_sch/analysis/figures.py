@@ -34,10 +34,10 @@ _NEEDS = {
 def figures(
     results: ResultsLike, *, strength: float | None = None, realisation: int | None = None
 ) -> dict[str, Figure]:
-    """Every figure that the results support, by name. There are none until a member is finished.
+    """Draw every figure that the results have the data for, and return them by name.
 
-    Figures of one member show the given strength and realisation, or else the first that is done,
-    with noise if there is any.
+    There are none until a member is finished. Figures of one member show the given strength and
+    realisation. By default they show the first member that is done, with noise if there is any.
     """
     results = as_results(results)
     member, lacking = choose_member(results, strength, realisation), skipped(results)

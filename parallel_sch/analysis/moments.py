@@ -34,11 +34,11 @@ class Moments(_Pair):
 
 
 def mean_and_spread(results: ResultsLike, name: str) -> Moments:
-    """Of a variable over the realisations, with a row for each strength.
+    """Find the mean and the sample standard deviation of a variable over the realisations.
 
-    The variable is never loaded whole. NaN is left out: members that are not finished, and those
-    that have ended by that time. `members` counts those that are in. Positions are averaged round
-    the domain.
+    The result unpacks as `mean, spread`, each with a row for each strength. Members that are not
+    finished, or have ended by the time in question, are left out, and the result's `members` counts
+    the rest. Positions are averaged round the domain. The variable is never loaded whole.
     """
     results = as_results(results)
     rows = [moments(results, name, strength) for strength in range(len(results.status))]

@@ -33,6 +33,8 @@ SPECTRUM_MEMBERS = 16  # of each strength: a spectrum can cost more than a membe
 
 @dataclass(frozen=True)
 class Spread:
+    """The `median`, `lower_quartile`, `upper_quartile`, `minimum` and `maximum` over members."""
+
     median: float
     lower_quartile: float
     upper_quartile: float
@@ -61,24 +63,36 @@ class Spectrum:
 
 @dataclass(frozen=True)
 class StrengthSummary:
+    """The statistics of the members at one strength, at the finest resolution."""
+
     strength: float
+    """The strength of the noise."""
     done: int
+    """The number of members that are done."""
     failed: int
+    """The number of members that failed."""
     pending: int
+    """The number of members that have not been computed."""
     noise_courant: float
+    """The number of cells that the noise typically moves the wave in a step, on a mesh."""
     Pi_trusted: bool | None
+    """Whether that number is small enough for Π to be trusted."""
     Pi: Spread
+    """The paper's indicator Π of a peakon."""
     Pi_published: Spread
+    """Π as the code of the paper's authors measures it."""
     omega: Spread
+    """The paper's indicator ω of breaking."""
     events: dict[str, EventSummary]
+    """The statistics of each event, by its name, such as "breaking"."""
     final: dict[str, Spread] = field(default_factory=dict)
-    """Every series at the end, and any other number that a member has, at the finest resolution."""
+    """Every series at the final time, and any other number that a member has."""
     spectrum: Spectrum | None = None
-    """At the end."""
+    """The counts and heights of the peakons and antipeakons that the final waves hold."""
     reached_end: int = 0
-    """The members that `final` is over: the others failed, or stopped when they broke."""
+    """The number of members in `final`. The others failed, or stopped when they broke."""
     doubted: tuple[str, ...] = ()
-    """The quantities whose statistics some warning is about."""
+    """The quantities whose statistics are in doubt."""
 
     def __repr__(self) -> str:
         counts = f"{self.done} done, {self.failed} failed, {self.pending} pending"
@@ -104,6 +118,7 @@ class Summary:
     end: float
     cells: tuple[int, ...]
     finished: bool
+    """Whether no member is pending."""
     mesh_free: bool
     has_indicators: bool
     """Whether there are Π and ω, which need meshes of two or more sizes."""
@@ -113,18 +128,20 @@ class Summary:
     They have the error of the meshes, like any others.
     """
     strengths: list[StrengthSummary]
+    """The statistics at each strength."""
     failures: list[Failure]
+    """The `strength`, `realisation`, `time`, `cells` and `reason` of each member that failed."""
     warnings: list[str] = field(default_factory=list)
     """Reasons to distrust the results, each with its remedy."""
     event_labels: dict[str, str] = field(default_factory=dict)
     initial_heights: list[float] = field(default_factory=list)
-    """Of the peakons and antipeakons that the profile holds."""
+    """The heights of the peakons and antipeakons that the initial wave holds."""
     stopped_members: int = 0
-    """How many ended when they broke, as particles do by default."""
+    """The number of members that ended when they broke, as particles do by default."""
     doubts: list[Doubt] = field(default_factory=list)
     """What each warning is about. Those that concern only single paths are here alone."""
     unchecked: list[str] = field(default_factory=list)
-    """Which signs of a wrong answer could not be looked for."""
+    """The signs of a wrong answer that could not be looked for in this file."""
     random_starts: list[str] = field(default_factory=list)
     """What each member draws."""
 
@@ -136,12 +153,12 @@ class Summary:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data for JSON, with None in place of NaN."""
+        """Convert to plain data for JSON, with None in place of NaN."""
         return without_nan(dataclasses.asdict(self))
 
 
 def summarise(results: ResultsLike) -> Summary:
-    """Counts, medians, spreads, event statistics and warnings for each strength."""
+    """Work out the counts, medians, probabilities of events and warnings at each strength."""
     results = as_results(results)
     study, doubts, ended = results.study, doubts_of(results), stopped(results)
     values = {name: _column(results, name) for name in INDICATORS}

@@ -16,13 +16,16 @@ from parallel_sch.errors import AccuracyWarning, InputError, InputWarning, Stopp
 from parallel_sch.runtime.mpi import world_rank
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(package_name="parallel-sch")
 def program() -> None:
-    """Ensembles of the stochastic Camassa-Holm equation.
+    """Solve the stochastic Camassa-Holm equation for many realisations of the noise.
 
-    Exit codes: 0 finished; 1 members failed, or an unexpected error; 2 bad input; 75 stopped
-    early, and the same command goes on.
+    A study describes the wave, the noise and the times. To start, copy one with `studies`, test its
+    accuracy with `check`, compute it with `run`, and see the results with `report` and `plot`.
+
+    The exit code is 0 on success, 1 if a member failed or an error was unexpected, and 2 for bad
+    input. It is 75 if the work stopped early, and the same command will then go on with it.
     """
 
 

@@ -43,7 +43,7 @@ def _job() -> Iterator[MPI.Intracomm]:
     "--output",
     type=options.PATH,
     metavar="FILE.h5",
-    help="The results file, or for a sweep a folder.",
+    help="Write the results to this file. With --sweep, name a folder.",
 )
 @options.engine
 @options.group_size
@@ -67,7 +67,12 @@ def run(
     dry_run: bool,
     ranks: int | None,
 ) -> int:
-    """Run, resume or extend STUDY: a TOML file, a built-in name, or a results file to repeat."""
+    """Compute a study, and write a results file.
+
+    STUDY is a TOML file, the name of a built-in study, or a results file whose study is to be run
+    again. If the output already holds part of the study, only the rest is computed. Start the
+    command with `mpiexec -n N` to use N cores.
+    """
     if output is None and not dry_run:
         raise click.UsageError("Missing option '-o' / '--output'.")
     options.check_ranks(ranks, dry_run)
@@ -142,9 +147,17 @@ def _dry_run(
 @click.command()
 @click.argument("source", metavar="STUDY")
 @click.argument("quantity")
-@click.option("--absolute", type=float, help="The most that half the interval's width may be.")
-@click.option("--relative", type=float, help="The same, as a share of the value.")
-@click.option("-o", "--output", type=options.PATH, metavar="FILE.h5", help="Keep the work here.")
+@click.option("--absolute", type=float, help="Stop when half the interval's width is under this.")
+@click.option(
+    "--relative", type=float, help="Stop when it is under this share of the value, such as 0.01."
+)
+@click.option(
+    "-o",
+    "--output",
+    type=options.PATH,
+    metavar="FILE.h5",
+    help="Keep the answer and the work in this file, so that a later command can go on from it.",
+)
 @options.engine
 @options.overrides
 @options.max_time
@@ -161,9 +174,14 @@ def estimate(
     ranks: int | None,
     **settings: Any,
 ) -> int:
-    """Find the mean of QUANTITY, or the probability of a comparison, to a tolerance.
+    """Find a mean or a probability, with a 95% interval.
 
-    The exit code is 1 if the tolerance cannot be met, and 75 if the time runs out.
+    QUANTITY is a formula of the diagnostics. For 'peak_height' the answer is its mean at the final
+    time, and for a comparison such as 'breaking_time > 2' it is a probability. The command chooses
+    the steps, resolutions and members itself, and the interval allows for the errors of all three.
+
+    Give --absolute or --relative. The exit code is 1 if that tolerance cannot be met, and 75 if the
+    time runs out.
     """
     options.check_ranks(ranks, dry_run)
     deadline = Deadline(settings.pop("max_time"))
@@ -211,10 +229,14 @@ def _campaign(engine: str | None, max_time: float | None, **settings: Any) -> It
     "--noise",
     type=click.Choice(["constant", "varying"]),
     default="constant",
-    help="The paper's constant mode, or one that varies in space and so tests ΔG.",
+    help="Use the paper's constant mode (the default), or a mode that varies in space.",
 )
 def convergence(noise: str, **settings: Any) -> int:
-    """Measure the finite element scheme against the peakon SDE."""
+    """Measure the mesh's rates of convergence.
+
+    As in the paper, one peakon is solved on ever finer meshes and steps, and compared with the
+    solution of its own stochastic differential equation on the same path.
+    """
     with _campaign(**settings) as campaign:
         from parallel_sch.experiments.convergence import convergence
 
@@ -231,7 +253,10 @@ def convergence(noise: str, **settings: Any) -> int:
 @click.command()
 @_campaign_options
 def paper(**settings: Any) -> int:
-    """Run all of the paper's experiments, and draw its figures."""
+    """Reproduce the paper's experiments and figures.
+
+    The paper is Bendall, Cotter and Holm's, arXiv 1910.03018. The results files go to DIR/runs.
+    """
     with _campaign(**settings) as campaign:
         from parallel_sch.experiments.paper import paper
 

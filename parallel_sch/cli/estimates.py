@@ -23,19 +23,22 @@ _COLUMNS = {
     "ratio to the finest": ".3f",
 }
 _LEGENDS = {
-    "multilevel": "The first row is the quantity itself, and each other is its correction from the "
-    "level before. A cost is the nominal seconds for one member.",
-    "subsets": "Each route to the rare event has independent runs on three levels. A cost is the "
-    "nominal seconds for one run.",
+    "multilevel": "The first row is the quantity itself on the coarsest level. Each other row is "
+    "the change from the level before. The cost is in nominal seconds for one member.",
+    "subsets": "Each route by which the rare event can come has independent runs on three levels. "
+    "The cost is in nominal seconds for one run.",
 }
 
 
 def report(found: Estimate, with_levels: bool) -> str:
     limits = [f"{found.absolute:g}"] if found.absolute else []
     limits += [f"{100 * found.relative:g}%"] if found.relative else []
-    heading = f"{found.quantity}, to within {' or '.join(limits)}"
-    heading += f", in {found.core_seconds:.0f} core-seconds"
-    header = ["strength", "value [95%]", "sampling error", "allowed for bias", "method", ""]
+    heading = (
+        f"The estimate of {found.quantity} to within {' or '.join(limits)} "
+        f"took {found.core_seconds:.0f} core-seconds."
+    )
+    header = ["strength", "value [95% interval]", "sampling error", "allowed for bias", "method"]
+    header += ["tolerance"]
     rows = [
         [
             f"{xi:g}",
@@ -61,14 +64,17 @@ def _levels(strength: float, found: Finding) -> str:
     rows = [[number(row[name], _COLUMNS[name]) for name in names] for row in found.levels]
     lines = [f"Levels at strength {strength:g}", table(names, rows)]
     if found.rates:
-        alpha, beta, gamma = (number(found.rates[key], ".2f") for key in ("alpha", "beta", "gamma"))
+        means, variances, costs = (
+            number(found.rates[key], ".2f") for key in ("alpha", "beta", "gamma")
+        )
         lines.append(
-            f"Fitted rates: alpha {alpha} (means), beta {beta} (variances), gamma {gamma} (costs)."
+            f"Fitted rates, in powers of 2 a level: means fall by {means}, variances fall by "
+            f"{variances}, and costs grow by {costs}."
         )
     if own := found.own_level:
         lines.append(
-            f"Checked against {own['members']} members at resolution {own['cells']} and step "
-            f"{own['step']:.3g}, as fine as the study's own."
+            f"The levels were checked against {own['members']} members at resolution "
+            f"{own['cells']} and step {own['step']:.3g}."
         )
     return "\n".join(lines)
 

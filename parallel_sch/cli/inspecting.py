@@ -44,10 +44,14 @@ def _say_doubts(files: "Mapping[str, sch.Results]", with_cautions: bool = True) 
 @click.command()
 @_files
 @options.as_json
-@click.option("--csv", "as_csv", is_flag=True, help="Print a row for each member.")
-@click.option("--full", is_flag=True, help="Print every table, and not only one screen.")
+@click.option("--csv", "as_csv", is_flag=True, help="Print a CSV table with a row for each member.")
+@click.option("--full", is_flag=True, help="Print every table, and not just a summary.")
 def report(paths: tuple[Path, ...], as_json: bool, as_csv: bool, full: bool) -> None:
-    """Print the outcomes by strength. Several files are set side by side."""
+    """Summarise a results file or an estimate file.
+
+    The report has a row for each strength, and warns of any sign that the numbers are wrong.
+    Several results files, or a folder of them, are shown side by side.
+    """
     from parallel_sch.analysis.comparison import path_note
     from parallel_sch.cli import reports, text
 
@@ -88,7 +92,7 @@ def _report_estimates(found: "list[sch.Estimate]", as_json: bool, as_csv: bool) 
     from parallel_sch.cli import estimates
 
     if as_csv:
-        raise InputError("an estimate keeps no members, so has no rows for --csv: use --json")
+        raise InputError("an estimate keeps no members, so it has no rows for --csv. Use --json")
     data = [estimate.to_dict() for estimate in found]
     texts = (estimates.report(estimate, with_levels=True) for estimate in found)
     deliver(
@@ -125,9 +129,9 @@ def _print_csv(files: "Mapping[str, sch.Results]") -> None:
 @_files
 @options.folder
 @options.figure_format
-@click.option("--strength", type=float, help="The strength of the member to draw.")
-@click.option("--realisation", type=int, help="The realisation of the member to draw.")
-@click.option("--movie", is_flag=True, help="Also make movie.gif of that member's snapshots.")
+@click.option("--strength", type=float, help="Choose the strength for figures of one member.")
+@click.option("--realisation", type=int, help="Choose the realisation for those figures.")
+@click.option("--movie", is_flag=True, help="Also animate that member, in movie.gif.")
 def plot(
     paths: tuple[Path, ...],
     folder: Path,
@@ -136,7 +140,11 @@ def plot(
     realisation: int | None,
     movie: bool,
 ) -> None:
-    """Draw every figure that the file supports. Several files are drawn together."""
+    """Draw the figures of a results file or an estimate file.
+
+    It draws every figure that the file has the data for, and says how to get the others. Several
+    results files, or a folder of them, are drawn on the same axes.
+    """
     from parallel_sch.analysis import figures
     from parallel_sch.analysis.plots.movie import save_movie
     from parallel_sch.analysis.plots.style import save_figures
@@ -150,7 +158,7 @@ def plot(
         if len(found) > 1:
             raise InputError("estimates are drawn one file at a time")
         saved_figures = save_figures(estimate_figures(found[0]), folder, figure_format)
-        nothing = "Nothing to draw: only a multilevel sum or a tail of one route has a figure."
+        nothing = "This estimate has no figure: only a mean, or an event with one route, has one."
         return say("\n".join(map(str, saved_figures)) or nothing)
     files = _open_all(paths)
     _say_doubts(files)
@@ -188,9 +196,9 @@ def plot(
     "--tolerance",
     type=float,
     default=0.01,
-    help="The relative error that may pass. [default: 0.01]",
+    help="Accept relative errors up to this. The default is 0.01.",
 )
-@click.option("--strict", is_flag=True, help="Exit with 1 if anything is doubted.")
+@click.option("--strict", is_flag=True, help="Exit with code 1 unless everything is trusted.")
 def check(
     source: str,
     engine: str | None,
@@ -199,7 +207,11 @@ def check(
     tolerance: float,
     strict: bool,
 ) -> int:
-    """Estimate the errors of STUDY from a few members, before a long run."""
+    """Measure the errors of a study before a long run.
+
+    A few members are run again with half the step, with twice the resolution, and on a second
+    engine. The verdict says whether single paths and statistics can be trusted, and what to change.
+    """
     from parallel_sch.cli import text
 
     if not is_root():
@@ -212,7 +224,10 @@ def check(
 @click.command()
 @click.argument("name", required=False)
 def studies(name: str | None) -> None:
-    """List the built-in studies, or print one to copy."""
+    """List the built-in studies, or print one to copy.
+
+    For example, `parallel-sch studies steep > mine.toml` gives you a study file to edit.
+    """
     from parallel_sch.study import builtin_studies
 
     texts = {key: path.read_text("utf-8") for key, path in builtin_studies().items()}
@@ -228,10 +243,21 @@ def studies(name: str | None) -> None:
 
 @click.command()
 @_files
-@click.option("-o", "--output", type=options.PATH, metavar="FILE.h5", required=True)
+@click.option(
+    "-o",
+    "--output",
+    type=options.PATH,
+    metavar="FILE.h5",
+    required=True,
+    help="Write to this file.",
+)
 @options.overwrite
 def merge(paths: tuple[Path, ...], output: Path, overwrite: bool) -> int:
-    """Join the shards of one study. If members are missing, name them and exit with 75."""
+    """Join the shards of one study into one results file.
+
+    A shard is a file from `run --shard`. If some members are in none of the files, the command
+    names them, writes the rest, and exits with code 75.
+    """
     from parallel_sch.cli import text
     from parallel_sch.results import Status
 
@@ -249,7 +275,11 @@ def merge(paths: tuple[Path, ...], output: Path, overwrite: bool) -> int:
 @click.command()
 @click.argument("path", metavar="FILE.h5", type=options.PATH)
 def progress(path: Path) -> None:
-    """Print a count that rises as work is saved: steps of members, or jobs of an estimate."""
+    """Print a count of the work that a file has saved.
+
+    It counts the steps of a run, or the jobs of an estimate. The SLURM templates use it to tell
+    whether a job is getting anywhere.
+    """
     from parallel_sch.ensemble.work_done import steps_saved
     from parallel_sch.estimation.file import read_advances
     from parallel_sch.results.opening import is_estimate

@@ -74,51 +74,73 @@ class _Path(click.Path):
 PATH = _Path(path_type=Path, readable=False)
 
 engine = click.option(
-    "--engine", metavar="NAME", help="simd (the default), fourier, particles or firedrake."
+    "--engine", metavar="NAME", help="Use this engine: simd, firedrake, particles or fourier."
 )
 group_size = click.option(
-    "--group-size", type=int, default=1, help="Ranks that share each member. [default: 1]"
+    "--group-size",
+    type=int,
+    default=1,
+    help="Share the resolutions of each member among this many ranks. The default is 1.",
 )
 max_time = click.option(
-    "--max-time", callback=_seconds, metavar="TIME", help="Stop after 90, 45m, 2h, 11:30:00, ..."
+    "--max-time",
+    callback=_seconds,
+    metavar="TIME",
+    help="Stop after this long, such as 90 (seconds), 45m, 2h or 11:30:00.",
 )
 shard = click.option(
-    "--shard", default="0/1", callback=_shard, metavar="I/N", help="Run part I of N, from 0."
+    "--shard",
+    default="0/1",
+    callback=_shard,
+    metavar="I/N",
+    help="Compute only every Nth member, from member I. The first member is 0.",
 )
 overrides = click.option(
     "--set",
     "overrides",
     multiple=True,
     callback=_overrides,
-    metavar="TABLE.KEY=TOML",
-    help="Change a key of the study. May be repeated.",
+    metavar="KEY=VALUE",
+    help="Change a key of the study, as in time.end=2. This option may be repeated.",
 )
 sweeps = click.option(
     "--sweep",
     "sweeps",
     multiple=True,
     callback=_sweeps,
-    metavar="TABLE.KEY=[...]",
-    help="Run each value into a file of the folder -o. Repeat it for a grid.",
+    metavar="KEY=[...]",
+    help="Run the study once for each value of a key, as in 'domain.alpha=[0.5, 1]'. If this "
+    "option is repeated, every combination is run.",
 )
 dry_run = click.option(
-    "--dry-run", is_flag=True, help="Print the plan and its cost; write nothing."
+    "--dry-run", is_flag=True, help="Print the plan and the time that it needs, and write nothing."
 )
 ranks = click.option(
-    "--ranks", type=click.IntRange(1, 2**20), help="With --dry-run: plan for so many."
+    "--ranks",
+    type=click.IntRange(1, 2**20),
+    metavar="N",
+    help="With --dry-run, plan for this many ranks.",
 )
-as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of text.")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output file if it exists.")
 folder = click.option(
-    "-o", "--output", "folder", type=PATH, required=True, metavar="DIR", help="Where to write."
+    "-o",
+    "--output",
+    "folder",
+    type=PATH,
+    required=True,
+    metavar="DIR",
+    help="Write to this folder.",
 )
 figure_format = click.option(
     "--format",
     "figure_format",
     type=click.Choice(["png", "pdf", "svg"]),
     default="png",
-    help="[default: png]",
+    help="Save figures in this format. The default is png.",
 )
 quick = click.option(
-    "--quick", is_flag=True, help="Use reduced settings, and label the figures so."
+    "--quick",
+    is_flag=True,
+    help="Use coarser meshes and steps and fewer realisations, and say so on each figure.",
 )

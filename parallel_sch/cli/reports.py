@@ -10,10 +10,10 @@ from parallel_sch.diagnostics.indicators import INDICATORS
 from parallel_sch.trust import listed
 
 _FAILURES_LISTED, _FAILURES_IN_SHORT = 20, 1
-_MARK = " ! marks what is in doubt."
+_MARK = " A value marked ! is in doubt, for the reason below."
 _STOPPED = 'Particles stop at breaking. To go on, set solver.breaking = "conserve" or "dissipate".'
 _SECONDARY = "mass", "peak_position", "peakon_misfit"
-_SPREADS = "Values are the median [lower quartile, upper quartile]."
+_SPREADS = "Each value is the median over the members, with the quartiles in brackets."
 # These describe a peak on the scale of the resolution, so are left to --json and --csv.
 _UNPRINTED = "nu", "min_slope", "max_slope", "peak_jump", "peak_width", "spectral_tail"
 
@@ -28,29 +28,32 @@ def report(summary: Summary) -> str:
         names = [name for name in names if name not in ("peak_height", "energy")]
     is_uneven = any(s.failed or s.pending for s in summary.strengths)
     parts = [
-        _outcomes(summary, with_counts=is_uneven)[0] if summary.has_indicators or is_uneven else "",
+        _outcomes(summary, with_counts=is_uneven) if summary.has_indicators or is_uneven else "",
         _events(summary),
         _final(summary, names),
         _failures(summary, _FAILURES_IN_SHORT),
     ]
-    notes = f"Values: median [quartiles].{_MARK * bool(summary.warnings)} --full has more."
+    notes = f"Add --full for every table.{_MARK * bool(summary.warnings)}"
     if summary.stopped_members:
         notes += f"\n{_STOPPED}"
     ending = "\n".join(filter(None, [notes, cautions(summary.warnings + summary.unchecked)]))
-    return f"{_heading(summary)}\n" + "\n\n".join(filter(None, [*parts, ending]))
+    return "\n\n".join(filter(None, [_heading(summary), *parts, ending]))
 
 
 def full_report(summary: Summary) -> str:
     events = [_event(summary, name) for name in summary.event_labels]
     names = [name for name in summary.strengths[0].final if name not in _UNPRINTED]
-    parts = [_heading(summary), *_outcomes(summary), *events, _final(summary, names)]
-    parts += [_spectrum(summary), _failures(summary, _FAILURES_LISTED)]
+    parts = [_heading(summary), _outcomes(summary), _note_on_indicators(summary), *events]
+    parts += [_final(summary, names), _spectrum(summary), _failures(summary, _FAILURES_LISTED)]
     notes = [doubt.text for doubt in summary.doubts] + summary.unchecked
     return "\n\n".join(filter(None, [*parts, cautions(notes)]))
 
 
 def _heading(summary: Summary) -> str:
-    heading = f"Engine {summary.engine}, cells {listed(summary.cells)}, t to {summary.end:g}"
+    heading = (
+        f"The {summary.engine} engine ran to t = {summary.end:g} "
+        f"at resolution {listed(summary.cells)}."
+    )
     draws = paragraph(f"Each member draws: {'; '.join(summary.random_starts)}")
     return f"{heading}\n{draws}" if summary.random_starts else heading
 
@@ -88,7 +91,7 @@ def _figures(summary: Summary, s: StrengthSummary) -> Iterator[tuple[str, str]]:
     for name, event in s.events.items():
         yield f"P({summary.event_labels[name]})", _marked(s, f"{name}_time", _probability(event))
         yield f"median {name}_time", _marked(s, f"{name}_time", _quartiles(summary, event)[1])
-    yield "members that get to the end", str(s.reached_end)
+    yield "members still running at the end", str(s.reached_end)
     for name, spread in s.final.items():
         if name not in _UNPRINTED:
             yield name, _marked(s, name, _spread(spread))
@@ -99,16 +102,16 @@ def _marked(s: StrengthSummary, quantity: str, text: str) -> str:
 
 
 def _events(summary: Summary) -> str:
-    """The probability by the end, with its interval, and the median time."""
     columns = {
-        f"P({name}_time ≤ {summary.end:g}), median": [
-            _marked(s, f"{name}_time", f"{_probability(e)} {_quartiles(summary, e)[1]:>6}")
+        f"{name}_time": [
+            _marked(s, f"{name}_time", f"{_probability(e)}  {_quartiles(summary, e)[1]:>5}")
             for s in summary.strengths
             for e in [s.events[name]]
         ]
         for name in summary.event_labels
     }
-    return "\n".join(_tables(summary, columns))
+    title = f"Events: the probability by t = {summary.end:g} [95% interval], and the median time"
+    return "\n".join([title, *_tables(summary, columns)]) if columns else ""
 
 
 def _tables(summary: Summary, columns: Mapping[str, list[str]]) -> Iterator[str]:
@@ -119,26 +122,33 @@ def _tables(summary: Summary, columns: Mapping[str, list[str]]) -> Iterator[str]
         yield table(["strength", *(f"{name} " for name in part)], list(map(list, rows)))
 
 
-def _outcomes(summary: Summary, with_counts: bool = True) -> list[str]:
+def _outcomes(summary: Summary, with_counts: bool = True) -> str:
     header = ["strength", *["done", "failed", "pending"] * with_counts]
     rows = [
         [f"{s.strength:g}", *map(str, (s.done, s.failed, s.pending) * with_counts)]
         for s in summary.strengths
     ]
     if not summary.has_indicators:
-        return [table(header, rows), f"Pi and omega need meshes of two or more sizes.\n{_SPREADS}"]
+        return table(header, rows)
 
     for row, s in zip(rows, summary.strengths, strict=True):
         row += [_marked(s, name, _spread(getattr(s, name))) for name in INDICATORS]
         row.append(f"{s.noise_courant:.2g}")
-    notes = [_SPREADS]
+    title = "Indicators of a peakon (Pi < 0) and of breaking (omega > 0): the median [quartiles]"
+    return f"{title}\n{table([*header, *INDICATORS, 'Courant'], rows)}"
+
+
+def _note_on_indicators(summary: Summary) -> str:
+    if not summary.has_indicators:
+        return "The paper's indicators Pi and omega are absent, as they need two or more meshes."
+    note = "Courant is the number of cells that the noise typically moves the wave in a step."
     if summary.exact and len(summary.strengths) > 1:
         values = ", ".join(f"{name} = {_short(value)}" for name, value in summary.exact.items())
-        notes.append(
-            "Constant noise only translates the wave, so every strength should have the values of "
+        note += (
+            " Constant noise only translates the wave, so every strength should have the values of "
             f"strength 0: {values}. Any departure from them is discretisation error."
         )
-    return [table([*header, *INDICATORS, "Courant"], rows), "\n".join(map(paragraph, notes))]
+    return paragraph(note)
 
 
 def _event(summary: Summary, name: str) -> str:
@@ -159,7 +169,7 @@ def _event(summary: Summary, name: str) -> str:
         header += ["disagree", "time gap (median, max)"]
     lines = [paragraph(title), table(header, rows)]
     if broke := sum(s.events[name].broke_first for s in summary.strengths):
-        lines.append(f"{broke} member(s) broke first and end there, so count as not seen.")
+        lines.append(f"{broke} member(s) stopped when they broke, so count as without the event.")
     if name == "breaking" and summary.stopped_members:
         lines.append(_STOPPED)
     went_on = summary.mesh_free and not summary.stopped_members
@@ -168,7 +178,7 @@ def _event(summary: Summary, name: str) -> str:
         and went_on
         and any(s.events["breaking"].seen for s in summary.strengths)
     ):
-        lines.append("Collisions narrow a peak too, so after breaking go by peakon_time.")
+        lines.append("Breaking narrows a peak too, so use peakon_time to tell a peakon.")
     return "\n".join(lines)
 
 
@@ -177,8 +187,9 @@ def _final(summary: Summary, names: list[str]) -> str:
     columns = {name: cells for name, cells in columns.items() if set(cells) != {"- "}}
     if columns and any(s.reached_end < s.done + s.failed for s in summary.strengths):
         counts = [f"{s.reached_end} of {s.done + s.failed} " for s in summary.strengths]
-        columns = {"members that get there": counts} | columns
-    return "\n".join([f"At t = {summary.end:g}", *_tables(summary, columns)]) if columns else ""
+        columns = {"members still running": counts} | columns
+    title = f"Values at t = {summary.end:g}: the median [quartiles]"
+    return "\n".join([title, *_tables(summary, columns)]) if columns else ""
 
 
 def _spectrum(summary: Summary) -> str:
@@ -192,7 +203,7 @@ def _spectrum(summary: Summary) -> str:
         if (x := s.spectrum) and x.members
     ]
     if rows:
-        lines.append(f"At the end, in up to {SPECTRUM_MEMBERS} members of each strength")
+        lines.append(f"Peakons held at the end, in up to {SPECTRUM_MEMBERS} members a strength")
         lines.append(table(["strength", "peakons", "antipeakons", "tallest", "deepest"], rows))
     return "\n".join(lines)
 

@@ -25,7 +25,7 @@ _WIDTH = 100
 
 def counts(status: np.ndarray) -> str:
     pending, done, failed = (np.sum(status == value) for value in Status)
-    tally = f"{done} members done, {failed} failed"
+    tally = f"{done} {'member' if done == 1 else 'members'} done, {failed} failed"
     return f"unfinished, {tally}, {pending} pending" if pending else tally
 
 
@@ -41,18 +41,21 @@ def plan(study: Study, plan: Plan) -> str:
     noise, clock = study.noise, study.clock
     sizes = collections.Counter(plan.batches)
     teams = "; ".join(
-        f"{team.ranks} rank(s) {'on ' + '+'.join(map(str, team.cells)) if team.cells else 'idle'}"
+        f"{team.ranks} rank(s) on resolution {'+'.join(map(str, team.cells))}"
+        if team.cells
+        else f"{team.ranks} rank(s) idle"
         for team in plan.teams
     )
     idle = max(0, plan.groups - len(plan.batches))
     lines = {
         "Engine": study.solver.engine,
-        "Members": f"{plan.members} to compute of {study.member_count}: strengths "
-        f"{listed(noise.strengths)}; {noise.realisations} realisation(s)",
-        "Each member": f"cells {listed(study.domain.cells)}; {clock.steps} steps; "
-        f"{len(clock.sample_steps)} samples; {len(clock.snapshot_steps)} snapshot(s)",
+        "Members": f"{plan.members} of {study.member_count} to compute, from "
+        f"{noise.realisations} realisation(s) at strength {listed(noise.strengths)}",
+        "Each member": f"{clock.steps} steps, {len(clock.sample_steps)} samples and "
+        f"{len(clock.snapshot_steps)} snapshot(s), at resolution {listed(study.domain.cells)}",
         "Groups": f"{plan.groups}{f' ({idle} idle)' if idle else ''}, each with {teams}",
-        "Batches": ", ".join(f"{count} of {size}" for size, count in sizes.items()) or "none",
+        "Batches": ", ".join(f"{count} of {size} member(s)" for size, count in sizes.items())
+        or "none",
         "File size": f"{plan.file_bytes / 1e6:,.1f} MB",
         "Estimated time": f"{datetime.timedelta(seconds=math.ceil(plan.seconds))}, "
         "plus start-up, from a short calibration on this core",
@@ -61,13 +64,9 @@ def plan(study: Study, plan: Plan) -> str:
 
 
 def check(found: Check) -> str:
-    header = ["strength", "members", "step", "resolution", "energy drift"]
-    header += [
-        f"from {found.second_engine or 'a second engine'}",
-        "worst other",
-        "paths",
-        "statistics",
-    ]
+    header = ["strength", "step", "resolution", "energy drift"]
+    header += [f"vs {found.second_engine or 'other engine'}", "largest other error"]
+    header += ["paths", "statistics"]
     rows = []
     for row in found.strengths:
         errors = row.step_error, row.mesh_error, row.energy_drift, row.engine_distance
@@ -75,23 +74,16 @@ def check(found: Check) -> str:
             (e, name) for own in row.errors.values() for name, e in own.items() if name != "u"
         ]
         error, name = max((pair for pair in others if pair[0] > 0), default=(0, ""))
-        cells = [f"{row.strength:g}", str(row.members), *(number(e, ".1e") for e in errors)]
+        cells = [f"{row.strength:g}", *(number(e, ".1e") for e in errors)]
         verdicts = (
             "ok" if holds else "doubted" for holds in (row.paths_trusted, row.statistics_trusted)
         )
-        rows.append([*cells, f"{error:.1e} {name}" if name else "-", *verdicts])
-    title = (
-        f"Engine {found.engine} at resolution {found.cells}: the largest errors in u against the "
-        "wave, from halving the step and doubling the resolution on the same paths."
-    )
-    title += _what_was_judged(found)
-    if found.second_engine and not found.second_converged:
-        title += (
-            f" The {found.second_engine} engine has not converged, so counts only where it has."
-        )
-    orders = (
-        f"Observed order: {number(found.step_order, '.1f')} in the step, "
-        f"{number(found.resolution_order, '.1f')} in the resolution."
+        rows.append([*cells, f"{error:.1e} in {name}" if name else "-", *verdicts])
+    members = sum(row.members for row in found.strengths)
+    title = paragraph(
+        f"The {found.engine} engine ran {members} member(s) at resolution {found.cells}, and again "
+        "with half the step and with twice the resolution. The table gives the largest relative "
+        f"error in u from each cause.{_what_was_judged(found)}{_second_opinion(found)}"
     )
     paths, statistics = (
         "" if holds else "not " for holds in (found.paths_trusted, found.statistics_trusted)
@@ -100,9 +92,26 @@ def check(found: Check) -> str:
         f"Verdict: {'' if found.trusted else 'not '}trusted to {100 * found.tolerance:g}%. "
         f"Single paths are {paths}trusted, and statistics are {statistics}trusted."
     )
-    notes = paragraph(f"{orders} {_suggestion(found)}")
-    parts = paragraph(title), table(header, rows), notes, cautions(found.warnings), verdict
+    notes = paragraph(f"{_orders(found)} {_suggestion(found)}".strip())
+    parts = title, table(header, rows), notes, cautions(found.warnings), verdict
     return "\n\n".join(filter(None, parts))
+
+
+def _second_opinion(found: Check) -> str:
+    if not found.second_engine or found.second_converged:
+        return ""
+    return (
+        f" The {found.second_engine} engine was tried as a second opinion. It did not converge "
+        "everywhere, and is ignored where it did not."
+    )
+
+
+def _orders(found: Check) -> str:
+    orders = {"step": found.step_order, "resolution": found.resolution_order}
+    if any(row.strength for row in found.strengths):
+        del orders["step"]  # From a few noisy paths it is uncertain by about 1.
+    known = [f"{p:.1f} in the {name}" for name, p in orders.items() if not math.isnan(p)]
+    return f"The observed order of convergence is {' and '.join(known)}." if known else ""
 
 
 def _what_was_judged(found: Check) -> str:

@@ -13,10 +13,16 @@ _CLOSEST = 1e-6  # In units of α. Particles that are closer count as one.
 
 
 def peakon_heights(u: ArrayLike, length: float, alpha: float, count: int = 4) -> np.ndarray:
-    """The heights of the peakons into which a wave would sort itself if the noise stopped.
+    """Find the heights of the peakons into which a wave would sort itself if the noise stopped.
 
-    `u` is given at x = 0, L/N, 2L/N, ... along its last axis. The `count` largest in size come
-    first, and those of antipeakons are negative. A field with NaN in it gives NaN.
+    The largest in size come first, and those of antipeakons are negative. A wave with NaN in it
+    gives NaN.
+
+    Args:
+        u: The wave at x = 0, L/N, 2L/N and so on, along its last axis.
+        length: The period L.
+        alpha: The length scale α.
+        count: The number of heights to find.
     """
     u = np.asarray(u, float)
     if not (0 < length < np.inf and 0 < alpha < np.inf):

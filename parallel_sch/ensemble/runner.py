@@ -60,11 +60,21 @@ def run(
     overwrite: bool = False,
     progress: bool = False,
 ) -> Results:
-    """Compute what the file `output` lacks of `study`, and return its results.
+    """Compute a study into a results file. If the file holds part of it, compute only the rest.
 
-    Every rank of `comm` makes the same call; without one, this process works alone. `group_size`
-    ranks share each member. `shard=(i, n)` takes every n-th member from the i-th. SIGUSR1, SIGTERM,
-    Ctrl-C or `max_time` seconds raise StoppedEarly on all ranks, once the work so far is saved.
+    SIGUSR1, SIGTERM or Ctrl-C saves the work so far, and raises `StoppedEarly` on all ranks. A
+    member that fails raises nothing, so look at the `status` of the results.
+
+    Args:
+        study: The study, or anything that `load_study` can read.
+        output: The results file.
+        comm: An MPI communicator, all of whose ranks make this call. Without one, this process
+            works alone.
+        group_size: The number of ranks that share the resolutions of each member.
+        shard: With `(i, n)`, compute only every nth member, from member i.
+        max_time: Stop after this many seconds, as if on a signal.
+        overwrite: Replace the file if it exists.
+        progress: Show a progress bar.
     """
 
     def read_arguments() -> _RunCall:

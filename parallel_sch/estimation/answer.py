@@ -34,21 +34,22 @@ class RareMember(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Estimate:
-    """Each array has an entry for each of the study's strengths.
-
-    `low` to `high` is a 95% interval for the exact equation, so it allows for the step and the
-    resolution. If the error cannot be bounded, the interval is (−∞, ∞), and `warnings` say why.
-    """
+    """The answer that `estimate` returns. Each array has an entry for each strength."""
 
     study: Study
+    """The study that was asked about."""
     quantity: str
+    """The formula or comparison that was asked for."""
     absolute: float | None
+    """The absolute tolerance, if one was given."""
     relative: float | None
+    """The relative tolerance, if one was given."""
     findings: list[Finding]
-    """The method, and its levels or the curve of its tail."""
+    """How the answer was found, at each strength."""
     core_seconds: float
+    """The processor time that it took, summed over ranks and restarts."""
     rare_members: dict[float, RareMember]
-    """By strength."""
+    """One member in which the rare event comes, for each strength that has one."""
     caveats: tuple[str, ...] = ()
     """Warnings that hold even where the tolerance is met."""
 
@@ -61,18 +62,22 @@ class Estimate:
 
     @property
     def strengths(self) -> np.ndarray:
+        """The strengths of the noise."""
         return np.array(self.study.noise.strengths)
 
     @property
     def value(self) -> np.ndarray:
+        """The mean or the probability."""
         return np.array([found.value for found in self.findings], float)
 
     @property
     def low(self) -> np.ndarray:
+        """The lower end of the 95% interval. It is −∞ for a mean whose error cannot be bounded."""
         return np.array([found.low for found in self.findings], float)
 
     @property
     def high(self) -> np.ndarray:
+        """The upper end of the 95% interval. It is ∞ for a mean whose error cannot be bounded."""
         return np.array([found.high for found in self.findings], float)
 
     @property
@@ -96,11 +101,11 @@ class Estimate:
         return [*by_strength, *self.caveats]
 
     def simulation(self, strength: float | None = None) -> Simulation:
-        """A member in which the rare event comes, at t = 0. Advance it up to `study.time.end`."""
+        """Set up a member in which the rare event comes. Advance it to `study.time.end`."""
         strength = next(iter(self.rare_members), None) if strength is None else strength
         if strength not in self.rare_members:
             raise InputError(
-                "no rare member is kept: only subset simulation that reaches the event has one"
+                "this estimate has no rare member: one is kept only if a rare event was reached"
             )
         member = self.rare_members[strength]
         changes = {
@@ -122,7 +127,7 @@ class Estimate:
         return Simulation.from_normals(engine, member.start[None])
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data for JSON, with None in place of NaN and ∞."""
+        """Convert to plain data for JSON, with None in place of NaN and ∞."""
         shown = [item.name for item in fields(Finding) if item.name != "jobs"]
         rows = [
             {"strength": xi} | {name: getattr(found, name) for name in shown}

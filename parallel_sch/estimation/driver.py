@@ -59,12 +59,23 @@ def estimate(
     progress: bool = False,
     pilot_only: bool = False,
 ) -> Estimate:
-    """The mean of a formula, or the probability of a comparison, to within either tolerance.
+    """Find a mean or a probability, with a 95% interval for the exact equation.
 
-    Every rank of `comm` makes the same call, and the answer does not depend on how many there are.
-    The work is kept in `output`, from which the same call, or a tighter tolerance, goes on. After
-    `max_time` seconds it returns what it has. A signal raises StoppedEarly. `pilot_only` goes just
-    far enough to fill in each finding's `seconds_left`, and writes nothing.
+    Give one tolerance or both. The work ends when either is met. SIGUSR1, SIGTERM or Ctrl-C saves
+    the work so far, and raises `StoppedEarly` on all ranks.
+
+    Args:
+        study: The study, or anything that `load_study` can read.
+        quantity: A formula such as "peak_height", or a comparison such as "breaking_time > 2".
+        absolute: The most that half the interval's width may be.
+        relative: The most that half the interval's width may be, as a share of the value.
+        output: An estimate file. The same call, or one with a tighter tolerance, goes on from it.
+        comm: An MPI communicator, all of whose ranks make this call. The answer does not depend on
+            how many there are.
+        max_time: Return the answer so far after this many seconds.
+        overwrite: Replace the file if it exists.
+        progress: Show the value so far, the time spent and the time expected.
+        pilot_only: Do just enough work to fill in each finding's `seconds_left`, and write nothing.
     """
 
     def read_arguments() -> _EstimateCall:
@@ -113,7 +124,7 @@ def _concluded(root: Coordinator, stop: Stop | None) -> Estimate:
         raise stop.failure.raised_by(1)
     found = root.conclude()
     if stop and stop.cause != TIME_LIMIT:
-        raise StoppedEarly(f"stopped by {stop.cause}, at {found!r}")
+        raise StoppedEarly(f"stopped by {stop.cause}, with the answer so far at {found!r}")
     return found
 
 

@@ -1,7 +1,7 @@
 """The estimate file, in format 2: the answer as plain datasets, and beside it the work.
 
 Opening a file reads its answer and works nothing out, so later versions give the same numbers.
-docs/estimates.md lists the datasets.
+docs/reference/files.md lists the datasets.
 """
 
 from __future__ import annotations
@@ -130,7 +130,7 @@ def _checksum(file: h5py.File) -> int:
 
 
 def open_estimate(path: str | os.PathLike[str]) -> Estimate:
-    """The estimate in a file, as far as it has got."""
+    """Read the answer in an estimate file, as far as it has got."""
     path = Path(path).expanduser()
     with opening.opened(path) as (file, _):
         version = _verified_version(path, file)

@@ -23,32 +23,34 @@ class Tolerance(NamedTuple):
 
 @dataclass
 class Finding:
+    """The answer at one strength, and how it was found."""
+
     method: str = "pilot"
-    """Then "multilevel" or "subsets"."""
+    """It is "multilevel" or "subsets", or "pilot" until one of them has been chosen."""
     value: float = math.nan
     low: float = -math.inf
     high: float = math.inf
     bias: float = math.nan
-    """The part of half the width that allows for the step and the resolution."""
+    """The part of half the interval's width that allows for the step and the resolution."""
     sampling_error: float = math.nan
-    """The rest of it."""
+    """The part of half the interval's width that allows for chance."""
     met: bool = False
     reasons: list[str] = field(default_factory=list)
-    """Why no more work will help."""
+    """Why no more work will meet the tolerance, if that is so."""
     guards: list[str] = field(default_factory=list)
     """The name of the guard behind each reason."""
     levels: list[dict[str, float]] = field(default_factory=list)
-    """A row for each term of the multilevel sum, or each level of each route to a rare event."""
+    """The table of levels that `parallel-sch report` prints, as a list of rows."""
     rates: dict[str, float] = field(default_factory=dict)
-    """Giles's `alpha`, `beta` and `gamma`."""
+    """Giles's rates "alpha", "beta" and "gamma", of the levels' means, variances and costs."""
     own_level: dict[str, float] = field(default_factory=dict)
-    """If the levels stop short of the study's own: the `cells`, `step` and `members` there."""
+    """The "cells", "step" and "members" of the check at the study's own step, if one was needed."""
     curve: dict[str, list[float]] = field(default_factory=dict)
-    """Of a tail: the probability of passing each `threshold`, with its `low` and `high`."""
+    """For a rare event, the probability of passing each "threshold", with its "low" and "high"."""
     jobs: list[Job] = field(default_factory=list)
     """What to do next."""
     seconds_left: float = 0.0
-    """On one core, for all that seems to be needed, at the pace so far."""
+    """The time that the rest of the work is expected to take on one core."""
 
     def withhold(self, *objections: Objection) -> Finding:
         """End without meeting the tolerance. An interval that does not stand becomes (−∞, ∞)."""

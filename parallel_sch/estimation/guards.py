@@ -154,7 +154,7 @@ def blind_levels(trace: Trace, finest: int, accuracy: float) -> Objection | None
                 return Objection(
                     "blind levels",
                     f"At the study's own step and resolution, {name} differs from that of the "
-                    "finest level by more than the levels foretell.",
+                    "finest level by more than the coarser levels predict.",
                     Remedy.FINER_LEVEL,
                 )
     return None

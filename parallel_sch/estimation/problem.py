@@ -35,7 +35,7 @@ class Problem:
             if value is not None and not (isinstance(value, numbers.Real) and 0 < value < math.inf):
                 raise InputError(f"the {name} tolerance must be a positive number; it is {value}")
         if study.noise.increments:
-            raise InputError("an estimate draws its own paths, so takes no noise.increments")
+            raise InputError("an estimate draws its own paths, so it cannot use noise.increments")
         catalogue.check(study)
         self.study, self.question = study, Question(study, quantity)
         self.tolerance = Tolerance(*(value and float(value) for value in given.values()))

@@ -1,7 +1,7 @@
 """Fields that are sums of peakons, in the unknowns that stay finite through a collision.
 
 Across the gap from one particle to the next, r² = sinh(gap / 2α) and u rises by 2 r b.
-docs/method.md has the algebra.
+docs/explanation/method.md has the algebra.
 """
 
 import math

@@ -18,7 +18,13 @@ def merge(
     *,
     overwrite: bool = False,
 ) -> Results:
-    """Join results files of one study. Members that none of them holds stay pending."""
+    """Join results files of one study. Members that none of them holds stay pending.
+
+    Args:
+        shards: The files to join.
+        output: The file to write.
+        overwrite: Replace that file if it exists.
+    """
     sources = [as_results(shard) for shard in shards]
     if not sources:
         raise InputError("there are no files to merge")

@@ -18,7 +18,7 @@ from parallel_sch.errors import InputError, InputWarning, nearest_hint
 from parallel_sch.results import opening
 from parallel_sch.results.records import Records, Status, checksums, crcs, field_crcs
 from parallel_sch.results.rows import read_rows
-from parallel_sch.results.variables import blank_value, member_bytes
+from parallel_sch.results.variables import Variable, blank_value, member_bytes
 from parallel_sch.study import Member, Study
 
 if TYPE_CHECKING:
@@ -31,19 +31,27 @@ Datasets = Callable[[str], h5py.Dataset]
 
 
 class Results:
-    """A results file as it stood when it was opened. It holds no file open between reads.
+    """A results file as it stood when it was opened. No file is held open between reads.
 
-    `results["Pi"]` is a whole variable as an array, and `results.member("nu", 1, 0)` one member's
-    part of it. Members that are not finished read as NaN. If the file has since been replaced, a
-    read raises InputError.
+    `results["energy"]` reads a whole variable as an array, in which members that are not finished
+    are NaN. If the file has since been replaced or extended, a read raises `InputError`, and you
+    must open it again.
     """
+
+    study: Study
+    """The study that the file holds."""
+    attributes: dict[str, Any]
+    """The file's root attributes, such as the versions of the libraries that wrote it."""
+    status: np.ndarray
+    """For each strength and realisation, 0 if it is pending, 1 if done and 2 if it failed."""
+    variables: dict[str, Variable]
+    """The variables that each member has, by name."""
 
     def __init__(
         self, path: Path, study: Study, attributes: dict[str, Any], status: np.ndarray
     ) -> None:
         self.path, self.study, self.attributes = Path(path).resolve(), study, attributes
         self.status = status
-        """0 pending, 1 done or 2 failed, shaped (strength, realisation)."""
         with opening.opened(self.path) as (file, self._stamp):
             self.variables, self.rows, self._checksums = opening.read_contents(
                 file, study, attributes
@@ -74,6 +82,7 @@ class Results:
 
     @property
     def finished(self) -> bool:
+        """Whether no member is pending."""
         return bool((self.status != Status.PENDING).all())
 
     @property
@@ -97,7 +106,6 @@ class Results:
         return [member for member in members if member not in computed]
 
     def __iter__(self) -> Iterator[str]:
-        """The names of the variables and the coordinates."""
         names: list[str] = []
         with self._opened() as file:
             file.visititems(lambda name, item: names.append(name) if _is_data(item) else None)
@@ -107,6 +115,7 @@ class Results:
         return name in self.variables or name in self.keys()
 
     def keys(self) -> list[str]:
+        """List the names of the variables and the coordinates."""
         return list(self)
 
     def unknown(self, name: str) -> InputError:
@@ -138,7 +147,7 @@ class Results:
         return values
 
     def member(self, name: str, strength: int, realisation: int) -> np.ndarray:
-        """One member's part of a variable. Both arguments are indices."""
+        """Read one member's part of a variable. `strength` is an index into the study's list."""
         if name not in self.variables:
             return np.asarray(self[name][strength, realisation])
         if self.status[strength, realisation] == Status.PENDING:
@@ -176,7 +185,7 @@ class Results:
                 yield from self._records(dataset, strength, np.flatnonzero(row))
 
     def to_xarray(self, cells: int | None = None) -> xarray.Dataset:
-        """Every series, with the fields of one resolution: by default the finest."""
+        """Read every series, and the waves at one resolution, which is by default the finest."""
         from parallel_sch.results.labelled import as_dataset
 
         cells = max(self.study.domain.cells) if cells is None else cells
@@ -275,7 +284,10 @@ def _is_data(item: object) -> bool:
 
 
 def open_results(path: str | os.PathLike[str]) -> Results:
-    """Open a results file, also while a job is writing it. A damaged member counts as pending."""
+    """Open a results file, even while a job is writing it.
+
+    Every checksum is verified, and a member that fails its checksum counts as pending.
+    """
     results = open_unverified(Path(path).expanduser())
     with results._opened() as file:
         damaged = results.damaged(file)

@@ -18,9 +18,11 @@ ResultsLike = str | os.PathLike[str] | Results
 
 
 def load_study(source: StudyLike, overrides: Mapping[str, Any] | None = None) -> Study:
-    """The study in a TOML, results or estimate file, a built-in one by name, or a Study varied.
+    """Read a study, and change any of its keys.
 
-    `overrides` maps keys such as "time.end" to the values that replace theirs.
+    Args:
+        source: A TOML file, a results or estimate file, the name of a built-in study, or a `Study`.
+        overrides: New values by key, as in `{"time.end": 2}`. None restores a key's default.
     """
     return _checked(_loaded(source.path if isinstance(source, Results) else source, overrides))
 
@@ -28,8 +30,12 @@ def load_study(source: StudyLike, overrides: Mapping[str, Any] | None = None) ->
 def build_study(**contents: Mapping[str, Any]) -> Study:
     """Make a study from the tables of a study file, given as dictionaries.
 
-    `initial.u`, `initial.m` and each item of `noise.basis` may be a function of an array x, and
-    an array, a data frame or the like may stand wherever the name of a table does.
+    `initial.u`, `initial.m` and each item of `noise.basis` may be a function of an array x. It is
+    sampled at 32769 points and interpolated, so that a results file can store it. An array or a
+    data frame may stand wherever the name of a data file does.
+
+    Args:
+        contents: The tables by name, as in `time={"end": 1, "step": 0.01}`.
     """
     return _checked(assemble(contents))
 

@@ -29,7 +29,7 @@ def checked_increments(
     if not np.isfinite(increments).all():
         raise InputError("increments must be finite")
     if steps not in (None, increments.shape[1]):
-        raise InputError(f"{steps} steps, but increments for {increments.shape[1]}")
+        raise InputError(f"steps is {steps}, but there are increments for {increments.shape[1]}")
     return increments
 
 

@@ -36,14 +36,23 @@ BLOCK_SECONDS = 0.1  # Signals and messages are attended to between blocks.
 
 
 class Simulation:
-    """Members of a study at one strength and resolution, stepped by hand, with no file.
+    """Members at one strength and resolution, which you step yourself. No file is written.
 
-    By default that is the first non-zero strength and the finest resolution. Member j has the start
-    and the path of realisation j, or of `realisations[j]`, also past `time.end`. A member that has
-    ended, by failing or by breaking on particles that stop, has NaN for u until it is assigned or
-    selected over.
+    `solve` and `run` use this same loop, so all three give the same numbers. A member ends if it
+    fails, or if it breaks on particles that stop. Its u is then NaN until you assign or select it.
+
+    Args:
+        study: The study, or anything that `load_study` can read.
+        members: The number of members, by default 1. Member j has realisation j.
+        strength: The strength of the noise, by default the study's first that is not zero.
+        cells: The resolution, by default the study's finest.
+        realisations: The realisation of each member, in place of `members`.
     """
 
+    step: int
+    """The number of steps that have been taken."""
+    x: np.ndarray
+    """The points at which `u` is given."""
     _origin: tuple[int, States]  # since when, and from what, the wave has been left to itself
 
     def __init__(
@@ -124,11 +133,16 @@ class Simulation:
 
     @property
     def t(self) -> float:
+        """The time now."""
         return float(self.study.clock.times(np.array([self.step]))[0])
 
     @property
     def u(self) -> np.ndarray:
-        """Shaped (member, x). It may be assigned, or changed in place until the next step."""
+        """The waves now, shaped (member, x). You may assign it, or edit it before the next step.
+
+        A change to one member does not affect the others. On `particles`, a rescaling or a small
+        change keeps the member's particles. Any other wave starts again from particles at `x`.
+        """
         if self._lent is None:
             u = self._measured(lambda fields: {"u": fields.on_grid(len(self.x))})["u"]
             self._lent = u, u.copy()
@@ -157,12 +171,12 @@ class Simulation:
 
     @property
     def breaking_time(self) -> np.ndarray:
-        """Of each member's first collision so far, on particles; else NaN."""
+        """When each member first broke. It is NaN if it has not, or on other than `particles`."""
         return self._fates.broke * self.study.time.step
 
     @property
     def failures(self) -> list[str | None]:
-        """For each member, None or why it failed."""
+        """Why each member failed, or None if it has not."""
         times = self._fates.failed * self.study.time.step
         return [
             describe_failure(reason, time, self.study.starts.describe(z)) if reason else None
@@ -171,14 +185,14 @@ class Simulation:
 
     @property
     def parameters(self) -> dict[str, np.ndarray]:
-        """Each member's draw of each random parameter."""
+        """The value that each member drew for each random parameter."""
         return self.study.starts.parameters(self._normals)
 
     @property
     def warnings(self) -> list[str]:
         """Reasons to distrust the members as they now are, each with its remedy.
 
-        They come from the wave now, and at the start or the last change to u.
+        They come from comparing the wave now with the wave at the start, or at your last change.
         """
         series = partial(_all_of, declared(self.study, Sampled, everything=True))
         final = partial(_all_of, declared(self.study, Final, everything=True))
@@ -192,9 +206,12 @@ class Simulation:
         return trust.sentences(trust.Hearing(self.study).hear(evidence).doubts())
 
     def advance(self, steps: int | None = None, *, increments: ArrayLike | None = None) -> None:
-        """Take that many steps, by default one, or a step for each of the given increments.
+        """Step every member along its own path, which goes on past `time.end`.
 
-        `increments` is ΔW at strength 1, of variance `time.step`, shaped (member, step, mode).
+        Args:
+            steps: The number of steps, by default 1.
+            increments: Your own increments ΔW to use, of variance `time.step`, shaped
+                (member, step, mode). The strength multiplies them.
         """
         if increments is not None:
             increments = checked_increments(increments, len(self), steps, len(self.study.basis))
@@ -238,18 +255,21 @@ class Simulation:
         self.step = last
 
     def at(self, x: ArrayLike) -> np.ndarray:
-        """u at any points, shaped (member, point)."""
+        """Evaluate u at any points. The result is shaped (member, point)."""
         points = np.atleast_1d(real("x", x))
         if points.ndim != 1 or not np.isfinite(points).all():
             raise InputError("x must be a list of finite positions")
         return self._measured(lambda fields: {"u": fields.at(points)})["u"]
 
     def diagnostics(self) -> dict[str, np.ndarray]:
-        """What a run would record now, such as "energy", with a row for each member."""
+        """Measure each series now, such as "energy". Each array has a row for each member."""
         return self._measured(partial(_all_of, declared(self.study, Sampled)))
 
     def select(self, indices: ArrayLike) -> None:
-        """Resample: member j takes the state of member `indices[j]`, and keeps its own path."""
+        """Resample, as a particle filter does. The number of members may change.
+
+        Member j takes the state of member `indices[j]`, and keeps its own path.
+        """
         chosen = whole_numbers("indices", indices, len(self))
         self._take_edits()
         if len(chosen) != len(self):
@@ -267,7 +287,7 @@ class Simulation:
         self._states.end(members)
 
     def copy(self) -> Simulation:
-        """An independent simulation in the same state, on the same paths."""
+        """Make an independent simulation in the same state, on the same paths."""
         self._take_edits()
         twin = Simulation.__new__(Simulation)
         vars(twin).update(vars(self), _increments=copy.copy(self._increments))
@@ -312,7 +332,7 @@ class Simulation:
         return result
 
     def _take_edits(self) -> None:
-        """Give new states to the members whose u was changed. The others keep their bits."""
+        """Give new states to the members whose u was changed. The others are left alone."""
         if self._lent is None:
             return
         u, before = self._lent

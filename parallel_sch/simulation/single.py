@@ -19,26 +19,32 @@ from parallel_sch.study import Member
 
 @dataclass(frozen=True, repr=False)
 class Solution:
-    """One strength and realisation at one resolution. Values after an early end are NaN."""
+    """One member at one resolution, as `solve` returns it. Values after an early end are NaN."""
 
     x: np.ndarray
+    """The points at which the wave is given."""
     snapshot_times: np.ndarray
+    """The study's snapshot times, or the start and the end if it has none."""
     u: np.ndarray
-    """Shaped (snapshot, x)."""
+    """The wave at those times, shaped (snapshot, x)."""
     times: np.ndarray
+    """The times at which the diagnostics were sampled."""
     diagnostics: dict[str, np.ndarray]
-    """The series of a results file, such as "nu" and "energy", at `times`."""
+    """Each series at those times, by its name, such as "energy"."""
     W: np.ndarray
-    """Shaped (time, mode)."""
+    """The Brownian path at those times, shaped (time, mode)."""
     breaking_time: float
+    """When the wave first broke. It is NaN if it did not, or if the engine is not `particles`."""
     failure: str | None
+    """Why the member failed, or None if it did not."""
     u_final: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """The wave at the final time."""
     event_times: dict[str, float] = field(default_factory=dict)
-    """Such as "peakon_time". NaN means not by the end."""
+    """The time of each other event, such as "peakon_time". It is NaN if the event did not come."""
     warnings: list[str] = field(default_factory=list)
     """Reasons to distrust the solution, each with its remedy."""
     parameters: dict[str, float] = field(default_factory=dict)
-    """The draw of each random one."""
+    """The value that was drawn for each random parameter."""
 
     def __repr__(self) -> str:
         state = self.failure or f"{len(self.warnings)} warning(s)"
@@ -46,6 +52,7 @@ class Solution:
 
     @property
     def peakon_time(self) -> float:
+        """When a peakon first formed, or NaN if none did."""
         return self.event_times["peakon_time"]
 
 
@@ -56,9 +63,13 @@ def solve(
     realisation: int = 0,
     cells: int | None = None,
 ) -> Solution:
-    """Solve once: by default at the study's first non-zero strength and finest resolution.
+    """Compute one member at one resolution, and return it as arrays. No file is written.
 
-    `u` is given at the study's snapshots, or at the start and end if it has none.
+    Args:
+        study: The study, or anything that `load_study` can read.
+        strength: The strength of the noise, by default the study's first that is not zero.
+        realisation: The number of the realisation, from 0.
+        cells: The resolution, by default the study's finest.
     """
     if realisation < 0:
         raise InputError(f"realisation must be 0 or more; it is {realisation}")

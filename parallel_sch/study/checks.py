@@ -65,7 +65,7 @@ def _check_curve(key: str, curve: Curve, x: np.ndarray, derivatives: int) -> Non
         if abs(values[-1] - values[0]) > _PERIODIC * np.abs(values).max():
             _warn(
                 f"{name} is far from periodic: {values[0]:.3g} at x = 0, {values[-1]:.3g} at "
-                "x = L. wrap(x - x0) is the periodic distance from x0"
+                "x = L. To centre it periodically on x0, write wrap(x - x0) in place of x - x0"
             )
             break
 
@@ -86,7 +86,7 @@ def _check_variance(study: Study) -> None:
     first = study.tables["noise.increments"][0]
     ratio = np.mean(np.square(first, dtype=float)) * study.clock.substeps / study.time.step
     if first.size >= 100 and not 0.25 < ratio < 4:
-        _warn(f"noise.increments have {ratio:.3g} times the expected variance, the noise step")
+        _warn(f"noise.increments have {ratio:.3g} times the expected variance, which is noise.step")
 
 
 def _warn(message: str) -> None:

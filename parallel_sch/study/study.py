@@ -64,7 +64,8 @@ class Member(NamedTuple):
 class Study:
     """Everything that decides the results of a run. Make one with `load_study` or `build_study`.
 
-    `equation` and the first six attributes are the study file's tables, with defaults filled in.
+    Each table of the study file is an attribute, with its defaults filled in, as in
+    `study.time.end`. A study cannot be changed, but `load_study` makes a varied copy of one.
     """
 
     domain: schema.Domain
@@ -103,6 +104,7 @@ class Study:
         )
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
+        """Return the tables as dictionaries."""
         tables = {
             name: getattr(self, name).model_dump(mode="json", exclude_none=True)
             for name in schema.Settings.model_fields
@@ -116,10 +118,11 @@ class Study:
         return {f"{name}.{key}": value for name, table in tables for key, value in table.items()}
 
     def to_toml(self) -> str:
+        """Return the text of a study file."""
         return tomli_w.dumps(with_formulas(self.to_dict(), self.formulas))
 
     def differences(self, other: Study) -> list[str]:
-        """The keys in which two studies differ. Tables count by their contents, not their names."""
+        """List the keys in which two studies differ. Data tables are compared by their contents."""
         ours, theirs = self.to_keys(), other.to_keys()
         keys = {key for key in ours | theirs if ours.get(key) != theirs.get(key)}
         for key in self.tables.keys() & other.tables.keys():

@@ -66,7 +66,7 @@ def test_a_dry_run_writes_nothing_and_knows_the_size(tmp_path):
     plan = cli(*command, "--dry-run", "--ranks", 4, "--group-size", 2).stdout
     assert not (tmp_path / "r.h5").exists()
     assert "601 to compute" in plan
-    assert "2, each with 1 rank(s) on 120; 1 rank(s) on 85+60" in plan
+    assert "2, each with 1 rank(s) on resolution 120; 1 rank(s) on resolution 85+60" in plan
     assert "Estimated time: 0:00:0" in plan
     cli(*command)
     megabytes = float(plan.split("File size:")[1].split()[0])

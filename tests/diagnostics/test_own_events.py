@@ -67,7 +67,7 @@ def test_everything_copes_with_what_is_not_kept(tmp_path, engine, keep):
         np.testing.assert_array_equal(results[name], whole[name])
     assert keep in results.to_xarray()
     summary = sch.summarise(path)
-    assert all("Not checked for" in show(summary) for show in (reports.report, reports.full_report))
+    assert all("does not keep" in show(summary) for show in (reports.report, reports.full_report))
     assert len(list(member_rows(results))) == 9
     for figure in sch.figures(path).values():
         figure.savefig(io.BytesIO(), format="raw", dpi=10)

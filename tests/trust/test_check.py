@@ -140,6 +140,6 @@ def test_the_suggested_step_and_resolution_meet_the_tolerance(tmp_path):
 
     (tmp_path / "s.toml").write_text(study.to_toml())
     command = "check", tmp_path / "s.toml", "--strict", "--tolerance"
-    assert "Observed order: 2.0" in helpers.cli(*command, 1e-3, expect=1).stdout
+    assert "order of convergence is 2.0" in helpers.cli(*command, 1e-3, expect=1).stdout
     assert "Verdict: trusted" in helpers.cli(*command, 0.2).stdout
     helpers.assert_one_message(helpers.cli(*command, 0, expect=2), "tolerance")

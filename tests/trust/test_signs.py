@@ -30,7 +30,7 @@ def study(overrides):
         ({"initial.u": "1 + 0.5*sech((x-10)*6)", "time.end": 4, "time.step": 1e-3}, "has broken"),
         ({"domain.cells": 100, "time.step": 0.01}, "scale of the cells"),
         ({"domain.cells": 3000, "noise.strengths": 2}, "noise is too strong"),
-        (FAST_PEAKON | {"time.step": 0.02}, "crosses the noise's modes"),
+        (FAST_PEAKON | {"time.step": 0.02}, "crosses much of a noise mode"),
     ],
 )
 def test_a_wrong_solution_names_its_symptom(overrides, phrase):
@@ -62,7 +62,7 @@ def test_modes_that_the_grid_cannot_hold_are_warned_of_if_they_matter(kind, stre
     ("key", "formula", "phrase"),
     [
         ("initial.u", "0.2 * sech(wrap(x-20)/3) + {} * sin(100*2*pi*x/L) / 100", "too fine"),
-        ("equation.forcing", "{} * cos(96*2*pi*x/L) / 10", "pass for longer ones"),
+        ("equation.forcing", "{} * cos(96*2*pi*x/L) / 10", "aliased to longer ones"),
         (
             "equation.forcing",
             "{} * cos(96*2*pi*x/L) * exp(-((t - 0.5) / 0.1)^2)",
@@ -93,7 +93,7 @@ def test_data_that_the_grid_or_the_step_cannot_hold_are_warned_of_if_they_matter
 
 def test_an_aliased_forcing_is_warned_of_before_the_run(tmp_path):
     changes = {"solver.engine": "fourier", "domain.cells": 64, "time.end": 0.1, "time.step": 0.05}
-    with pytest.warns(sch.AccuracyWarning, match="pass for longer ones"):
+    with pytest.warns(sch.AccuracyWarning, match="aliased to longer ones"):
         sch.run(study(changes | {"equation.forcing": "cos(96*2*pi*x/L)"}), tmp_path / "r.h5")
 
 

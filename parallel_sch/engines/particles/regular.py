@@ -1,4 +1,4 @@
-"""The equations in unknowns that are smooth through collisions. docs/method.md has them.
+"""The equations in unknowns that are smooth through collisions, from docs/explanation/method.md.
 
 The unknowns are q and u at each particle, then r and b for the gap to its right. With x and t in
 units of α, S = r² = sinh(gap / 2), and u rises across the gap by 2 r b. At a collision r passes

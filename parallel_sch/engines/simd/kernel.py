@@ -11,7 +11,7 @@ in single precision except what sets the accuracy of the solution:
     later ones    in double, and from the fifth with the matrix built again
 
 The choice depends on the iteration alone, so a member's bits never depend on its neighbours.
-docs/method.md has the algebra.
+docs/explanation/method.md has the algebra.
 """
 
 import numpy as np

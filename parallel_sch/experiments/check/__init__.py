@@ -42,10 +42,11 @@ class Source:
 
 
 def check(study: StudyLike, tolerance: float = trust.TOLERANCE) -> Check:
-    """Run a few members at the finest resolution, then finer, and by another method.
+    """Measure the errors of a study, by running a few members more finely and on a second engine.
 
-    All runs follow the study's own paths. Where those hold nothing finer than a step, its halves
-    are drawn from the Brownian bridge. `tolerance` is the relative error that may pass.
+    Args:
+        study: The study, or anything that `load_study` can read.
+        tolerance: The largest relative error to accept.
     """
     if not (isinstance(tolerance, int | float) and 0 < tolerance < 1):
         raise InputError(f"the tolerance must be a number between 0 and 1; it is {tolerance}")

@@ -42,9 +42,8 @@ def sifted(study: Study, doubts: list[Doubt], signs: list[Doubt], tolerance: flo
 
     def sift(doubt: Doubt) -> Doubt:
         spared = sorted(cleared.intersection(doubt.biased))
-        note = f" Statistics{at_strengths(study, spared)} hold, to their sampling error." * bool(
-            spared
-        )
+        where = at_strengths(study, spared)
+        note = f" Statistics{where} are still right to within sampling error." if spared else ""
         left = tuple(xi for xi in doubt.biased if xi not in cleared)
         return dataclasses.replace(doubt, text=doubt.text + note, biased=left)
 

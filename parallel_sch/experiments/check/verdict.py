@@ -34,20 +34,22 @@ class Check:
     """What `parallel-sch check` prints."""
 
     engine: str
-    """The one that took the steps."""
+    """The engine that took the steps."""
     cells: int
     second_engine: str | None
     strengths: list[Errors]
+    """The errors at each strength."""
     warnings: list[str]
-    """What is wrong and what to change. Empty if every error is under the tolerance."""
+    """What is wrong and what to change. It is empty if every error is under the tolerance."""
     tolerance: float = TOLERANCE
     second_converged: bool = False
     """Whether the second method's disagreement counted."""
     step_order: float = np.nan
     resolution_order: float = np.nan
     suggested_step: float = np.nan
-    """With which single paths should meet the tolerance. NaN if their error does not fall."""
+    """A step with which single paths should meet the tolerance, or NaN if none was found."""
     suggested_cells: float = np.nan
+    """A resolution to go with that step."""
     suggested_for: tuple[float, ...] = ()
     """The strengths that those are for: at others the error is too large to extrapolate."""
     doubts: list[Doubt] = field(default_factory=list)
@@ -68,13 +70,16 @@ class Check:
 
     @property
     def paths_trusted(self) -> bool:
+        """Whether each single member is accurate to the tolerance."""
         return all(row.paths_trusted for row in self.strengths)
 
     @property
     def statistics_trusted(self) -> bool:
+        """Whether means and probabilities over the members are accurate to the tolerance."""
         return all(row.statistics_trusted for row in self.strengths)
 
     def to_dict(self) -> dict[str, Any]:
+        """Convert to plain data for JSON, with None in place of NaN."""
         names = "trusted", "paths_trusted", "statistics_trusted"
         verdicts = {name: getattr(self, name) for name in names} | {
             "verdict": verdict(self.trusted)

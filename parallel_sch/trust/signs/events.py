@@ -21,8 +21,8 @@ def declare(study: Study) -> Iterator[Sign]:
         "ripples",
         ("peak_width",),
         _rippled,
-        "The peak's width has fallen to a few cells{where}. Ripples beside it then pass for "
-        "inflection points, so it may seem narrow when it is not, or the reverse",
+        "The peak is only a few cells wide{where}. Ripples of the mesh can then be mistaken for "
+        "its inflection points, so its measured width may be too small or too large",
         advice.particles_if_able(study),
         doubts=("peak_width", "peak_jump"),
     )
@@ -31,8 +31,8 @@ def declare(study: Study) -> Iterator[Sign]:
             "misfit has a floor",
             ("peakon_misfit", "peak_width"),
             _floored,
-            "The misfit has neared its threshold on a peak a few cells wide{where}. A mesh keeps "
-            "it above a floor, which may hide a peakon",
+            "The peak is nearly a peakon{where}, but is only a few cells wide. A mesh cannot bring "
+            "peakon_misfit to 0, so it may miss the peakon",
             advice.particles_if_able(study),
             doubts=("peakon_misfit",),
         )

@@ -42,8 +42,8 @@ def declare(study: Study) -> Iterator[Sign]:
             "forcing aliased",
             (),
             lambda evidence: forcing_error_in_space(study, evidence.strength),
-            "The forcing has waves shorter than two cells, which are lost or pass for longer ones, "
-            "so u may be off by {size}",
+            "The forcing has waves shorter than two cells, which are lost or aliased to longer "
+            "ones, so u may be off by {size}",
             advice.finer_resolution(study),
         )
     if study.forcing and "t" in study.forcing.names:

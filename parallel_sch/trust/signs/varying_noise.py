@@ -20,8 +20,8 @@ def declare(study: Study) -> Iterator[Sign]:
         "wave crosses the modes",
         ("peak_height",),
         _crossing,
-        "The wave crosses the noise's modes within a step{where}, and so feels too little of them: "
-        "even means may be off by {size}",
+        "The wave crosses much of a noise mode in one step{where}, which weakens the effect of the "
+        "noise, so even means may be off by {size}",
         advice.smaller_step(study),
         explains=("paths not converged",),
     )
@@ -29,8 +29,8 @@ def declare(study: Study) -> Iterator[Sign]:
         "paths not converged",
         ("u_start", "u_final"),
         _inside_steps,
-        "Single paths may be off by {size}{where}, as varying noise converges only slowly on a "
-        "path. Statistics converge faster",
+        "Single paths may be off by {size}{where}, as they converge slowly under noise that varies "
+        "in space. Statistics converge faster",
         advice.smaller_step(study),
         biases=False,
         cause="step",
