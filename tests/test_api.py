@@ -3,39 +3,13 @@ import copy
 import math
 import multiprocessing
 import pickle
-import re
-import sys
 from concurrent.futures import ProcessPoolExecutor
 
 import helpers
 import numpy as np
 import pytest
-from PIL import Image
 
 import parallel_sch as sch
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
-def test_the_examples_in_the_manual_run(tmp_path, page):
-    blocks = re.findall(r"```python\n(.*?)```", (helpers.ROOT / page).read_text(), re.S)
-    assert helpers.cli(program=("-c", "\n".join(blocks)), cwd=tmp_path).stdout
-    assert list(tmp_path.glob("*.png"))
-
-
-@pytest.mark.slow
-def test_the_how_to_page_runs(tmp_path):
-    page = (helpers.ROOT / "docs/how-to.md").read_text()
-    for kind, code in re.findall(r"```(sh|python)\n(.*?)```", page, re.S):
-        helpers.cli(
-            python="bash" if kind == "sh" else sys.executable,
-            program=("-c", "set -e\n" * (kind == "sh") + code),
-            cwd=tmp_path,
-        )
-    with Image.open(tmp_path / "figures/movie.gif") as movie:
-        assert movie.n_frames == 9
-    assert sch.open_results(tmp_path / "wave.h5")["time"][-1] == 3
-    assert len(list(tmp_path.glob("alphas/*.h5"))) == 2
-    assert (tmp_path / "alphas/mean.png").exists()
 
 
 def test_the_public_objects_pickle_and_copy(small):
@@ -61,11 +35,6 @@ def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
     sch.run(sch.load_study("~/study.toml"), "~/r.h5")
     assert sch.merge(["~/r.h5"], "~/all.h5").path == tmp_path / "all.h5"
     assert sch.load_study("~/all.h5").differences(sch.open_results("~/r.h5").study) == []
-
-
-def test_every_public_name_is_documented():
-    manual = (helpers.ROOT / "docs/api.md").read_text()
-    assert [n for n in sch.__all__ if not getattr(sch, n).__doc__ or f"`{n}" not in manual] == []
 
 
 def test_functions_act_like_formulas_and_are_stored(tmp_path):

@@ -54,3 +54,12 @@ def test_the_filters_find_the_kalman_posterior_when_the_model_is_linear(method):
     found = example[method](sch.Simulation(study, members), fit, random).at(points)
     np.testing.assert_allclose((found.mean(axis=0) - mean) / spread, 0, atol=0.08)
     np.testing.assert_allclose(found.std(axis=0) / spread, 1, atol=0.05)
+
+
+@pytest.mark.slow
+def test_the_demo_draws_its_figure_with_no_warning(tmp_path):
+    done = helpers.cli(tmp_path, program=[EXAMPLES / "demo.py"], ranks=2)
+    assert done.stderr == ""
+    assert "breaks at t = 1.3," in done.stdout
+    assert "is 0.65 without noise" in done.stdout
+    assert (tmp_path / "waves.png").exists()

@@ -19,7 +19,7 @@ die() {
 # Installs the missing packages where that needs no password, and otherwise names them.
 need_debian_packages() {
     command -v dpkg-query >/dev/null ||
-        die "this needs Debian or Ubuntu; docs/installing.md covers other systems"
+        die "this needs Debian or Ubuntu; docs/how-to/install.md covers other systems"
     local package missing=() as_root=(env)
     for package; do
         [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] ||

@@ -171,7 +171,7 @@ class Simulation:
 
     @property
     def breaking_time(self) -> np.ndarray:
-        """When each member first broke. It is NaN if it has not, or on other than `particles`."""
+        """When each member first broke, or NaN if it has not. Only `particles` can tell."""
         return self._fates.broke * self.study.time.step
 
     @property

@@ -3,6 +3,7 @@
 A job's first attempt crawls once it has some work to lose, so that no interruption is in a race.
 """
 
+import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -278,3 +279,15 @@ def test_bad_input_ends_the_job_once_where_a_bad_exit_kills(slurm, folder, more,
     job = submit(slurm, folder, "simd.sbatch", "steep", f"--export=ALL,SCH_MPI={plugin}", more=more)
     assert "ExitCode=2:0" in ended_once(slurm, job), logs(folder)
     assert cause in logs(folder)
+
+
+def test_the_last_step_of_the_tutorial(slurm, folder):
+    tutorial = (helpers.ROOT / "docs/tutorial.md").read_text("utf-8")
+    blocks = re.findall(r"^```sh\n((?:cat|sbatch) .*?)^```", tutorial, re.DOTALL | re.MULTILINE)
+    template = (helpers.ROOT / "jobs/simd.sbatch").read_text()
+    (folder / "jobs").mkdir()
+    (folder / "jobs/simd.sbatch").write_text(template.replace("=16", "=1").replace("=1G", "=100M"))
+    install(folder, 0, attempts=0)
+    assert slurm("bash", "-ec", "".join(blocks), cwd=folder).startswith("Submitted batch job")
+    wait_until(lambda: not slurm("squeue", "-h"))
+    assert "large.h5: 1000 members done, 0 failed" in logs(folder)

@@ -1,1 +1,1 @@
-"""The measurements behind docs/performance.md. tools/benchmark runs them."""
+"""The measurements behind docs/explanation. tools/benchmark runs them."""

@@ -1,0 +1,112 @@
+"""A steep wave breaks into peakons under noise. tools/demo runs this.
+
+    mpiexec -n 2 python examples/demo.py FOLDER
+
+It draws a few realisations, estimates a mean over all of them, and tests the paper's finest mesh.
+"""
+
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from mpi4py import MPI
+
+import parallel_sch as sch
+
+END = 12.0
+STRENGTH = 0.4
+SHOWN = 3  # realisations, beside the wave without noise
+MAGNIFIED = 4  # u is drawn this many times larger than t.
+BLUE, ORANGE = "#0072B2", "#D55E00"
+
+
+def steep_wave() -> sch.Study:
+    """The paper's steep wave on particles, under noise that varies in space."""
+    changes = {
+        "domain.cells": 250,
+        "noise.basis": ["sin(4*pi*x/L)", "cos(4*pi*x/L)"],
+        "noise.strengths": STRENGTH,
+        "noise.step": 0.001,
+        "time.step": 0.001,
+        "time.end": END,
+        "time.snapshot_every": 0.4,
+        "time.snapshot_points": 2000,
+    }
+    return sch.load_study("steep-conserve", changes)
+
+
+def on_the_papers_mesh() -> sch.Solution:
+    """The same wave on the paper's finest mesh, under its constant noise at strength 1."""
+    study = sch.load_study("steep", {"time.end": END, "time.sample_every": END})
+    # It warns, rightly, that the answer is wrong. The demo measures by how much.
+    with warnings.catch_warnings(action="ignore", category=sch.AccuracyWarning):
+        return sch.solve(study, strength=1)
+
+
+def relative_error(mesh: sch.Solution, quiet: sch.Solution, length: float) -> float:
+    """Constant noise of strength 1 only moves the wave by W, so the exact answer is known."""
+    exact = np.interp(mesh.x - mesh.W[-1, 0], quiet.x, quiet.u_final, period=length)
+    return float(np.linalg.norm(mesh.u_final - exact) / np.linalg.norm(exact))
+
+
+def draw_wave(panel: Axes, wave: sch.Solution, title: str, colour: str) -> None:
+    """The profiles one above another, with time running upwards."""
+    for order, (time, u) in enumerate(zip(wave.snapshot_times, wave.u, strict=True)):
+        height = time + MAGNIFIED * u
+        panel.fill_between(wave.x, height, -1, color="white", linewidth=0, zorder=-order)
+        panel.plot(wave.x, height, color=colour, linewidth=0.8, zorder=-order)
+    panel.set(xlabel="x", xlim=(2, 24), yticks=np.arange(0, END + 1, 3))
+    panel.set_title(title, fontsize="medium")
+    panel.spines[["top", "right"]].set_visible(False)
+
+
+def draw(quiet: sch.Solution, noisy: list[sch.Solution], answer: str) -> Figure:
+    figure = Figure(figsize=(11, 3.4), layout="constrained")
+    first, *others = figure.subplots(1, 1 + len(noisy), sharey=True)
+    draw_wave(first, quiet, "Without noise", ORANGE)
+    first.set_ylabel(f"t + {MAGNIFIED} u(x, t)")
+    for number, (panel, wave) in enumerate(zip(others, noisy, strict=True)):
+        draw_wave(panel, wave, f"Realisation {number}", BLUE)
+    first.set_ylim(bottom=-0.5)
+    figure.suptitle(answer, fontsize="medium")
+    return figure
+
+
+def main(folder: Path) -> None:
+    comm, study = MPI.COMM_WORLD, steep_wave()
+    # The first and the last rank each compile one engine, at the same time.
+    last = comm.size - 1
+    mesh = on_the_papers_mesh() if comm.rank == last else None
+    if comm.rank == 0:
+        quiet = sch.solve(study, strength=0)
+        noisy = [sch.solve(study, realisation=number) for number in range(SHOWN)]
+    mesh = comm.bcast(mesh, root=last)
+
+    # A mean needs no step as short as a single path does.
+    coarse = sch.load_study(study, {"time.step": 0.1})
+    mean = sch.estimate(coarse, "peak_height", relative=0.05, comm=comm)
+    if comm.rank != 0:
+        return
+
+    height = quiet.diagnostics["peak_height"][-1]
+    answer = (
+        f"The height at t = {END:g} is {height:.2f} without noise. With noise, its mean is "
+        f"{mean.value[0]:.2f} (95% interval {mean.low[0]:.2f} to {mean.high[0]:.2f})."
+    )
+    folder.mkdir(exist_ok=True)
+    draw(quiet, noisy, answer).savefig(folder / "waves.png", dpi=150)
+    print(f"The wave breaks at t = {quiet.breaking_time:.1f}, into a peakon and two antipeakons.")
+    print(answer)
+    error = relative_error(mesh, quiet, study.domain.length)
+    print(
+        "\nThese waves were computed with particles, because meshes go wrong here. Noise that is "
+        f"constant\nin space should only move the wave, yet it leaves the paper's finest mesh "
+        f"{error:.0%} off at strength 1."
+    )
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
