@@ -18,7 +18,6 @@ import parallel_sch as sch
 
 END = 12.0
 STRENGTH = 0.4
-SHOWN = 3  # realisations, beside the wave without noise
 MAGNIFIED = 4  # u is drawn this many times larger than t.
 BLUE, ORANGE = "#0072B2", "#D55E00"
 
@@ -28,7 +27,8 @@ def steep_wave() -> sch.Study:
     changes = {
         "domain.cells": 250,
         "noise.basis": ["sin(4*pi*x/L)", "cos(4*pi*x/L)"],
-        "noise.strengths": STRENGTH,
+        "noise.strengths": [0, STRENGTH],
+        "noise.realisations": 3,
         "noise.step": 0.001,
         "time.step": 0.001,
         "time.end": END,
@@ -46,65 +46,65 @@ def on_the_papers_mesh() -> sch.Solution:
         return sch.solve(study, strength=1)
 
 
-def relative_error(mesh: sch.Solution, quiet: sch.Solution, length: float) -> float:
+def relative_error(mesh: sch.Solution, waves: sch.Results) -> float:
     """Constant noise of strength 1 only moves the wave by W, so the exact answer is known."""
-    exact = np.interp(mesh.x - mesh.W[-1, 0], quiet.x, quiet.u_final, period=length)
+    x, quiet = waves["cells_250/x"], waves.member("cells_250/u_final", 0, 0)
+    exact = np.interp(mesh.x - mesh.W[-1, 0], x, quiet, period=waves.study.domain.length)
     return float(np.linalg.norm(mesh.u_final - exact) / np.linalg.norm(exact))
 
 
-def draw_wave(panel: Axes, wave: sch.Solution, title: str, colour: str) -> None:
-    """The profiles one above another, with time running upwards."""
-    for order, (time, u) in enumerate(zip(wave.snapshot_times, wave.u, strict=True)):
+def draw_member(panel: Axes, waves: sch.Results, strength: int, realisation: int) -> None:
+    """Its snapshots one above another, with time running upwards."""
+    x, snapshots = waves["cells_250/x"], waves.member("cells_250/u", strength, realisation)
+    for order, (time, u) in enumerate(zip(waves["snapshot"], snapshots, strict=True)):
         height = time + MAGNIFIED * u
-        panel.fill_between(wave.x, height, -1, color="white", linewidth=0, zorder=-order)
-        panel.plot(wave.x, height, color=colour, linewidth=0.8, zorder=-order)
+        panel.fill_between(x, height, -1, color="white", linewidth=0, zorder=-order)
+        panel.plot(x, height, color=BLUE if strength else ORANGE, linewidth=0.8, zorder=-order)
     panel.set(xlabel="x", xlim=(2, 24), yticks=np.arange(0, END + 1, 3))
-    panel.set_title(title, fontsize="medium")
+    panel.set_title(f"Realisation {realisation}" if strength else "Without noise", size="medium")
     panel.spines[["top", "right"]].set_visible(False)
 
 
-def draw(quiet: sch.Solution, noisy: list[sch.Solution], answer: str) -> Figure:
+def draw(waves: sch.Results, heading: str) -> Figure:
     figure = Figure(figsize=(11, 3.4), layout="constrained")
-    first, *others = figure.subplots(1, 1 + len(noisy), sharey=True)
-    draw_wave(first, quiet, "Without noise", ORANGE)
+    first, *others = figure.subplots(1, 1 + waves.study.noise.realisations, sharey=True)
+    draw_member(first, waves, 0, 0)
+    for realisation, panel in enumerate(others):
+        draw_member(panel, waves, 1, realisation)
     first.set_ylabel(f"t + {MAGNIFIED} u(x, t)")
-    for number, (panel, wave) in enumerate(zip(others, noisy, strict=True)):
-        draw_wave(panel, wave, f"Realisation {number}", BLUE)
     first.set_ylim(bottom=-0.5)
-    figure.suptitle(answer, fontsize="medium")
+    figure.suptitle(heading, size="medium")
     return figure
 
 
 def main(folder: Path) -> None:
     comm, study = MPI.COMM_WORLD, steep_wave()
+    folder.mkdir(exist_ok=True)
     # The first and the last rank each compile one engine, at the same time.
     last = comm.size - 1
     mesh = on_the_papers_mesh() if comm.rank == last else None
-    if comm.rank == 0:
-        quiet = sch.solve(study, strength=0)
-        noisy = [sch.solve(study, realisation=number) for number in range(SHOWN)]
+    waves = sch.run(study, folder / "waves.h5", overwrite=True) if comm.rank == 0 else None
     mesh = comm.bcast(mesh, root=last)
 
     # A mean needs no step as short as a single path does.
-    coarse = sch.load_study(study, {"time.step": 0.1})
+    coarse = sch.load_study(study, {"noise.strengths": STRENGTH, "time.step": 0.1})
     mean = sch.estimate(coarse, "peak_height", relative=0.05, comm=comm)
-    if comm.rank != 0:
+    if waves is None:
         return
 
-    height = quiet.diagnostics["peak_height"][-1]
+    breaking_time = waves.member("breaking_time", 0, 0)[0]
+    height = waves.member("peak_height", 0, 0)[0, -1]
     answer = (
         f"The height at t = {END:g} is {height:.2f} without noise. With noise, its mean is "
         f"{mean.value[0]:.2f} (95% interval {mean.low[0]:.2f} to {mean.high[0]:.2f})."
     )
-    folder.mkdir(exist_ok=True)
-    draw(quiet, noisy, answer).savefig(folder / "waves.png", dpi=150)
-    print(f"The wave breaks at t = {quiet.breaking_time:.1f}, into a peakon and two antipeakons.")
+    draw(waves, answer).savefig(folder / "waves.png", dpi=150)
+    print(f"The wave breaks at t = {breaking_time:.1f}, into a peakon and two antipeakons.")
     print(answer)
-    error = relative_error(mesh, quiet, study.domain.length)
     print(
         "\nThese waves were computed with particles, because meshes go wrong here. Noise that is "
-        f"constant\nin space should only move the wave, yet it leaves the paper's finest mesh "
-        f"{error:.0%} off at strength 1."
+        "constant\nin space should only move the wave, yet it leaves the paper's finest mesh "
+        f"{relative_error(mesh, waves):.0%} off at strength 1."
     )
 
 

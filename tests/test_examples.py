@@ -63,3 +63,4 @@ def test_the_demo_draws_its_figure_with_no_warning(tmp_path):
     assert "breaks at t = 1.3," in done.stdout
     assert "is 0.65 without noise" in done.stdout
     assert (tmp_path / "waves.png").exists()
+    assert sch.summarise(tmp_path / "waves.h5").doubts == []
