@@ -2,7 +2,8 @@
 
     mpiexec -n 2 python examples/tails.py FOLDER [RELATIVE TOLERANCE]
 
-It takes about half an hour of one core, goes on if it is stopped, and draws its figures in FOLDER.
+It takes about an hour of one AMD EPYC core with AVX2, and goes on if it is stopped. It draws its
+figures in FOLDER.
 """
 
 import sys

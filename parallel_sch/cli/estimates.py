@@ -68,8 +68,8 @@ def _levels(strength: float, found: Finding) -> str:
             number(found.rates[key], ".2f") for key in ("alpha", "beta", "gamma")
         )
         lines.append(
-            f"Fitted rates, in powers of 2 a level: means fall by {means}, variances fall by "
-            f"{variances}, and costs grow by {costs}."
+            f"Fitted rates: at each level, means fall by 2^{means} and variances by 2^{variances}, "
+            f"and costs grow by 2^{costs}."
         )
     if own := found.own_level:
         lines.append(
