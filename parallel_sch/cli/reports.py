@@ -37,7 +37,7 @@ def report(summary: Summary) -> str:
     if summary.stopped_members:
         notes += f"\n{_STOPPED}"
     ending = "\n".join(filter(None, [notes, cautions(summary.warnings + summary.unchecked)]))
-    return "\n\n".join(filter(None, [_heading(summary), *parts, ending]))
+    return f"{_heading(summary)}\n" + "\n\n".join(filter(None, [*parts, ending]))
 
 
 def full_report(summary: Summary) -> str:

@@ -7,7 +7,7 @@ from parallel_sch.study import Study
 def smaller_step(study: Study) -> str:
     if not any(study.noise.strengths) or study.clock.substeps > 1:
         return "a smaller time.step"
-    return "a smaller time.step (and the same noise.step in both runs, to keep the paths)"
+    return "a smaller time.step (set noise.step to keep the paths)"
 
 
 def finer_resolution(study: Study) -> str:

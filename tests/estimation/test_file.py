@@ -166,7 +166,7 @@ def test_the_command_survives_a_kill_and_its_file_is_reported(tmp_path):
     assert re.search(
         r"ξ = 1.59155: -6\.\d+ \[.*\], [\d:]+ spent, about [\d:]+ left", stopped.stderr
     )
-    assert "multilevel  met" in cli(*command, 0.05).stdout
+    assert cli(*command, 0.05).stdout.split()[-2:] == ["multilevel", "met"]
     (row,) = json.loads(cli("report", path, "--json").stdout)["strengths"]
     assert row["met"] and row["value"] == pytest.approx(sum(n["mean"] for n in row["levels"]))
     assert row["bias"] + row["sampling_error"] == pytest.approx(row["high"] - row["value"])

@@ -66,7 +66,7 @@ def test_modes_that_the_grid_cannot_hold_are_warned_of_if_they_matter(kind, stre
         (
             "equation.forcing",
             "{} * cos(96*2*pi*x/L) * exp(-((t - 0.5) / 0.1)^2)",
-            "for longer ones",
+            "aliased to longer ones",
         ),
         ("equation.forcing", "{} * sech(wrap(x-20)) * exp(-((t - 0.51) / 0.002)^2) * 20", "a step"),
     ],

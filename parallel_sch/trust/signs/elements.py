@@ -69,9 +69,9 @@ def declare(study: Study) -> Iterator[Sign]:
             "Π is smeared",
             (),
             lambda evidence: noise_courant(study, evidence.strength) > TRUSTED_COURANT,
-            "Pi cannot be trusted{where}: the noise Courant number is over "
-            f"{TRUSTED_COURANT}, so the scheme's dispersion smears the peak",
-            f"{advice.smaller_step(study)}, or peakon_time on the particles engine",
+            "Pi cannot be trusted{where}: "
+            f"a noise Courant number over {TRUSTED_COURANT} smears the peak",
+            f"{advice.smaller_step(study)}, or peakon_time on particles",
             doubts=("Pi", "Pi_published"),
         )
 

@@ -21,8 +21,8 @@ def declare(study: Study) -> Iterator[Sign]:
         "ripples",
         ("peak_width",),
         _rippled,
-        "The peak is only a few cells wide{where}. Ripples of the mesh can then be mistaken for "
-        "its inflection points, so its measured width may be too small or too large",
+        "The peak is only a few cells wide{where}. Ripples of the mesh can then make its measured "
+        "width too small or too large",
         advice.particles_if_able(study),
         doubts=("peak_width", "peak_jump"),
     )
