@@ -12,7 +12,7 @@ def page_case(page):
     return pytest.param(page, id=str(page.relative_to(helpers.ROOT)), marks=marks)
 
 
-@pytest.mark.parametrize("page", map(page_case, examples.pages()))
+@pytest.mark.parametrize("page", [page_case(page) for page in examples.pages()])
 def test_a_page_prints_and_draws_what_it_shows(tmp_path, page):
     for example, printed in examples.run(page, tmp_path):
         assert example.varies or examples.agree(example.output, printed), f"{STALE}:\n{printed}"
