@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_one_message, cli
+from PIL import Image
 
 import parallel_sch as sch
 from parallel_sch.cli import reports
@@ -154,3 +155,9 @@ def test_a_sweep_keeps_the_paths_resumes_and_is_reported_side_by_side(tmp_path):
     table = pd.read_csv(io.StringIO(cli("report", tmp_path / "out", "--csv").stdout))
     assert table["domain.alpha"].tolist() == [0.5, 1, 0.5, 1]
     np.testing.assert_allclose(table.energy, 20)
+
+
+def test_a_movie_has_a_frame_for_each_snapshot(small, tmp_path):
+    cli("plot", small.path, "-o", tmp_path, "--movie")
+    with Image.open(tmp_path / "movie.gif") as movie:
+        assert movie.n_frames == len(helpers.SMALL["time.snapshots"])
