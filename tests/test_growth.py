@@ -18,7 +18,7 @@ class Growing(MeshEngine):
 
 ENGINE = Growing
 """
-DOUBLE = '"double": Kind(lambda test, _, u, u_x, n, alpha: -2 * test * n.f),'
+DOUBLE = '"double": Kind(lambda test, _, u, u_x, n, alpha: -2 * test * n.V),'
 PROGRAM = """
 import numpy as np, parallel_sch as sch
 grown = sch.run(sch.load_study("study.toml", {"solver.engine": "growing"}), "r.h5")

@@ -31,8 +31,8 @@ def declare(study: Study) -> Iterator[Declaration]:
 
 
 def _tracks(fields: PeakonFields) -> tuple[np.ndarray, np.ndarray]:
-    if fields.tracked is None:  # A Simulation's u has been assigned.
+    if fields.labels is None:  # A Simulation's u has been assigned.
         return fields.momenta(), fields.q
-    index, offset = fields.tracked
-    p, q = (np.take_along_axis(values, index, 1) for values in (fields.momenta(), fields.q))
-    return p, q + offset
+    p = np.take_along_axis(fields.momenta(), fields.labels.particle, 1)
+    q = np.take_along_axis(fields.q, fields.labels.particle, 1)
+    return p, q + fields.labels.offset

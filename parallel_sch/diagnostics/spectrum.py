@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_sch.errors import InputError
-from parallel_sch.model.peakons import coupling, momenta
+from parallel_sch.model.peakons import coupling, gaps_between, momenta
 from parallel_sch.model.projection import nodes
 
 _DENSE_POINTS = 200
@@ -43,7 +43,7 @@ def heights_at(q: np.ndarray, u: np.ndarray, length: float, alpha: float, count:
     if not np.isfinite(u).all():
         return np.full(count, np.nan)
     q = np.maximum.accumulate(q)
-    apart = np.diff(q, append=q[0] + length) > _CLOSEST * alpha
+    apart = gaps_between(q, length) > _CLOSEST * alpha
     apart[-1] |= not apart.any()
     q, u = q[apart], u[apart]
     # Particles without momentum add only eigenvalues of zero, which iterations cannot tell apart.
@@ -51,7 +51,7 @@ def heights_at(q: np.ndarray, u: np.ndarray, length: float, alpha: float, count:
     if not has_momentum.any():
         return np.zeros(count)
     q, u = q[has_momentum], u[has_momentum]
-    half_gaps = np.diff(q, append=q[0] + length) / (2 * alpha)
+    half_gaps = gaps_between(q, length) / (2 * alpha)
     p = momenta(q, u, length, alpha)
     # One more than is asked for, as the two lists may order a peakon and an antipeakon differently.
     periodic, antiperiodic = (_eigenvalues(half_gaps, p, count + 1, sign) for sign in (1, -1))

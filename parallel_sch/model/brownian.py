@@ -7,7 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_CHUNK_VALUES, _VALUES_IN_ALL = 2**15, 2**19
+# Increments that are held at once while paths are summed.
+_VALUES_OF_ONE_PATH = 2**15
+_VALUES_OF_ALL_PATHS = 2**19
 
 
 @dataclass(frozen=True)
@@ -27,12 +29,15 @@ class Path(ABC):
 
     def after(self, steps: np.ndarray) -> np.ndarray:
         """W after each of the increasing numbers of `steps`, shaped (sample, mode)."""
-        sizes = 1, self.modes, self.substeps
-        return running_sums(lambda *span: self.increments(*span)[None], *sizes, steps)[0]
+
+        def as_batch(start: int, stop: int) -> np.ndarray:
+            return self.increments(start, stop)[None]
+
+        return running_sums(as_batch, 1, self.modes, self.substeps, steps)[0]
 
 
 def summed(fine: np.ndarray, substeps: int) -> np.ndarray:
-    """Each run of that many along the last axis."""
+    """The sum of each `substeps` neighbours along the last axis."""
     if substeps <= 2:  # NumPy's sum is slow over so short an axis.
         return fine if substeps == 1 else fine[..., ::2] + fine[..., 1::2]
     return np.ascontiguousarray(fine).reshape(*fine.shape[:-1], -1, substeps).sum(axis=-1)
@@ -41,8 +46,9 @@ def summed(fine: np.ndarray, substeps: int) -> np.ndarray:
 def bisected(increments: np.ndarray, bridge: np.ndarray | float) -> np.ndarray:
     """Each increment in two halves, by the Brownian bridge. The shape is (..., step, mode).
 
-    `bridge` is independent of the increments, and has their variance. With 0 in its place, the
-    halves lie along a straight line.
+    This is one level of Lévy's construction: ΔW becomes (ΔW + B)/2 and (ΔW − B)/2. The `bridge` B
+    is independent of the increments, and has their variance. With B = 0, the halves lie along a
+    straight line.
     """
     *members, steps, modes = increments.shape
     halves = np.stack([increments + bridge, increments - bridge], axis=-2) / 2
@@ -50,7 +56,10 @@ def bisected(increments: np.ndarray, bridge: np.ndarray | float) -> np.ndarray:
 
 
 def exchanged(increments: np.ndarray) -> np.ndarray:
-    """Each two steps in the other order: a path that is just as likely, with the same sums."""
+    """The antithetic path of Giles and Szpruch (2014), with each two steps in the other order.
+
+    It is just as likely, and has the same sums over pairs of steps.
+    """
     return increments[..., np.arange(increments.shape[-2]) ^ 1, :]
 
 
@@ -72,14 +81,20 @@ def running_sums(
     substeps: int,
     steps: np.ndarray,
 ) -> np.ndarray:
-    """In pieces, so that memory does not grow with the length of the run."""
-    size = max(1, min(_CHUNK_VALUES, _VALUES_IN_ALL // paths) // (modes * substeps))
-    values, last = np.zeros((paths, len(steps), modes)), np.zeros((paths, 1, modes))
-    for done in range(0, steps[-1], size):
-        chunk = increments(done, min(done + size, steps[-1]))
-        running = np.cumsum(np.concatenate([last, chunk], axis=1), axis=1)
-        inside = slice(*np.searchsorted(steps, [done, done + chunk.shape[1]], side="right"))
-        values[:, inside], last = running[:, steps[inside] - done], running[:, -1:]
+    """W after each of the increasing numbers of `steps`, shaped (path, sample, mode).
+
+    `increments(start, stop)` is read in pieces, so memory does not grow with the length of the run.
+    """
+    values_each = min(_VALUES_OF_ONE_PATH, _VALUES_OF_ALL_PATHS // paths)
+    steps_together = max(1, values_each // (modes * substeps))
+    values = np.zeros((paths, len(steps), modes))
+    last = np.zeros((paths, 1, modes))
+    for start in range(0, steps[-1], steps_together):
+        stop = min(start + steps_together, steps[-1])
+        running = np.cumsum(np.concatenate([last, increments(start, stop)], axis=1), axis=1)
+        inside = slice(*np.searchsorted(steps, [start, stop], side="right"))
+        values[:, inside] = running[:, steps[inside] - start]
+        last = running[:, -1:]
     return values
 
 
@@ -106,6 +121,7 @@ class SeededPath(Path):
 
 
 def normals_from(words: np.ndarray) -> np.ndarray:
+    """Inverse transform sampling, from the top 52 bits of each random word."""
     from scipy.special import ndtri  # Slow to import, and reports seldom need it.
 
     return ndtri(((words >> np.uint64(12)) + 0.5) * 2.0**-52)
@@ -114,14 +130,19 @@ def normals_from(words: np.ndarray) -> np.ndarray:
 def named_normals(seed: int, name: str, realisations: np.ndarray) -> np.ndarray:
     """One for each realisation, from a stream that depends only on the seed and the name."""
     tag = np.frombuffer(hashlib.sha256(name.encode()).digest()[:16], "<u4").tolist()
-    key, words = np.random.SeedSequence(seed, spawn_key=tag), []
-    for run in np.split(realisations, np.flatnonzero(np.diff(realisations) != 1) + 1):
-        words.append(np.random.Philox(key, counter=int(run[0])).random_raw(4 * len(run))[::4])
+    key = np.random.SeedSequence(seed, spawn_key=tag)
+    words = []
+    gaps = np.flatnonzero(np.diff(realisations) != 1) + 1
+    for consecutive in np.split(realisations, gaps):
+        stream = np.random.Philox(key, counter=int(consecutive[0]))
+        words.append(stream.random_raw(4 * len(consecutive))[::4])  # one from each count
     return normals_from(np.concatenate(words))
 
 
 @dataclass(frozen=True)
 class GivenPath(Path):
+    """Increments from a table."""
+
     table: np.ndarray  # (increment, mode)
 
     def fine(self, start: int, stop: int) -> np.ndarray:
@@ -141,7 +162,9 @@ class HalvedPath(Path):
     """Whether each two halves change places, which gives another path that is just as likely."""
 
     def fine(self, start: int, stop: int) -> np.ndarray:
-        first, last, substeps = start // 2, (stop + 1) // 2, self.whole.substeps
+        first = start // 2
+        last = (stop + 1) // 2
+        substeps = self.whole.substeps
         pieces = self.whole.fine(first * substeps, last * substeps).T
         # Only the piece in the middle of a step has its halves parted, so one draw serves a step.
         bridge = np.repeat(self.bridge.fine(first, last).T, substeps, axis=0)

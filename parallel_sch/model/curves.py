@@ -1,4 +1,4 @@
-"""Smooth functions of x that come with their first two derivatives."""
+"""Smooth functions of x that come with their first two derivatives: their 2-jet."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
@@ -26,7 +26,8 @@ class Spline:
         if period is None:
             self._spline = make_interp_spline(x, values, k=5)
         else:
-            x, values = np.append(x, x[0] + period), np.append(values, 0.0)
+            x = np.append(x, x[0] + period)
+            values = np.append(values, 0.0)
             self._spline = make_interp_spline(x, values, k=5, bc_type="periodic")
 
     def jet(self, x: np.ndarray) -> np.ndarray:
@@ -34,6 +35,8 @@ class Spline:
 
 
 class Sum(NamedTuple):
+    """The Curve that is a weighted sum of others."""
+
     curves: Sequence[Curve]
     weights: Sequence[float]
 
@@ -42,7 +45,7 @@ class Sum(NamedTuple):
         return sum(terms, np.zeros((3, *x.shape)))
 
 
-class Given(NamedTuple):
+class FromJet(NamedTuple):
     """The Curve whose jet is a function."""
 
     jet: Callable[[np.ndarray], np.ndarray]

@@ -23,7 +23,16 @@ class Crest(NamedTuple):
     right: np.ndarray
 
 
+class Peaks(NamedTuple):
+    """Each is shaped (member, peak)."""
+
+    heights: np.ndarray
+    positions: np.ndarray
+
+
 class Quadrature(NamedTuple):
+    """A rule for integrals over the domain, and one member's wave at its points."""
+
     x: np.ndarray
     weights: np.ndarray
     u: np.ndarray
@@ -53,27 +62,32 @@ class Fields(ABC):
     def height(self) -> np.ndarray:
         return self.u[np.arange(len(self.u)), self.peak]
 
-    def peaks(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The heights and positions of the highest few, in order, and NaN where there are fewer.
+    def peaks(self, count: int) -> Peaks:
+        """The highest few, in order, and NaN where there are fewer.
 
         One that is within α/2 of a higher one is taken for a ripple on it.
         """
-        heights, places = self.summits()
-        found, rows = np.full((2, len(heights), count), np.nan), np.arange(len(heights))
-        for n in range(count):
+        heights, positions = self.local_maxima()
+        members = np.arange(len(heights))
+        half = self.length / 2
+        found_heights = np.full((len(members), count), np.nan)
+        found_positions = np.full((len(members), count), np.nan)
+        for rank in range(count):
             best = heights.argmax(axis=1)
-            is_there = np.isfinite(heights[rows, best])
-            found[:, is_there, n] = heights[rows, best][is_there], places[rows, best][is_there]
-            apart = (places - places[rows, best][:, None] + self.length / 2) % self.length
-            heights = np.where(np.abs(apart - self.length / 2) < self.alpha / 2, -np.inf, heights)
-        return found[0], found[1] % self.length
+            height = heights[members, best]
+            position = positions[members, best]
+            exists = np.isfinite(height)
+            found_heights[exists, rank] = height[exists]
+            found_positions[exists, rank] = position[exists]
 
-    def summits(self) -> tuple[np.ndarray, np.ndarray]:
-        """u at each local maximum and −∞ at other points, and where those points are."""
-        u = self.u
-        is_top = (u > np.roll(u, 1, axis=1)) & (u >= np.roll(u, -1, axis=1))
-        x = np.arange(u.shape[1]) * (self.length / u.shape[1])
-        return np.where(is_top, u, -np.inf), np.broadcast_to(x, u.shape)
+            distance = np.abs((positions - position[:, None] + half) % self.length - half)
+            heights = np.where(distance < self.alpha / 2, -np.inf, heights)
+        return Peaks(found_heights, found_positions % self.length)
+
+    def local_maxima(self) -> Peaks:
+        """At every point: u if it is a local maximum, and otherwise −∞."""
+        x = np.arange(self.u.shape[1]) * (self.length / self.u.shape[1])
+        return Peaks(only_local_maxima(self.u), np.broadcast_to(x, self.u.shape))
 
     @abstractmethod
     def peak_position(self) -> np.ndarray:
@@ -102,3 +116,9 @@ class Fields(ABC):
     @abstractmethod
     def quadratures(self) -> Iterator[Quadrature]:
         """For each member, a Gauss rule over the domain that straddles no kink."""
+
+
+def only_local_maxima(u: np.ndarray) -> np.ndarray:
+    """−∞ in place of every other value, along the periodic axis 1."""
+    is_maximum = (u > np.roll(u, 1, axis=1)) & (u >= np.roll(u, -1, axis=1))
+    return np.where(is_maximum, u, -np.inf)

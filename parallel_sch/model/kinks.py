@@ -5,10 +5,11 @@ import numpy as np
 from parallel_sch.model.curves import Curve
 from parallel_sch.model.projection import nodes
 
-_POINTS = 2**13
+_POINTS = 2**13  # at which the slope is scanned
 _SMALLEST = 1e-3  # jump in the slope, against the steepest slope
 _SPIKE = 20  # times the change in slope a few points away
-_AWAY = 3
+_AWAY = 3  # those few points
+_BISECTIONS = 45  # which narrow a cell of the scan to round-off
 
 
 def find_kinks(curve: Curve, length: float) -> np.ndarray:
@@ -21,19 +22,27 @@ def find_kinks(curve: Curve, length: float) -> np.ndarray:
     is_peak = (change > np.roll(change, 1)) & (change >= np.roll(change, -1))
     is_spike = (change > _SPIKE * around) & (change > _SMALLEST * np.abs(slope).max())
     cells = np.flatnonzero(is_peak & is_spike)
+    if not len(cells):
+        return np.empty(0)
+
+    # Bisect each cell, for where the slope is halfway through its jump.
     cells = cells[np.argsort(-change[cells], kind="stable")]
-    low, high, middle_slope = x[cells], x[cells + 1], (slope[cells] + slope[cells + 1]) / 2
-    is_above = slope[cells] > middle_slope
-    for _ in range(45 if len(cells) else 0):
+    low = x[cells]
+    high = x[cells + 1]
+    halfway = (slope[cells] + slope[cells + 1]) / 2
+    starts_above = slope[cells] > halfway
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        is_before = (curve.jet(middle)[1] > middle_slope) == is_above
-        low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+        is_before = (curve.jet(middle)[1] > halfway) == starts_above
+        low = np.where(is_before, middle, low)
+        high = np.where(is_before, high, middle)
     return high % length
 
 
 def moved_onto(q: np.ndarray, kinks: np.ndarray, length: float) -> np.ndarray:
     """The positions in order, with the nearest one moved to each kink that has one to itself."""
-    moved, taken = q.copy(), set()
+    moved = q.copy()
+    taken = set()
     for kink in kinks:
         nearest = int(np.abs((q - kink + length / 2) % length - length / 2).argmin())
         if nearest not in taken:

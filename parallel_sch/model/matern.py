@@ -1,11 +1,15 @@
-"""A periodic Matérn random field, as a sum of Fourier modes."""
+"""A periodic Matérn random field, by its Karhunen-Loève expansion in Fourier modes.
+
+With correlation length ℓ and smoothness s, the wavenumber κ has a variance in proportion to
+(1 + ℓ²κ²)^−(s + ½).
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 _LEFT_OUT = 1e-6  # of the variance
-_WAVES_WEIGHED = 10**5
+_WAVES_WEIGHED = 10**5  # which stand for the whole spectrum
 
 
 @dataclass(frozen=True)
@@ -18,9 +22,11 @@ class Wave:
 
     def jet(self, x: np.ndarray) -> np.ndarray:
         k = self.wavenumber
-        cos, sin = np.cos(k * x), np.sin(k * x)
-        value, turned = (sin, cos) if self.is_sine else (cos, -sin)
-        return self.amplitude * np.array([value, k * turned, -k * k * value])
+        cos = np.cos(k * x)
+        sin = np.sin(k * x)
+        value = sin if self.is_sine else cos
+        slope = k * cos if self.is_sine else k * -sin
+        return self.amplitude * np.array([value, slope, -k * k * value])
 
 
 def matern_variances(
@@ -38,19 +44,20 @@ def matern_variances(
     variances = np.exp(-(smoothness + 0.5) * np.log1p((length * wavenumbers) ** 2))
     variances[1:] *= 2  # for k and −k
     share = np.cumsum(variances) / variances.sum()
-    last = np.searchsorted(share, variance or 1 - _LEFT_OUT, side="right")
-    kept = variances[: (modes // 2 if modes else last) + 1]
+    enough = np.searchsorted(share, variance or 1 - _LEFT_OUT, side="right")
+    last = modes // 2 if modes else enough
+    kept = variances[: last + 1]
     return kept / kept.sum()
 
 
 def matern_modes(period: float, variances: np.ndarray) -> list[Wave]:
     """The constant, and then a cosine and a sine of each wavenumber."""
     constant, *amplitudes = np.sqrt(variances).tolist()
-    return [Wave(constant, 0.0)] + [
-        Wave(amplitude, 2 * np.pi * n / period, is_sine)
-        for n, amplitude in enumerate(amplitudes, 1)
-        for is_sine in (False, True)
-    ]
+    modes = [Wave(constant, 0.0)]
+    for number, amplitude in enumerate(amplitudes, 1):
+        wavenumber = 2 * np.pi * number / period
+        modes += [Wave(amplitude, wavenumber), Wave(amplitude, wavenumber, is_sine=True)]
+    return modes
 
 
 @dataclass(frozen=True)

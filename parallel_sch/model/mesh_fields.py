@@ -22,7 +22,9 @@ class MeshFields(Fields):
     def at(self, x: np.ndarray) -> np.ndarray:
         cells = self.u.shape[1]
         whole, part = np.divmod(x % self.length * cells / self.length, 1)
-        left, right = (self.u[:, (whole.astype(int) + side) % cells] for side in (0, 1))
+        cell = whole.astype(int)
+        left = self.u[:, cell % cells]
+        right = self.u[:, (cell + 1) % cells]
         return left + part * (right - left)
 
     def on_grid(self, points: int) -> np.ndarray:
@@ -48,7 +50,8 @@ class MeshFields(Fields):
 
 def _slopes(u: np.ndarray, dx: float) -> tuple[np.ndarray, np.ndarray]:
     members, cells = u.shape
-    slopes, centres = np.empty((members, cells)), np.empty((1, cells))
+    slopes = np.empty((members, cells))
+    centres = np.empty((1, cells))
     for member in range(members):
         for i in range(cells - 1):
             slopes[member, i] = (u[member, i + 1] - u[member, i]) * (1 / dx)
@@ -60,7 +63,8 @@ def _slopes(u: np.ndarray, dx: float) -> tuple[np.ndarray, np.ndarray]:
 
 def _mass_and_energy(u: np.ndarray, dx: float, alpha: float) -> tuple[np.ndarray, np.ndarray]:
     members, cells = u.shape
-    mass, energy = np.empty(members), np.empty(members)
+    mass = np.empty(members)
+    energy = np.empty(members)
     for member in range(members):
         total = squares = rises = 0.0
         left = u[member, cells - 1]
@@ -69,18 +73,22 @@ def _mass_and_energy(u: np.ndarray, dx: float, alpha: float) -> tuple[np.ndarray
             squares += left * (2 * left + right)
             rises += (right - left) ** 2
             left = right
-        mass[member], energy[member] = total * dx, (dx * squares / 3 + alpha**2 * rises / dx) / 2
+        mass[member] = total * dx
+        energy[member] = (dx * squares / 3 + alpha**2 * rises / dx) / 2
     return mass, energy
 
 
 def _crest(u: np.ndarray, peaks: np.ndarray, dx: float, alpha: float, reach: float) -> np.ndarray:
+    """The rows of a Crest, from a walk to either side of the peak."""
     members, cells = u.shape
     crest = np.zeros((3, members))
     whole = int(reach / dx)
     for member in range(members):
         for side in range(2):
-            node, step = peaks[member], 2 * side - 1
-            near, total = u[member, node], 0.0
+            node = peaks[member]
+            step = 2 * side - 1
+            near = u[member, node]
+            total = 0.0
             for cell in range(whole + 1):
                 node = (node + step) % cells if node in (0, cells - 1) else node + step
                 share = 1.0 if cell < whole else reach / dx - whole

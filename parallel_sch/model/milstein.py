@@ -1,4 +1,8 @@
-"""One periodic peakon, by Milstein's method on its Itô equations."""
+"""One periodic peakon, by Milstein's method (1975) on its Itô equations.
+
+dq = (K(0) p + ½ Σ Ξ Ξ_x) dt + Σ Ξ dW,
+dp = ½ p Σ (Ξ_x² − Ξ Ξ_xx) dt − p Σ Ξ_x dW.
+"""
 
 from collections.abc import Callable
 
@@ -21,7 +25,8 @@ def milstein(
     `modes(x)` gives Ξ, Ξ_x and Ξ_xx, shaped (derivative, mode, x). Lévy areas are left out, so the
     strong order is 1 for one mode or commuting modes, and ½ otherwise.
     """
-    p, q = np.full(len(increments), p0), np.full(len(increments), q0)
+    p = np.full(len(increments), p0)
+    q = np.full(len(increments), q0)
     height = green(0.0, length, alpha)
     for dw in increments.transpose(1, 2, 0):
         jets = modes(q % length)

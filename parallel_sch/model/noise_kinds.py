@@ -1,6 +1,6 @@
-"""The kinds of noise N in dm + (∂ₓm + m∂ₓ) u dt = μ m_xx dt + N, each defined once for all engines.
+"""The kinds of noise Z in dm + (u m_x + 2 u_x m) dt = μ m_xx dt + Z, each defined once.
 
-The formulas are evaluated on UFL terms by Firedrake, and on arrays by the vector engine.
+Firedrake evaluates these weak forms on UFL terms, and the other engines evaluate them on arrays.
 """
 
 from collections.abc import Callable, Mapping
@@ -8,46 +8,53 @@ from typing import Any, NamedTuple
 
 
 class Noise(NamedTuple):
-    """Σ fΔW over the modes, where f is the strength times a mode."""
+    """V = Σ Ξ ΔW over the modes, and its derivatives."""
 
-    f: Any
-    f_x: Any  # the slope of the interpolant of f
-    f1: Any  # the interpolants of the exact first and second derivatives
-    f2: Any
+    V: Any
+    slope: Any  # of the interpolant of V
+    V_x: Any  # the interpolants of the exact derivatives
+    V_xx: Any
 
 
 class Kind(NamedTuple):
-    forcing: Callable[[Any, Any, Any, Any, Noise, Any], Any]
-    """Of a test function, its slope, u, u_x, the noise and α: the integrand of −N, tested.
+    weak_form: Callable[[Any, Any, Any, Any, Noise, Any], Any]
+    """Of a test function, its slope, u, u_x, the noise and α: the integrand of −Z, tested.
 
     It must be linear in the noise, and linear or constant in u.
     """
     advects: bool = False
-    """Whether f also adds to the velocity that carries u. `forcing` is then only the rest of N."""
+    """Whether V also moves u along. The weak form is then only the rest of Z."""
     conserves_energy: bool = False
     keeps_sign: bool = False
     """Whether momentum keeps its sign along the flow."""
 
 
+def _transport(test: Any, test_x: Any, u: Any, u_x: Any, noise: Noise, alpha: Any) -> Any:
+    """Z = −(V m_x + 2 V_x m): Holm's stochastic advection by Lie transport (SALT)."""
+    return test * (2 * u * noise.V_x + alpha**2 * u_x * noise.V_xx)
+
+
+def _energy(test: Any, test_x: Any, u: Any, u_x: Any, noise: Noise, alpha: Any) -> Any:
+    """Z = −(V_x u + 2 V u_x), of Holm, Singh and Street (arXiv 2507.14264).
+
+    With the interpolant's own slope, u Z is a derivative on a mesh too.
+    """
+    return test * (noise.slope * u + 2 * noise.V * u_x)
+
+
+def _additive(test: Any, test_x: Any, u: Any, u_x: Any, noise: Noise, alpha: Any) -> Any:
+    """Z = V."""
+    return -test * noise.V
+
+
+def _multiplicative(test: Any, test_x: Any, u: Any, u_x: Any, noise: Noise, alpha: Any) -> Any:
+    """Z = V m, integrated by parts."""
+    return -(test * noise.V * u + alpha**2 * (test_x * noise.V + test * noise.slope) * u_x)
+
+
 KINDS: Mapping[str, Kind] = {
-    # N = −(f m_x + 2 f_x m)
-    "transport": Kind(
-        lambda test, _, u, u_x, n, alpha: test * (2 * u * n.f1 + alpha**2 * u_x * n.f2),
-        advects=True,
-        keeps_sign=True,
-    ),
-    # N = −(f_x u + 2 f u_x). With the interpolant's own slope, u N is a derivative on a mesh too.
-    "energy": Kind(
-        lambda test, _, u, u_x, n, alpha: test * (n.f_x * u + 2 * n.f * u_x),
-        conserves_energy=True,
-    ),
-    # N = f
-    "additive": Kind(lambda test, _, u, u_x, n, alpha: -test * n.f),
-    # N = f m, integrated by parts
-    "multiplicative": Kind(
-        lambda test, test_x, u, u_x, n, alpha: (
-            -(test * n.f * u + alpha**2 * (test_x * n.f + test * n.f_x) * u_x)
-        ),
-        keeps_sign=True,
-    ),
+    "transport": Kind(_transport, advects=True, keeps_sign=True),
+    "energy": Kind(_energy, conserves_energy=True),
+    "additive": Kind(_additive),
+    "multiplicative": Kind(_multiplicative, keeps_sign=True),
 }

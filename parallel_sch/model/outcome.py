@@ -6,7 +6,7 @@ from enum import IntEnum
 class Outcome(IntEnum):
     """The numbers of the failures are stored in results files."""
 
-    UNENDED = 0
+    OK = 0
     NOT_CONVERGED = 1
     NOT_FINITE = 2
     OUTGROWN = 3
@@ -24,4 +24,5 @@ REASONS = {
 def describe_failure(reason: int, time: float, draw: str = "") -> str | None:
     if not reason:
         return None
-    return f"{REASONS[Outcome(reason)]} at t = {time:g}" + f" ({draw})" * bool(draw)
+    sentence = f"{REASONS[Outcome(reason)]} at t = {time:g}"
+    return f"{sentence} ({draw})" if draw else sentence

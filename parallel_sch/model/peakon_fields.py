@@ -8,12 +8,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from parallel_sch.jit import compiled
-from parallel_sch.model.fields import Crest, Fields, Quadrature, Slopes
-from parallel_sch.model.peakons import in_order, interpolate
+from parallel_sch.model.fields import Crest, Fields, Peaks, Quadrature, Slopes, only_local_maxima
+from parallel_sch.model.peakons import gaps_between, in_order, interpolate
 from parallel_sch.model.projection import gauss_rule, nodes
 
 _GAUSS_POINTS = 5
@@ -21,33 +22,59 @@ _PIECES_PER_ALPHA = 4
 _KINK = 0.5  # Of a lone peakon's slope.
 _CLOSED = 1e-6  # In units of α. A narrower gap has no inside to speak of.
 
+_Q, _U, _R, _B = range(4)  # arrays in a row of unknowns
+
+
+class Labels(NamedTuple):
+    """Of the peakons that a study gives, in its own order. Each is shaped (member, peakon)."""
+
+    particle: np.ndarray  # the index of each among the particles
+    offset: np.ndarray  # the whole periods that were taken off its q
+
+
+class _Gaps(NamedTuple):
+    """Of the gap to the right of each particle."""
+
+    slope: np.ndarray  # at its middle
+    middle: np.ndarray
+    mass: np.ndarray
+    energy: np.ndarray
+
+
+class _Maximum(NamedTuple):
+    height: np.ndarray
+    position: np.ndarray
+    gap: np.ndarray  # that it lies in, or −1 if it is at a particle
+
 
 @dataclass(frozen=True)
 class PeakonFields(Fields):
     unknowns: np.ndarray
     """Each row begins with q, u, r and b. The q rise through less than one period."""
-    tracked: tuple[np.ndarray, np.ndarray] | None = None
-    """If the peakons are the solution itself: the index of each, and what to add to its q."""
+    labels: Labels | None = None
+    """None unless the peakons are the solution itself, and not just stand-ins for a smooth wave."""
 
     @property
     def q(self) -> np.ndarray:
-        return self._unknown(0)
+        return self._unknown(_Q)
 
     @cached_property
     def height(self) -> np.ndarray:
-        return self._summit[0]
+        return self._maximum.height
 
     def peak_position(self) -> np.ndarray:
-        return self._summit[1] % self.length
+        return self._maximum.position % self.length
 
-    def summits(self) -> tuple[np.ndarray, np.ndarray]:
+    def local_maxima(self) -> Peaks:
         """A peakon is one even beside a taller one, but the kinks of a smooth wave are not."""
         left, right = self._slopes_beside_peakons()
-        least = _KINK * np.abs(self.u) / self.alpha * (self.tracked is None)
-        is_top = (left > least) & (right < -least)
-        if self.tracked is None:
-            is_top |= np.isfinite(super().summits()[0])
-        return np.where(is_top, self.u, -np.inf), self.q
+        if self.labels is None:
+            least = _KINK * np.abs(self.u) / self.alpha
+            is_maximum = (left > least) & (right < -least)
+            is_maximum |= np.isfinite(only_local_maxima(self.u))
+        else:
+            is_maximum = (left > 0) & (right < 0)
+        return Peaks(np.where(is_maximum, self.u, -np.inf), self.q)
 
     def at(self, x: np.ndarray) -> np.ndarray:
         rows = zip(in_order(self.q, self.length), self.u, strict=True)
@@ -57,11 +84,11 @@ class PeakonFields(Fields):
         return self.at(nodes(points, self.length))
 
     def slopes(self) -> Slopes:
-        if self.tracked is None:
+        if self.labels is None:
             # The kinks only stand in for a smooth wave, so slopes are taken between them.
-            return Slopes(self._gaps[0], self._gaps[1], self.peak)
+            return Slopes(self._gaps.slope, self._gaps.middle, self.peak)
         sides = np.stack(self._slopes_beside_peakons(), axis=-1).reshape(len(self.q), -1)
-        gap = self._summit[2]
+        gap = self._maximum.gap
         after_peak = np.where(gap < 0, 2 * self.peak + 1, (2 * gap + 2) % sides.shape[1])
         return Slopes(sides, np.repeat(self.q, 2, axis=1), after_peak)
 
@@ -70,22 +97,26 @@ class PeakonFields(Fields):
         return self.alpha * (left - right)
 
     def mass_and_energy(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._gaps[2].sum(axis=1), self._gaps[3].sum(axis=1)
+        return self._gaps.mass.sum(axis=1), self._gaps.energy.sum(axis=1)
 
     def crest(self) -> Crest:
         sizes = self.length, self.alpha, self.reach
-        return Crest(*compiled(_crest)(self.unknowns, self._gaps[3], self.peak, *sizes))
+        return Crest(*compiled(_crest)(self.unknowns, self._gaps.energy, self.peak, *sizes))
 
     def quadratures(self) -> Iterator[Quadrature]:
         places, weights = gauss_rule(_GAUSS_POINTS)
-        for q, u, r, b in zip(*map(self._unknown, range(4)), strict=True):
-            apart = np.diff(q, append=q[0] + self.length) / self.alpha
+        for q, u, r, b in zip(self.q, self.u, self._unknown(_R), self._unknown(_B), strict=True):
+            # Each gap is cut into pieces. Lengths are in units of α.
+            apart = gaps_between(q, self.length) / self.alpha
             widths = np.where(r * r < 1, 2 * np.arcsinh(r * r), apart)
             pieces = np.ceil(widths * _PIECES_PER_ALPHA).astype(int)
             gap = np.repeat(np.arange(len(q)), pieces)
             piece = np.arange(len(gap)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
-            width, piece_width = widths[gap], widths[gap] / pieces[gap]
+            width = widths[gap]
+            piece_width = widths[gap] / pieces[gap]
             inside = (piece + places[:, None]) * piece_width
+
+            # u is a cosh and a sinh about the middle of its gap.
             even = np.exp(inside - width) + np.exp(-inside)
             odd = np.expm1(inside - width) - np.expm1(-inside)
             level = (u + np.roll(u, -1))[gap] / 2 / (1 + np.exp(-width))
@@ -98,57 +129,68 @@ class PeakonFields(Fields):
             )
 
     @cached_property
-    def _summit(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """max u, where it is, and the gap that it lies in, or −1 if it is at a particle.
+    def _maximum(self) -> _Maximum:
+        """u bends away from zero between particles.
 
-        u bends away from zero between particles, so only a wave that is negative all over can
-        have its highest point there.
+        So only a wave that is negative all over can have its highest point there.
         """
         rows = np.arange(len(self.u))
-        height, place, gap = (
-            self.u[rows, self.peak],
-            self.q[rows, self.peak],
-            np.full(len(rows), -1),
-        )
-        for row in np.flatnonzero(height < 0):
-            q, left, right = self.q[row], self.u[row], np.roll(self.u[row], -1)
-            width = np.diff(q, append=q[0] + self.length) / self.alpha
+        found = _Maximum(self.u[rows, self.peak], self.q[rows, self.peak], np.full(len(rows), -1))
+        for row in np.flatnonzero(found.height < 0):
+            q = self.q[row]
+            left = self.u[row]
+            right = np.roll(left, -1)
+            width = gaps_between(q, self.length) / self.alpha
             decay = np.exp(-width)
             with np.errstate(all="ignore"):
-                behind, ahead = left - decay * right, right - decay * left
+                behind = left - decay * right
+                ahead = right - decay * left
                 offset = (width + np.log(behind / ahead)) / 2
                 tops = 2 * np.sqrt(behind * ahead * decay) / np.expm1(-2 * width)
-            tops[~((offset > 0) & (offset < width) & (width > _CLOSED))] = -np.inf
-            if tops[best := tops.argmax()] > height[row]:
-                height[row], gap[row] = tops[best], best
-                place[row] = q[best] + self.alpha * offset[best]
-        return height, place, gap
+            is_inside = (offset > 0) & (offset < width) & (width > _CLOSED)
+            tops[~is_inside] = -np.inf
+            best = tops.argmax()
+            if tops[best] > found.height[row]:
+                found.height[row] = tops[best]
+                found.position[row] = q[best] + self.alpha * offset[best]
+                found.gap[row] = best
+        return found
 
     @cached_property
-    def _gaps(self) -> np.ndarray:
-        """The slope at the middle of each gap, that middle, and the gap's mass and energy."""
-        return compiled(_gaps)(self.unknowns, self.u.shape[1], self.length, self.alpha)
+    def _gaps(self) -> _Gaps:
+        return _Gaps(*compiled(_gaps)(self.unknowns, self.u.shape[1], self.length, self.alpha))
 
     def _unknown(self, number: int) -> np.ndarray:
         count = self.u.shape[1]
         return self.unknowns[:, number * count : (number + 1) * count]
 
     def _slopes_beside_peakons(self) -> tuple[np.ndarray, np.ndarray]:
-        tilt = self._gaps[0] * np.hypot(1, self._unknown(2) ** 2)
-        bow = self._gaps[2] / (2 * self.alpha**2)
+        """u_x just to the left of each, and just to the right."""
+        tilt = self._gaps.slope * np.hypot(1, self._unknown(_R) ** 2)
+        bow = self._gaps.mass / (2 * self.alpha**2)
         return np.roll(tilt + bow, 1, axis=1), tilt - bow
 
 
 def _gaps(unknowns: np.ndarray, count: int, length: float, alpha: float) -> np.ndarray:
+    """The parts of a _Gaps. `mass` first holds the mean of u at a gap's two ends."""
     result = np.empty((4, len(unknowns), count))
     for m, row in enumerate(unknowns):
-        q, u, r, b = row[:count], row[count:], row[2 * count :], row[3 * count :]
-        slope, middle, mass, energy = result[0, m], result[1, m], result[2, m], result[3, m]
+        q = row[:count]
+        u = row[count:]
+        r = row[2 * count :]
+        b = row[3 * count :]
+        slope = result[0, m]
+        middle = result[1, m]
+        mass = result[2, m]
+        energy = result[3, m]
         for k in range(count - 1):
-            middle[k], mass[k] = (q[k] + q[k + 1]) / 2, (u[k] + u[k + 1]) / 2
-        middle[-1], mass[-1] = (q[-1] + q[0] + length) / 2, (u[count - 1] + u[0]) / 2
+            middle[k] = (q[k] + q[k + 1]) / 2
+            mass[k] = (u[k] + u[k + 1]) / 2
+        middle[-1] = (q[-1] + q[0] + length) / 2
+        mass[-1] = (u[count - 1] + u[0]) / 2
         for k in range(count):
-            mean, sinh = mass[k], r[k] * r[k]
+            mean = mass[k]
+            sinh = r[k] * r[k]
             cosh = math.sqrt(1 + sinh * sinh)
             tanh = sinh / cosh
             mass[k] = 2 * alpha * mean * tanh
@@ -167,24 +209,33 @@ def _crest(
     alpha: float,
     reach: float,
 ) -> np.ndarray:
+    """The rows of a Crest, from a walk over the gaps to either side of the peak."""
     members, count = energies.shape
-    q, u = unknowns[:, :count], unknowns[:, count:]
+    q = unknowns[:, :count]
+    u = unknowns[:, count:]
     crest = np.zeros((3, members))
     for m in range(members):
         for side in range(2):
-            near, step, left, total = peaks[m], 2 * side - 1, reach, 0.0
+            near = peaks[m]
+            step = 2 * side - 1
+            remaining = reach
+            total = 0.0
             while True:
-                far, lap = near + step, 0.0
+                far = near + step
+                lap = 0.0
                 if far < 0 or far == count:
-                    far, lap = far - step * count, length
+                    far = far - step * count
+                    lap = length
                 width = step * (q[m, far] - q[m, near]) + lap
-                if not width < left:
+                if not width < remaining:
                     break
                 total += energies[m, near if side else far]
-                near, left = far, left - width
+                near = far
+                remaining = remaining - width
 
             # Of the last gap, only the part up to the window's end counts.
-            part, rest = left / alpha, (width - left) / alpha
+            part = remaining / alpha
+            rest = (width - remaining) / alpha
             end = u[m, near] * math.exp(-part) * math.expm1(-2 * rest)
             end += u[m, far] * math.exp(-rest) * math.expm1(-2 * part)
             end /= math.expm1(-2 * (part + rest))

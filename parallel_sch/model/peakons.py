@@ -1,59 +1,80 @@
-"""Sums of periodic peakons."""
+"""Sums of periodic peakons, u = Σ pₖ K(x − qₖ), as in Camassa and Holm (1993)."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+WIDEST_GAP = 100.0
+"""In units of α. A wider gap acts exactly like one of this width, whose sinh cannot overflow."""
 
 _ROUND_OFF = 2 * np.finfo(float).eps
 
 
 def green(x: ArrayLike, length: float, alpha: float) -> np.ndarray:
-    """K(x): the peakon of unit momentum at 0."""
+    """K(x): the peakon of unit momentum at 0, and α times the Green's function of 1 − α²∂ₓₓ."""
     ahead = np.mod(x, length)
     both_ways = np.exp(-ahead / alpha) + np.exp((ahead - length) / alpha)
     return both_ways / (-2 * np.expm1(-length / alpha))
 
 
+def gaps_between(q: np.ndarray, length: float) -> np.ndarray:
+    """From each position to the next. The last gap goes round the back of the domain."""
+    return np.diff(q, append=q[0] + length)
+
+
 def velocity(x: np.ndarray, p: ArrayLike, q: ArrayLike, length: float, alpha: float) -> np.ndarray:
     """u = Σ p K(x − q): summed at the peakons, and from the two nearest everywhere else."""
-    p, q = np.atleast_1d(p), np.atleast_1d(q)
+    p = np.atleast_1d(p)
+    q = np.atleast_1d(q)
     corners = np.unique(q % length)
     return interpolate(x, corners, green(corners[:, None] - q, length, alpha) @ p, length, alpha)
 
 
 def momenta(q: np.ndarray, u: np.ndarray, length: float, alpha: float) -> np.ndarray:
     """Of the peakons at q whose sum equals u there. The last axis of u runs over them."""
-    gaps = np.minimum(np.diff(q, append=q[0] + length) / alpha, 100)  # Wider, sinh only overflows.
-    tilt, bow = (np.roll(u, -1, axis=-1) - u) / np.sinh(gaps), np.tanh(gaps / 2)
+    gaps = np.minimum(gaps_between(q, length) / alpha, WIDEST_GAP)
+    next_u = np.roll(u, -1, axis=-1)
+    # p is α times the fall in u_x across a crest. Each gap's slope has a tilt and a bow in it.
+    tilt = (next_u - u) / np.sinh(gaps)
+    bow = np.tanh(gaps / 2)
     p = u * (bow + np.roll(bow, 1)) + np.roll(tilt, 1, axis=-1) - tilt
+
     # A momentum of round-off size has a random sign, and a wrong sign can break a wave.
-    noise = (np.abs(u) + np.abs(np.roll(u, -1, axis=-1))) * (bow + 1 / np.sinh(gaps))
-    noise *= _ROUND_OFF * (1 + length / alpha)  # Positions are rounded too.
-    return np.where(np.abs(p) > noise + np.roll(noise, 1, axis=-1), p, 0.0)
+    error = (np.abs(u) + np.abs(next_u)) * (bow + 1 / np.sinh(gaps))
+    error *= _ROUND_OFF * (1 + length / alpha)  # Positions are rounded too.
+    return np.where(np.abs(p) > error + np.roll(error, 1, axis=-1), p, 0.0)
 
 
-def shares(
-    x: np.ndarray, q: np.ndarray, length: float, alpha: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The gap that each x lies in, and the weights there of u at that gap's two ends."""
+class Weights(NamedTuple):
+    """For each x, the gap that it lies in, and the weights of u at that gap's two ends."""
+
+    gap: np.ndarray
+    left: np.ndarray
+    right: np.ndarray
+
+
+def interpolation_weights(x: np.ndarray, q: np.ndarray, length: float, alpha: float) -> Weights:
     q = np.append(q, q[0] + length)
     x = q[0] + (x - q[0]) % length
     gap = np.minimum(np.searchsorted(q, x, side="right"), len(q) - 1) - 1
-    behind, ahead = (x - q[gap]) / alpha, (q[gap + 1] - x) / alpha
+    behind = (x - q[gap]) / alpha
+    ahead = (q[gap + 1] - x) / alpha
     # Ratios of sinh, in a form that holds for gaps of any width.
-    left, right = np.exp(-behind) * np.expm1(-2 * ahead), np.exp(-ahead) * np.expm1(-2 * behind)
+    left = np.exp(-behind) * np.expm1(-2 * ahead)
+    right = np.exp(-ahead) * np.expm1(-2 * behind)
     whole = np.expm1(-2 * (behind + ahead))
     is_open = whole != 0
     left = np.divide(left, whole, out=np.ones_like(left), where=is_open)
-    return gap, left, np.divide(right, whole, out=np.zeros_like(right), where=is_open)
+    right = np.divide(right, whole, out=np.zeros_like(right), where=is_open)
+    return Weights(gap, left, right)
 
 
 def interpolate(
     x: np.ndarray, q: np.ndarray, u: np.ndarray, length: float, alpha: float
 ) -> np.ndarray:
     """The sum of peakons at q that equals u there. q rises through less than one period."""
-    gap, left, right = shares(x, q, length, alpha)
+    gap, left, right = interpolation_weights(x, q, length, alpha)
     return u[gap] * left + np.roll(u, -1)[gap] * right
 
 
@@ -62,19 +83,24 @@ def in_order(q: np.ndarray, length: float) -> np.ndarray:
     return np.minimum(np.maximum.accumulate(q, axis=-1), q[..., :1] + length)
 
 
-def at_themselves(p: np.ndarray, q: np.ndarray, length: float, alpha: float) -> np.ndarray:
+def velocity_at_crests(p: np.ndarray, q: np.ndarray, length: float, alpha: float) -> np.ndarray:
     """u at each of many peakons, in order: the inverse of `momenta`."""
     from scipy.sparse.linalg import spsolve
 
-    return spsolve(coupling(np.diff(q, append=q[0] + length) / alpha), p)
+    return spsolve(coupling(gaps_between(q, length) / alpha), p)
 
 
 def coupling(gaps: np.ndarray, seam: int = 1) -> Any:
-    """The sparse matrix from u to p, for gaps in units of α. u gains `seam` on going round."""
+    """The cyclic tridiagonal matrix from u to p, for gaps in units of α.
+
+    u is multiplied by `seam` on going round the domain.
+    """
     from scipy import sparse
 
-    gaps, here = np.minimum(gaps, 100), np.arange(len(gaps))
-    links, own = -1 / np.sinh(gaps), 1 / np.tanh(gaps)
+    gaps = np.minimum(gaps, WIDEST_GAP)
+    here = np.arange(len(gaps))
+    links = -1 / np.sinh(gaps)
+    own = 1 / np.tanh(gaps)
     links[-1] *= seam
     onward = sparse.coo_array((links, (here, np.roll(here, -1))), (len(gaps), len(gaps)))
     return (sparse.diags(own + np.roll(own, 1)) + onward + onward.T).tocsc()

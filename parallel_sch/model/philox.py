@@ -1,15 +1,30 @@
 """NumPy's SeedSequence and Philox, bit for bit, for many streams at once.
 
-Seeding one generator in NumPy costs as much as a coarse member does.
+Seeding one generator in NumPy costs as much as a coarse member does. Philox is the Philox-4x64-10
+of Salmon, Moraes, Dror and Shaw (Parallel random numbers: as easy as 1, 2, 3, 2011). The constants
+of the seeding are those of `numpy/random/bit_generator.pyx`.
 """
 
 import itertools
+import math
 
 import numpy as np
 
 from parallel_sch.jit import compiled
 
-_POOL = 4
+_POOL_SIZE = 4  # words of 32 bits
+_INIT_A = 0x43B0D7E5
+_MULT_A = 0x931E8875
+_INIT_B = 0x8B51F9DD
+_MULT_B = 0x58F38DED
+_MIX_MULT_L = np.uint32(0xCA01F9DD)
+_MIX_MULT_R = np.uint32(0x4973F715)
+
+_ROUNDS = 10
+_MULTIPLIER_0 = np.uint64(0xD2E7470EE14C6C93)
+_MULTIPLIER_1 = np.uint64(0xCA5A826395121157)
+_WEYL_0 = np.uint64(0x9E3779B97F4A7C15)  # added to the key after each round
+_WEYL_1 = np.uint64(0xBB67AE8584CAA73B)
 
 
 def stream_words(
@@ -17,51 +32,72 @@ def stream_words(
 ) -> np.ndarray:
     """Words start, ..., stop − 1 of each stream, shaped (realisation, mode, word)."""
     keys = _keys(seed, realisations[:, None].astype("u4"), np.arange(modes, dtype="u4"))
-    first, skipped = divmod(start, 4)
-    words = np.empty((len(keys), 4 * -(-(skipped + stop - start) // 4)), "u8")
-    compiled(_fill)(keys, first, words)
-    return words[:, skipped : skipped + stop - start].reshape(len(realisations), modes, -1)
+    first_count, skipped = divmod(start, 4)  # Philox yields four words for each count.
+    used = skipped + stop - start
+    words = np.empty((len(keys), 4 * math.ceil(used / 4)), "u8")
+    compiled(_philox)(keys, first_count, words)
+    return words[:, skipped:used].reshape(len(realisations), modes, -1)
+
+
+class _Hash:
+    """SeedSequence's `hashmix`, whose multiplier changes with each use."""
+
+    def __init__(self, multiplier: int, factor: int) -> None:
+        self._multiplier = multiplier
+        self._factor = factor
+
+    def __call__(self, value: np.ndarray) -> np.ndarray:
+        value = value ^ np.uint32(self._multiplier)
+        self._multiplier = self._multiplier * self._factor % 2**32
+        value = value * np.uint32(self._multiplier)
+        return value ^ value >> 16
+
+
+def _mix(into: np.ndarray, value: np.ndarray) -> np.ndarray:
+    mixed = _MIX_MULT_L * into - _MIX_MULT_R * value
+    return mixed ^ mixed >> 16
 
 
 def _keys(seed: int, *spawn_key: np.ndarray) -> np.ndarray:
-    multiplier, factor = 0x43B0D7E5, 0x931E8875
-
-    def hashed(value: np.ndarray) -> np.ndarray:
-        nonlocal multiplier
-        value, multiplier = value ^ np.uint32(multiplier), multiplier * factor % 2**32
-        value = value * np.uint32(multiplier)
-        return value ^ value >> 16
-
-    def mixed(into: np.ndarray, value: np.ndarray) -> np.ndarray:
-        value = np.uint32(0xCA01F9DD) * into - np.uint32(0x4973F715) * hashed(value)
-        return value ^ value >> 16
-
-    pool = [hashed(np.array([seed >> 32 * n & 0xFFFFFFFF], "u4")) for n in range(_POOL)]
-    for source, target in itertools.permutations(range(_POOL), 2):
-        pool[target] = mixed(pool[target], pool[source])
+    """Two words of 64 bits for each stream."""
+    hash_in = _Hash(_INIT_A, _MULT_A)
+    pool = [hash_in(np.array([seed >> 32 * n & 0xFFFFFFFF], "u4")) for n in range(_POOL_SIZE)]
+    for source, target in itertools.permutations(range(_POOL_SIZE), 2):
+        pool[target] = _mix(pool[target], hash_in(pool[source]))
     for part in spawn_key:
-        pool = [mixed(word, part) for word in pool]
-    multiplier, factor = 0x8B51F9DD, 0x58F38DED
-    return (
-        np.stack([hashed(word) for word in pool], axis=-1).astype("<u4").view("<u8").reshape(-1, 2)
-    )
+        pool = [_mix(word, hash_in(part)) for word in pool]
+
+    hash_out = _Hash(_INIT_B, _MULT_B)
+    state = np.stack([hash_out(word) for word in pool], axis=-1)
+    return state.astype("<u4").view("<u8").reshape(-1, 2)
 
 
-def _fill(keys: np.ndarray, first: int, words: np.ndarray) -> None:
-    half, mask, zero = np.uint64(32), np.uint64(0xFFFFFFFF), np.uint64(0)
-    m0, m1 = np.uint64(0xD2E7470EE14C6C93), np.uint64(0xCA5A826395121157)
+def _philox(keys: np.ndarray, first_count: int, words: np.ndarray) -> None:
+    half = np.uint64(32)
+    mask = np.uint64(0xFFFFFFFF)
 
-    def high(a: np.uint64, b: np.uint64) -> np.uint64:
+    def high_word(a: np.uint64, b: np.uint64) -> np.uint64:
+        """Of the product a b."""
         cross = (a >> half) * (b & mask) + ((a & mask) * (b & mask) >> half)
         other = (a & mask) * (b >> half) + (cross & mask)
         return (a >> half) * (b >> half) + (cross >> half) + (other >> half)
 
     for stream in range(len(keys)):
         for block in range(words.shape[1] // 4):
-            a, b, c, d = np.uint64(first + block + 1), zero, zero, zero
-            k0, k1 = keys[stream, 0], keys[stream, 1]
-            for _ in range(10):
-                a, b, c, d = high(m1, c) ^ b ^ k0, m1 * c, high(m0, a) ^ d ^ k1, m0 * a
-                k0, k1 = k0 + np.uint64(0x9E3779B97F4A7C15), k1 + np.uint64(0xBB67AE8584CAA73B)
-            words[stream, 4 * block], words[stream, 4 * block + 1] = a, b
-            words[stream, 4 * block + 2], words[stream, 4 * block + 3] = c, d
+            a = np.uint64(first_count + block + 1)
+            b = c = d = np.uint64(0)
+            key_0 = keys[stream, 0]
+            key_1 = keys[stream, 1]
+            for _ in range(_ROUNDS):
+                next_a = high_word(_MULTIPLIER_1, c) ^ b ^ key_0
+                next_c = high_word(_MULTIPLIER_0, a) ^ d ^ key_1
+                b = _MULTIPLIER_1 * c
+                d = _MULTIPLIER_0 * a
+                a = next_a
+                c = next_c
+                key_0 += _WEYL_0
+                key_1 += _WEYL_1
+            words[stream, 4 * block] = a
+            words[stream, 4 * block + 1] = b
+            words[stream, 4 * block + 2] = c
+            words[stream, 4 * block + 3] = d

@@ -84,7 +84,7 @@ class MomentumProfile(SmoothProfile):
     def particles(self, count: int, graded: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """Each has the sign of m there."""
         q = self._positions(count, graded)
-        gaps = np.diff(q, append=q[0] + self.length)
+        gaps = peakons.gaps_between(q, self.length)
         return self.momentum(q) * (gaps + np.roll(gaps, 1)) / (2 * self.alpha), q
 
     @cached_property

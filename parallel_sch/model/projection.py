@@ -16,7 +16,7 @@ def nodes(cells: int, length: float) -> np.ndarray:
 
 @functools.cache
 def gauss_rule(points: int) -> tuple[np.ndarray, np.ndarray]:
-    """Places and weights on [0, 1]."""
+    """The places and weights of Gauss-Legendre quadrature on [0, 1]."""
     places, weights = np.polynomial.legendre.leggauss(points)
     return (places + 1) / 2, weights / 2
 
@@ -32,7 +32,7 @@ def quadrature(cells: int, length: float, kinks: Sequence[float]) -> tuple[np.nd
 def project(
     function: Function, cells: int, length: float, kinks: Sequence[float] = ()
 ) -> np.ndarray:
-    """The nodal values of the L2 projection."""
+    """The nodal values of the L2 projection. The mass matrix is circulant, so FFTs invert it."""
     x, weights = quadrature(cells, length, kinks)
     dx = length / cells
     cell = np.minimum((x / dx).astype(int), cells - 1)
@@ -51,9 +51,3 @@ def l2_distance(
     x, weights = quadrature(len(u), length, kinks)
     difference = np.interp(x, nodes(len(u), length), u, period=length) - function(x)
     return float(np.sqrt(np.sum(weights * difference**2)))
-
-
-def relative_distance(u: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """In L2, between samples at the same evenly spaced points along the last axis."""
-    distance, size = (np.linalg.norm(values, axis=-1) for values in (u - reference, reference))
-    return distance / np.maximum(size, np.finfo(float).tiny)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from parallel_sch.errors import InputError
 from parallel_sch.model.brownian import named_normals
-from parallel_sch.model.curves import Curve, Given, Spline, Sum
+from parallel_sch.model.curves import Curve, FromJet, Spline, Sum
 from parallel_sch.model.matern import MaternField, matern_variances
 from parallel_sch.model.profiles import MomentumProfile, PeakonProfile, Profile, VelocityProfile
 from parallel_sch.model.projection import nodes
@@ -163,7 +163,7 @@ class Starts:
         else:
             (curve,) = self.curves.values()
             if isinstance(curve, Expression) and curve.names & values.keys():
-                curve = Given(partial(curve.jet, **values))
+                curve = FromJet(partial(curve.jet, **values))
         if not self.initial.perturbation:
             return curve
         weights = (

@@ -3,12 +3,12 @@
 import helpers
 import numpy as np
 import pytest
+from benchmarks.norms import relative_distance
 from scipy.integrate import solve_ivp
 
 import parallel_sch as sch
 from parallel_sch.analysis import waves
 from parallel_sch.model import peakons
-from parallel_sch.model.projection import relative_distance
 
 BOTH = ["conserve", "dissipate"]
 

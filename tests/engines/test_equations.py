@@ -4,9 +4,9 @@ import fourier
 import helpers
 import numpy as np
 import pytest
+from benchmarks.norms import relative_distance
 
 import parallel_sch as sch
-from parallel_sch.model.projection import relative_distance
 
 KINDS = ["transport", "energy", "additive", "multiplicative"]
 FIREDRAKE = {"solver.engine": "firedrake"}

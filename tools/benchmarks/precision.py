@@ -9,8 +9,9 @@ import numpy as np
 
 import parallel_sch as sch
 from benchmarks import cases
+from benchmarks.norms import relative_distance
 from parallel_sch.analysis.plots import style
-from parallel_sch.model.projection import nodes, relative_distance
+from parallel_sch.model.projection import nodes
 
 _STRENGTH = 0.2
 _ENDS = {"shallow": 4.0, "steep": 20.0}  # The shallow wave is then still smooth.

@@ -14,7 +14,8 @@ import numpy as np
 
 import parallel_sch as sch
 from benchmarks import cases
-from parallel_sch.model.projection import nodes, relative_distance
+from benchmarks.norms import relative_distance
+from parallel_sch.model.projection import nodes
 
 _MEMBERS, _REPEATS = 32, 3
 _ERRORS = 1e-3, 1e-4, 1e-5, 1e-6

@@ -26,10 +26,10 @@ class Step(NamedTuple):
         return (u_new + self.u_old) / 2
 
     def displacement(self, u: Term) -> Term:
-        return u * self.dt + (self.noise.f if self.kind.advects else 0)
+        return u * self.dt + (self.noise.V if self.kind.advects else 0)
 
     def forcing(self, test: Term, u: Term) -> Term:
-        return self.kind.forcing(test, test.dx(0), u, u.dx(0), self.noise, self.alpha)
+        return self.kind.weak_form(test, test.dx(0), u, u.dx(0), self.noise, self.alpha)
 
     def own_term(self, u: Term, m: Term | None = None, m_x: Term | None = None) -> Term:
         """Second derivatives of a piecewise linear u are only to be had through m."""

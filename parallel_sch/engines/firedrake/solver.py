@@ -56,7 +56,7 @@ class Solver:
         unknowns[:] = self._jacobian.by_field(self._solution.array_r)
         reason = self.snes.getConvergedReason()
         if reason > 0:
-            return Outcome.UNENDED
+            return Outcome.OK
         self._forget_failure()
         return Outcome.NOT_FINITE if reason == _NOT_FINITE else Outcome.NOT_CONVERGED
 

@@ -148,9 +148,9 @@ def _noise_terms(kind: Kind, ik: np.ndarray, alpha: float) -> dict[tuple[int, in
     """
     noise, terms = Noise(ik**0, ik, ik, ik**2), {(U_X, LOCAL): ik**0 * kind.advects}
     for total, test in (SOURCE, (1, 0)), (FLUX, (0, -1)):
-        constant = terms[ONE, total] = kind.forcing(*test, 0, 0, noise, alpha)
+        constant = terms[ONE, total] = kind.weak_form(*test, 0, 0, noise, alpha)
         for factor, wave in (U, (1, 0)), (U_X, (0, 1)):
-            terms[factor, total] = kind.forcing(*test, *wave, noise, alpha) - constant
+            terms[factor, total] = kind.weak_form(*test, *wave, noise, alpha) - constant
     return {role: multiplier for role, multiplier in terms.items() if multiplier.any()}
 
 

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from parallel_sch.model.fields import Crest, Fields, Quadrature, Slopes
+from parallel_sch.model.fields import Crest, Fields, Peaks, Quadrature, Slopes, only_local_maxima
 from parallel_sch.model.projection import gauss_rule, nodes
 
 _FINER = 4  # times the points, on which a search begins
 _NEWTON_STEPS = 3
 _GAUSS_POINTS = 6
-_MOST_SUMMITS = 64
+_MOST_MAXIMA = 64  # that are refined
 _TINY = np.finfo(float).tiny
 
 
@@ -29,12 +29,12 @@ class FourierFields(Fields):
     def peak_position(self) -> np.ndarray:
         return self._top[1][:, 0] % self.length
 
-    def summits(self) -> tuple[np.ndarray, np.ndarray]:
-        u = self._fine
-        tops = np.where((u > np.roll(u, 1, axis=1)) & (u >= np.roll(u, -1, axis=1)), u, -np.inf)
-        best = np.argsort(-tops, axis=1, kind="stable")[:, :_MOST_SUMMITS]
-        heights, places = self._extremes(best, 0)
-        return np.where(np.isfinite(np.take_along_axis(tops, best, 1)), heights, -np.inf), places
+    def local_maxima(self) -> Peaks:
+        maxima = only_local_maxima(self._fine)
+        highest = np.argsort(-maxima, axis=1, kind="stable")[:, :_MOST_MAXIMA]
+        heights, positions = self._extremes(highest, 0)
+        exists = np.isfinite(np.take_along_axis(maxima, highest, 1))
+        return Peaks(np.where(exists, heights, -np.inf), positions)
 
     def at(self, x: np.ndarray) -> np.ndarray:
         parts = np.array_split(x, 1 + x.size * len(self._k) // 2**20)

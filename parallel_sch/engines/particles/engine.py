@@ -30,8 +30,8 @@ from parallel_sch.engines.particles.shared import (
 )
 from parallel_sch.errors import InputWarning
 from parallel_sch.jit import check_processor, compiled, vector_bits
-from parallel_sch.model.peakon_fields import PeakonFields
-from parallel_sch.model.peakons import momenta
+from parallel_sch.model.peakon_fields import Labels, PeakonFields
+from parallel_sch.model.peakons import gaps_between, momenta
 from parallel_sch.model.profiles import Profile
 
 if TYPE_CHECKING:
@@ -177,7 +177,7 @@ class ParticleEngine(Engine):
         tracked = None
         if count == len(self.study.initial.peakons or ()):
             labels = tail[:, : self._labels] if self._labels else self._own_labels[None]
-            tracked = labels[:, :count].astype(int), labels[:, count:]
+            tracked = Labels(labels[:, :count].astype(int), labels[:, count:])
         u = unknowns[:, count : 2 * count]
         return PeakonFields(u, setting.length, setting.alpha, unknowns, tracked)
 
@@ -202,7 +202,7 @@ class ParticleEngine(Engine):
         count = len(q)
         states = np.zeros((len(p), (2 if self._setting.stops else 5) * count + 1))
         states[:, :count] = p
-        states[:, count : 2 * count] = np.diff(q, append=q[0] + self._setting.length)
+        states[:, count : 2 * count] = gaps_between(q, self._setting.length)
         states[:, 2 * count] = q[0]
         return states
 

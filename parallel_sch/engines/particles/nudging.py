@@ -4,7 +4,7 @@ import numpy as np
 
 from parallel_sch.engines.particles.shared import PLAIN
 from parallel_sch.model.peakon_fields import PeakonFields
-from parallel_sch.model.peakons import in_order, interpolate, momenta, shares
+from parallel_sch.model.peakons import in_order, interpolate, interpolation_weights, momenta
 
 _SMALL_EDIT = 0.1  # What is not a rescaling, against the new wave. A larger edit is another wave.
 _SHUT = 1e-4  # A gap with a smaller r keeps its energy.
@@ -34,7 +34,7 @@ def nudged(
     state = state.copy()
     if stops or state[-1] == PLAIN:
         # Sharing out the momenta gives the same u at the particles, however close they are.
-        p, (gap, left, right) = momenta(x, rest, *sizes), shares(x, q, *sizes)
+        p, (gap, left, right) = momenta(x, rest, *sizes), interpolation_weights(x, q, *sizes)
         shared = np.bincount(gap, p * left, count) + np.roll(np.bincount(gap, p * right, count), 1)
         state[:count] = scale * state[:count] + shared
     else:

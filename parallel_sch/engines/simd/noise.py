@@ -82,7 +82,7 @@ def _stencils(study: Study, modes: np.ndarray) -> np.ndarray:
             noise = Noise(f, side * rises[0] / dx, f1, f2)
             hat, other_hat = (1 - s, -side / dx), (s, side / dx)
             constant, of_own, of_other = (
-                weight * dx / study.time.step * kind.forcing(hat[0], hat[1], u, u_x, noise, alpha)
+                weight * dx / study.time.step * kind.weak_form(hat[0], hat[1], u, u_x, noise, alpha)
                 for u, u_x in ((0, 0), hat, other_hat)
             )
             stencils[0] += constant

@@ -88,7 +88,7 @@ def _errors_at_the_start(study: Study, profile: Profile) -> list[float]:
             lost = np.where(_is_held(len(x), count), 0, wave)
         else:
             p, q = profile.particles(count, study.solver.spacing == "graded")
-            held = peakons.at_themselves(p, q, length, alpha)
+            held = peakons.velocity_at_crests(p, q, length, alpha)
             lost = np.fft.fft(u - peakons.interpolate(x, q, held, length, alpha), norm="forward")
         errors.append(_relative_error(study, np.abs(lost), np.abs(wave)))
     return errors

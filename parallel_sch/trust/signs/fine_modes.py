@@ -39,7 +39,7 @@ def missed(study: Study, strength: float, duration: float) -> float:
     def rate(out: Any, mode: Any, u: Any, u_x: Any) -> np.ndarray:
         """At one wavenumber, from a mode at another."""
         noise = Noise(1, 1j * mode, 1j * mode, -mode * mode)
-        forced = kind.forcing(1, -1j * out, u, u_x, noise, alpha) / (1 + (alpha * out) ** 2)
+        forced = kind.weak_form(1, -1j * out, u, u_x, noise, alpha) / (1 + (alpha * out) ** 2)
         return forced + kind.advects * u_x
 
     # The modes raise ripples on the long wave, and act on those ripples to change it in turn.

@@ -49,13 +49,13 @@ def declare(study: Study) -> Iterator[Sign]:
 def _particles(study: Study) -> tuple[np.ndarray, np.ndarray]:
     """Their positions at the start, and u there."""
     p, q = study.profile.particles(max(study.domain.cells), study.solver.spacing == "graded")
-    return q, peakons.at_themselves(p, q, study.domain.length, study.domain.alpha)
+    return q, peakons.velocity_at_crests(p, q, study.domain.length, study.domain.alpha)
 
 
 def _coarse_peak(evidence: Evidence) -> np.ndarray:
     study, width = evidence.study, evidence["peak_width"][:, 0]
     q, u = _particles(study)
-    gaps, peak = np.diff(q, append=q[0] + study.domain.length), u.argmax()
+    gaps, peak = peakons.gaps_between(q, study.domain.length), u.argmax()
     is_coarse = width < _FEW_GAPS * (gaps[peak] + gaps[peak - 1]) / 2
     return is_coarse & (width >= study.diagnostics.formation_width) & (not evidence.is_assigned)
 
@@ -87,7 +87,7 @@ def _at_the_end(evidence: Evidence) -> np.ndarray:
         if not np.isfinite(u).all():
             continue
         q = peakons.in_order(q, length)
-        gaps = np.maximum(np.diff(q, append=q[0] + length), 1e-9 * alpha)
+        gaps = np.maximum(peakons.gaps_between(q, length), 1e-9 * alpha)
         near = np.minimum(np.minimum(gaps, np.roll(gaps, 1)), 4 * alpha)
         with np.errstate(all="ignore"):
             p = np.where(near > 1e-6 * alpha, peakons.momenta(q, u, length, alpha), 0)
