@@ -54,4 +54,5 @@ def refuse_masked(name: str, data: Any) -> None:
                 refuse_masked(f"{name}[{number}]", part)
     elif np.ma.is_masked(data):
         place = np.argwhere(np.ma.getmaskarray(data))[0].tolist()
-        raise InputError(f"{name} has a masked value{f' at {place}' * bool(place)}: fill it in")
+        where = f" at {place}" if place else ""
+        raise InputError(f"{name} has a masked value{where}: fill it in")

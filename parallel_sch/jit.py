@@ -86,7 +86,9 @@ def processor() -> str:
 def vector_bits() -> int:
     """The width of that processor's vector registers."""
     features = processor().split(",")
-    return 512 if "+avx512f" in features else 256 if "+avx" in features else 128
+    if "+avx512f" in features:
+        return 512
+    return 256 if "+avx" in features else 128
 
 
 def _forgiving_cache() -> type:

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from parallel_sch.runtime.failure import Failure, is_from_mpi
-from parallel_sch.runtime.mpi import nap, world_rank
+from parallel_sch.runtime.mpi import backoff, world_rank
 from parallel_sch.runtime.progress import Meter
 from parallel_sch.runtime.stopping import TIME_LIMIT, Deadline, caught_signal
 
@@ -91,7 +91,7 @@ class Exchange(ABC):
         began = time.monotonic()
         while not is_ready():
             self.poll()
-            time.sleep(nap(time.monotonic() - began if at_ease else 0))
+            time.sleep(backoff(time.monotonic() - began if at_ease else 0))
 
     def _check_signal(self) -> None:
         if not self.stop and (name := caught_signal()):

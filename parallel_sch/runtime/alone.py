@@ -12,7 +12,8 @@ from typing import Any
 class Alone:
     """As much of mpi4py's Intracomm as a run uses."""
 
-    rank, size = 0, 1
+    rank = 0
+    size = 1
 
     def Dup(self) -> Alone:
         return self

@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 SETTING_UP = 120.0
 """The patience, in seconds, with ranks that may be importing, compiling or opening a file."""
 _IN_STEP = 10.0  # The same with ranks that are never more than a block of steps apart.
-_SHORTEST_NAP, _LONGEST_NAP, _NAP_SHARE = 3e-5, 0.02, 1 / 16  # of the wait so far
+_SHORTEST_PAUSE = 3e-5  # seconds
+_LONGEST_PAUSE = 0.02
+_PAUSE_SHARE = 1 / 16  # of the wait so far
 
 
 def _load() -> Any:
@@ -88,6 +90,7 @@ def together(comm: MPI.Intracomm, patience: float = math.inf) -> Iterator[None]:
     if comm.size == 1:
         yield
         return
+    # A duplicate keeps this meeting apart from the block's own collective calls.
     meeting = comm if math.isinf(patience) else comm.Dup()
     failure = None
     try:
@@ -100,7 +103,9 @@ def together(comm: MPI.Intracomm, patience: float = math.inf) -> Iterator[None]:
     if meeting is not comm:
         meeting.Free()
     if first:
-        raise (failure if failure and first.is_copy_of(failure) else first).raised_by(comm.size)
+        if failure and first.is_copy_of(failure):
+            first = failure  # The original still has its traceback.
+        raise first.raised_by(comm.size)
 
 
 def aborting(comm: MPI.Intracomm) -> AbstractContextManager[None]:
@@ -109,16 +114,17 @@ def aborting(comm: MPI.Intracomm) -> AbstractContextManager[None]:
 
 
 def _wait_or_abort(meeting: MPI.Intracomm, failure: Failure | None, patience: float) -> None:
-    arrival, began = meeting.Ibarrier(), time.monotonic()
+    arrival = meeting.Ibarrier()
+    began = time.monotonic()
     while not arrival.Test():
         waited = time.monotonic() - began
         if failure and not failure.is_raised_by(meeting.size) and waited > patience:
             stderr.write(f"{failure.report}\n")
             time.sleep(0.2)  # An abort can overtake the output that the launcher is forwarding.
             meeting.Abort(1)
-        time.sleep(nap(waited))
+        time.sleep(backoff(waited))
 
 
-def nap(waited: float) -> float:
+def backoff(waited: float) -> float:
     """The seconds to sleep before a wait is tested again. A long wait leaves the core to others."""
-    return min(max(_NAP_SHARE * waited, _SHORTEST_NAP), _LONGEST_NAP)
+    return min(max(_PAUSE_SHARE * waited, _SHORTEST_PAUSE), _LONGEST_PAUSE)

@@ -10,7 +10,8 @@ from tqdm import tqdm
 from parallel_sch.runtime.launcher import launcher_has_terminal
 from parallel_sch.runtime.streams import stderr
 
-_FIRST_LINE_SECONDS, _LINE_SECONDS = 10.0, 60.0
+_FIRST_LINE_SECONDS = 10.0
+_LINE_SECONDS = 60.0
 _COLUMNS = 80  # where the terminal is mpiexec's
 
 
@@ -24,10 +25,15 @@ class Progress:
     """Work is counted in cell-steps. Work that an earlier run did leaves the total."""
 
     def __init__(self, name: str, members: int, work: int, shown: bool) -> None:
-        self._name, self._members, self._work, self._shown = name, members, work, shown
+        self._name = name
+        self._members = members
+        self._work = work
+        self._shown = shown
         self._finished = self._done = 0
         self._began = time.monotonic()
-        self._first: tuple[float, int] | None = None  # Compiling comes before the first work.
+        # The pace is measured from the first work on, as compiling comes before that.
+        self._first_time = 0.0
+        self._first_done = 0
         self._next_line = self._began + _FIRST_LINE_SECONDS
         self._bar = None
         if shown and _has_terminal():
@@ -46,8 +52,9 @@ class Progress:
         self._done += done
         self._work -= skipped
         self._finished += members
-        if done and not self._first:
-            self._first = time.monotonic(), self._done
+        if done and not self._first_done:
+            self._first_time = time.monotonic()
+            self._first_done = self._done
         if self._bar is not None:
             self._bar.total = max(1, self._work)
             self._bar.set_postfix_str(
@@ -67,9 +74,9 @@ class Progress:
     def _left(self) -> str:
         if self._done >= self._work:
             return tqdm.format_interval(0)
-        if not self._first or self._done == self._first[1]:
+        if self._done == self._first_done:
             return "?"
-        rate = (self._done - self._first[1]) / max(time.monotonic() - self._first[0], 1e-9)
+        rate = (self._done - self._first_done) / max(time.monotonic() - self._first_time, 1e-9)
         return tqdm.format_interval((self._work - self._done) / rate)
 
     def _log(self) -> None:
@@ -87,7 +94,9 @@ class StatusLine:
     """For work of unknown size: how it stands, the time spent and the time left."""
 
     def __init__(self, shown: bool) -> None:
-        self._shown, self._status, self._has_value = shown, "", False
+        self._shown = shown
+        self._status = ""
+        self._has_value = False
         self._began = self._expected_end = time.monotonic()
         self._next_line = self._began + _FIRST_LINE_SECONDS
         self._bar = None
@@ -96,7 +105,8 @@ class StatusLine:
 
     def show(self, status: str, seconds_left: float, has_value: bool) -> None:
         """A log gets a line as soon as there is a value, and then one every so often."""
-        self._status, self._expected_end = status, time.monotonic() + seconds_left
+        self._status = status
+        self._expected_end = time.monotonic() + seconds_left
         if has_value and not self._has_value and self._shown and self._bar is None:
             _log(self._text())
         self._has_value |= has_value

@@ -40,4 +40,5 @@ def abandon(stream: TextIO) -> None:
         os.dup2(nowhere.fileno(), stream.fileno())
 
 
-stdout, stderr = Expendable("stdout"), Expendable("stderr")
+stdout = Expendable("stdout")
+stderr = Expendable("stderr")
