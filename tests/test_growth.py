@@ -43,7 +43,6 @@ def test_each_is_its_own_code_and_a_line_in_a_list(tmp_path):
     (package / "engines/growing/__init__.py").write_text(ENGINE)
     entry = '"growing": Entry(ELEMENTS, 1, frozenset()),'
     add("engines/catalogue.py", "ENGINES: Mapping[str, Entry] = {", entry)
-    add("study/schema.py", "EngineName = Literal[", '"growing", ')
     helpers.study_file(tmp_path)
     helpers.cli(program=("-c", PROGRAM), cwd=tmp_path)
 

@@ -87,7 +87,7 @@ def test_every_way_to_run_a_member_gives_the_same(tmp_path_factory, study, index
         np.testing.assert_array_equal(results.member(name, 0, number)[0], series)
         np.testing.assert_array_equal(simulation.diagnostics()[name][1], series[-1])
 
-    path = study.increments([number], 0, study.clock.steps) / np.sqrt(study.time.step)
+    path = study.path(number).increments(0, study.clock.steps)[None] / np.sqrt(study.time.step)
     normals = np.hstack([study.starts.normals([number]), path.reshape(1, -1)])
     members = Members(levels, Journal(lambda _: None))
     records = members.observe(level, normals[:, : levels.size(level)])

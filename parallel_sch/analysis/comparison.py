@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from parallel_sch.results import Results
-from parallel_sch.study import Study
+from parallel_sch.study import Study, schema
 
 _LONGEST_VALUE = 40
 
@@ -18,8 +18,8 @@ def differing_keys(files: Sequence[Results]) -> list[str]:
         keys = study.to_keys()
         defaults = {
             "noise.step": keys["time.step"],
-            "diagnostics.formation_width": keys["domain.alpha"] / 10,
-            "diagnostics.window": [0.75 * keys["time.end"], keys["time.end"]],
+            "diagnostics.formation_width": schema.default_formation_width(study.domain.alpha),
+            "diagnostics.window": list(schema.default_window(study.time.end)),
         }
         follows_time = key == "time.sample_every" and study.clock.has_default_stride
         return follows_time or (key in defaults and keys[key] == defaults[key])

@@ -18,9 +18,9 @@ def doubts_of(results: Results, of_statistics: bool = True) -> list[trust.Doubt]
     of_series = [sign for sign in able if not any(_is_field(places[n]) for n in sign.needs)]
     of_fields = [sign for sign in able if sign not in of_series]
     for index, status in enumerate(results.status):
-        is_quiet = index == results.study.quiet
-        first = np.flatnonzero(status)[: 1 if is_quiet else _WHOLE_MEMBERS]
-        for signs, members in (of_series, first if is_quiet else None), (of_fields, first):
+        is_deterministic = index == results.study.deterministic_index
+        first = np.flatnonzero(status)[: 1 if is_deterministic else _WHOLE_MEMBERS]
+        for signs, members in (of_series, first if is_deterministic else None), (of_fields, first):
             names = {name for sign in signs for name in (*sign.needs, *sign.helped_by)}
             names |= {name for name, variable in results.variables.items() if variable.event}
             for evidence in _evidence(results, places, names & places.keys(), index, members):
@@ -75,7 +75,8 @@ def _evidence(
             for name, place in stored.items()
         }
         if "u_start" in names:
-            values["u_start"] = study.starting_waves(realisations, max(study.domain.cells))
+            x = study.grid(max(study.domain.cells))
+            values["u_start"] = study.starts.velocities(study.starts.normals(realisations), x)
         if "resolution_gap" in names:
             values["resolution_gap"] = waves.disagreement(results, index, realisations)
         yield trust.Evidence(study, study.noise.strengths[index], study.clock.sample_times, values)

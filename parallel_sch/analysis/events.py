@@ -85,7 +85,7 @@ def event_labels(results: Results) -> dict[str, str]:
 def stopped(results: Results) -> np.ndarray:
     """Which members ended by breaking, at the finest resolution."""
     broke = np.isfinite(results["breaking_time"][..., np.argmax(results.study.domain.cells)])
-    return broke & (results.study.solver.breaking == "stop")
+    return broke & results.study.solver.stops_at_breaking
 
 
 def event_times(results: Results) -> dict[str, list[EventTimes]]:
@@ -106,7 +106,7 @@ def event_times(results: Results) -> dict[str, list[EventTimes]]:
                 times[i, finished[i], finest],
                 times[i, finished[i], others[0]] if others else None,
                 lost[i, finished[i]],
-                exact=i == results.study.quiet,
+                exact=i == results.study.deterministic_index,
                 broke_first=int(np.sum(broke[i] & np.isnan(times[i, :, finest]))),
             )
             for i in range(len(finished))

@@ -65,10 +65,13 @@ def moments(results: Results, name: str, strength: int) -> tuple[np.ndarray, ...
     """The mean, the spread and the count of members."""
     if name not in results.variables:
         raise results.unknown(name)
-    is_quiet, length = strength == results.study.quiet, results.study.domain.length
+    is_deterministic, length = (
+        strength == results.study.deterministic_index,
+        results.study.domain.length,
+    )
 
     def blocks() -> Iterator[np.ndarray]:
-        chosen = np.zeros(1, int) if is_quiet else None
+        chosen = np.zeros(1, int) if is_deterministic else None
         return (values[name] for _, values in results.blocks([name], strength, chosen))
 
     unwrap = unwrapping(blocks(), length) if is_position(results, name) else lambda block: block
@@ -82,9 +85,9 @@ def moments(results: Results, name: str, strength: int) -> tuple[np.ndarray, ...
             within = np.nansum((block - block_mean) ** 2, axis=0)
             squares = squares + within + shift**2 * count * share
             count, mean = count + added, mean + shift * share
-        spread = np.sqrt(squares / (count if is_quiet else count - 1))
+        spread = np.sqrt(squares / (count if is_deterministic else count - 1))
     mean = mean % length if is_position(results, name) else mean
-    members = count.astype(int) * (results.status.shape[1] if is_quiet else 1)
+    members = count.astype(int) * (results.status.shape[1] if is_deterministic else 1)
     return np.where(count, mean, np.nan), np.where(count, spread, np.nan), members
 
 

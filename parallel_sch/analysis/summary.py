@@ -238,9 +238,9 @@ def _random_starts(results: Results) -> list[str]:
 
 
 def noiseless_values(results: Results) -> dict[str, float] | None:
-    if (quiet := results.rows.quiet) is None or not shows_indicators(results):
+    if (deterministic := results.rows.deterministic_index) is None or not shows_indicators(results):
         return None
-    values = {name: float(_column(results, name)[quiet, 0]) for name in INDICATORS}
+    values = {name: float(_column(results, name)[deterministic, 0]) for name in INDICATORS}
     return None if math.isnan(values["Pi"]) else values
 
 

@@ -34,7 +34,7 @@ def final_heights(results: Results, strength: int, most: int) -> np.ndarray:
     """Of those among the first `most` finished members that reach the end: (member, height)."""
     domain, rows = results.study.domain, []
     chosen = np.flatnonzero(results.status[strength])[
-        : 1 if strength == results.study.quiet else most
+        : 1 if strength == results.study.deterministic_index else most
     ]
     for q, u in _final_waves(results, max(domain.cells), strength, chosen):
         stride = -(-len(q) // _MOST_POINTS) if results.method.has_grid else 1
@@ -68,7 +68,9 @@ def disagreement(results: Results, strength: int, chosen: np.ndarray) -> np.ndar
 
     coarse, fine = (np.array(list(on_grid(cells))) for cells in sorted(domain.cells)[-2:])
     start = results.study.profile.velocity(x)
-    size = np.fmax(wave_size(fine), wave_size(start) + abs(start[0]) * results.study.starts_level)
+    size = np.fmax(
+        wave_size(fine), wave_size(start) + abs(start[0]) * results.study.starts.is_level
+    )
     return np.sqrt(np.mean((fine - coarse) ** 2, axis=1)) / size
 
 

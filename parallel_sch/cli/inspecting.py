@@ -103,7 +103,7 @@ def _report_estimates(found: "list[sch.Estimate]", as_json: bool, as_csv: bool) 
 def _print_csv(files: "Mapping[str, sch.Results]") -> None:
     from parallel_sch.analysis.comparison import differing_keys
     from parallel_sch.analysis.summary import member_rows
-    from parallel_sch.study.study import FILE_KEYS
+    from parallel_sch.study.schema import FILE_KEYS
 
     keys = differing_keys(list(files.values()))
 

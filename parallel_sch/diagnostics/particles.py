@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from parallel_sch.diagnostics.declaration import Axis, Declaration, Final, Sampled
-from parallel_sch.engines.catalogue import PEAKONS, method_of
+from parallel_sch.engines.catalogue import PEAKONS, method_of, particle_count
 from parallel_sch.model.peakon_fields import PeakonFields
 from parallel_sch.study import Study
 
@@ -25,7 +25,7 @@ def declare(study: Study) -> Iterator[Declaration]:
             lambda fields: (fields.q, fields.u),
             cells,
             Axis(
-                "particle", np.arange(study.particle_count(cells)), "particle, from left to right"
+                "particle", np.arange(particle_count(study, cells)), "particle, from left to right"
             ),
         )
 

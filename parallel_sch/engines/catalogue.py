@@ -75,10 +75,14 @@ class Entry(NamedTuple):
     """To u in a step. A smaller one underflows."""
 
 
+def particle_count(study: Study, cells: int) -> int:
+    return len(study.initial.peakons or ()) or cells
+
+
 def _particle_state_size(study: Study, cells: int) -> int:
-    each = 2 if study.solver.breaking == "stop" else 5
+    each = 2 if study.solver.stops_at_breaking else 5
     return (
-        each * study.particle_count(cells) + 1 + labels_in_state(study) + study.has_constant_noise
+        each * particle_count(study, cells) + 1 + labels_in_state(study) + study.has_constant_noise
     )
 
 
@@ -107,14 +111,22 @@ ENGINES: Mapping[str, Entry] = {
 }
 
 
+def entry_of(study: Study) -> Entry:
+    if study.solver.engine not in ENGINES:
+        *others, last = map(repr, ENGINES)
+        allowed = f"{', '.join(others)} or {last}"
+        raise InputError(f"solver.engine must be {allowed}; it is {study.solver.engine!r:.80}")
+    return ENGINES[study.solver.engine]
+
+
 def method_of(study: Study) -> Method:
-    return ENGINES[study.solver.engine].method
+    return entry_of(study).method
 
 
 def member_seconds(study: Study, cells: int) -> float:
     """A rough cost of one member at one resolution, in a full batch."""
     entry = ENGINES[study.solver.engine]
-    size = study.particle_count(cells) if entry.method is PEAKONS else cells
+    size = particle_count(study, cells) if entry.method is PEAKONS else cells
     if entry.method is PEAKONS and study.has_constant_noise and not study.starts.is_random:
         size //= 8  # One member is stepped for all, and they are only measured.
     return 1e-9 * entry.cost * (size + entry.overhead) * study.clock.steps

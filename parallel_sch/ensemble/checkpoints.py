@@ -14,6 +14,7 @@ from parallel_sch.results import format1
 from parallel_sch.results.scratch import Scratch
 from parallel_sch.simulation.recording import Arrays, Recording
 from parallel_sch.study import Member, Study, schema
+from parallel_sch.study.validation import validate
 
 _LOOKED_FOR_SINGLY = 1024
 
@@ -71,7 +72,7 @@ class Checkpoints:
 def _what_decides(tables: Mapping[str, Any], member: Member) -> dict[str, Any]:
     """Guards against another study's results file being moved into the place of this one."""
     try:
-        settings = schema.validate(tables)[0].model_dump()  # with the defaults of any newer keys
+        settings = validate(tables)[0].model_dump()  # with the defaults of any newer keys
     except InputError:
         return {}
     settings["noise"] |= {"realisations": 0, "strengths": settings["noise"]["strengths"][member[0]]}

@@ -46,7 +46,7 @@ def _from_source(
             progress["breaking_time"] = values["breaking_time"][n, resolution]
             if has_failed := values["failure_cells"][n] == cells:
                 progress |= {name: values[name][n] for name in ("failure_time", "failure_reason")}
-            has_stopped = study.solver.breaking == "stop" and np.isfinite(progress["breaking_time"])
+            has_stopped = study.solver.stops_at_breaking and np.isfinite(progress["breaking_time"])
             # Any other without a state came from format 1, or failed second, and begins again.
             if has_failed or has_stopped or np.isfinite(values[state][n, 0]):
                 found[rows[realisation]] = progress

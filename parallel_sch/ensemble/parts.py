@@ -10,6 +10,7 @@ import numpy as np
 from parallel_sch.diagnostics.keeping import keeps
 from parallel_sch.results.records import Records, checksums, completed, derived_values, field_crcs
 from parallel_sch.results.variables import Variables, group_name, in_group
+from parallel_sch.simulation.paths import sampled_paths
 from parallel_sch.simulation.recording import Arrays, Recording
 from parallel_sch.study import Study
 
@@ -63,8 +64,8 @@ def join(study: Study, variables: Variables, batch: np.ndarray, parts: Sequence[
 def _paths(study: Study, batch: np.ndarray) -> np.ndarray:
     if not keeps(study, "W"):
         return np.empty((len(batch), 0, 0))
-    steps, is_noisy = study.clock.sample_steps, batch[:, 0] != study.quiet
+    steps, is_noisy = study.clock.sample_steps, batch[:, 0] != study.deterministic_index
     paths = np.full((len(batch), len(steps), len(study.basis)), np.nan)
     if is_noisy.any():
-        paths[is_noisy] = study.paths_at(batch[is_noisy, 1], steps)
+        paths[is_noisy] = sampled_paths(study, batch[is_noisy, 1])
     return paths

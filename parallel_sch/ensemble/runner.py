@@ -168,8 +168,10 @@ def _compute(
         for batch, status in writer.settle():
             checkpoints.discard(batch)
             results.status[tuple(batch.T)] = status
-            if (quiet := study.quiet) is not None and quiet in batch[:, 0]:
-                results.status[quiet] = results.status[quiet, 0]
+            if (deterministic := study.deterministic_index) is not None and deterministic in batch[
+                :, 0
+            ]:
+                results.status[deterministic] = results.status[deterministic, 0]
 
     if parallel and world.size > 1:  # Opening is collective, and hangs if it fails on one rank.
         with together(world):

@@ -1,7 +1,7 @@
 """Who computes what: members into shards and batches, resolutions onto the ranks of a group.
 
 A set of members is a mask shaped (strength, realisation), and a batch has a row of those two
-indices for each. The quiet strength has only realisation 0.
+indices for each. The deterministic strength has only realisation 0.
 """
 
 import itertools
@@ -37,10 +37,10 @@ def shard_members(study: Study, shard: tuple[int, int]) -> np.ndarray:
     index, count = shard
     if not 0 <= index < count:
         raise InputError(f"a shard I/N needs 0 <= I < N; it is {index}/{count}")
-    chosen, first = np.zeros(study.member_count, bool), int(study.quiet is not None)
+    chosen, first = np.zeros(study.member_count, bool), int(study.deterministic_index is not None)
     chosen[index::count] = True
     mask = np.zeros((len(study.noise.strengths), study.noise.realisations), bool)
-    noisy = np.arange(len(mask)) != study.quiet
+    noisy = np.arange(len(mask)) != study.deterministic_index
     mask[noisy] = chosen[first:].reshape(mask.shape[1], noisy.sum()).T
     mask[~noisy, 0] = chosen[0]
     return mask
@@ -89,7 +89,9 @@ def make_batches(
     take longest, so they go first in the last round.
     """
     strengths = study.noise.strengths
-    order = np.array(sorted(range(len(strengths)), key=lambda i: (i != study.quiet, -strengths[i])))
+    order = np.array(
+        sorted(range(len(strengths)), key=lambda i: (i != study.deterministic_index, -strengths[i]))
+    )
     queue = np.flatnonzero(members[order])
     sizes = np.array(batch_sizes(study, len(queue), groups, width), int)
     firsts = np.cumsum(sizes) - sizes

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
+from parallel_sch.engines.catalogue import particle_count
 from parallel_sch.estimation import guards, multilevel, tails
 from parallel_sch.estimation.answer import Estimate, RareMember
 from parallel_sch.estimation.finding import Finding, Tolerance
@@ -95,7 +96,7 @@ class _Levels(NamedTuple):
     def seconds(self, level: int) -> float:
         study, size = self.study, int(self.row(level)["cells"])
         if study.on_particles:
-            size = study.particle_count(size)
+            size = particle_count(study, size)
             size //= 8 if study.has_constant_noise and not study.starts.is_random else 1
         cost, overhead = _NANOSECONDS[study.solver.engine]
         stepping = 1e-9 * cost * (size + overhead) * self.steps * 2**level

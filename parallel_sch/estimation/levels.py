@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from parallel_sch.engines import Engine, catalogue, engine_for
+from parallel_sch.engines.catalogue import particle_count
 from parallel_sch.estimation.monitoring import CORRECTED_ORDER, SAMPLED_ORDER, Monitoring
 from parallel_sch.estimation.points import Layout
 from parallel_sch.estimation.question import BREAKING, Question
@@ -94,7 +95,7 @@ class Levels:
 
     def batch(self, level: int) -> int:
         """The most members to run at once."""
-        points = self.cells(level) if self._growth > 1 else self._study.particle_count(0)
+        points = self.cells(level) if self._growth > 1 else particle_count(self._study, 0)
         each = self.size(level) + _STATE_VALUES * points + self.samples(level)
         most = _MOST_RANDOM_STARTS if self._study.starts.is_random else _MOST_TOGETHER
         return int(np.clip(_VALUES_TOGETHER // each, 1, most))
@@ -231,5 +232,5 @@ def profile_distance(study: Study, cells: int) -> float:
     else:
         held = velocity(x, *study.profile.particles(cells, graded=True), length, alpha)
     exact = study.profile.velocity(x)
-    size = wave_size(exact) + abs(exact[0]) * study.starts_level
+    size = wave_size(exact) + abs(exact[0]) * study.starts.is_level
     return float(np.sqrt(np.mean((held - exact) ** 2)) / size)

@@ -71,7 +71,7 @@ class Observer:
         study = recording.engine.study
         reasons = recording.failure_reason
         has_failed = (reasons != 0) & (reasons != Outcome.BAD_DRAW)
-        has_stopped = np.isfinite(recording.breaking_time) & (study.solver.breaking == "stop")
+        has_stopped = np.isfinite(recording.breaking_time) & study.solver.stops_at_breaking
         fields = {
             _KNOWN_UNTIL: np.where(has_stopped, recording.breaking_time, study.time.end),
             _HAS_STOPPED: has_stopped,

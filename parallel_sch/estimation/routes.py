@@ -11,11 +11,12 @@ import ast
 import copy
 import itertools
 from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
 from parallel_sch.estimation.monitoring import REDUCTIONS
+from parallel_sch.study.conditions import Clause, Inequality, negation_normal_form
 from parallel_sch.study.expressions import Expression
 
 MOST_ROUTES = 16
@@ -27,18 +28,6 @@ _SCANNED = np.concatenate([-_SIZES[::-1], [0], _SIZES])  # a step of 0.2% from e
 _BISECTIONS = 50
 _GREATEST, _LEAST = {"max", "maximum"}, {"min", "minimum"}
 _CORE = "the core"
-
-
-class Inequality(NamedTuple):
-    high: ast.expr
-    low: ast.expr
-    or_equal: bool = False
-
-    def tree(self) -> ast.expr:
-        return ast.Compare(self.high, [ast.GtE() if self.or_equal else ast.Gt()], [self.low])
-
-    def negated(self) -> Inequality:
-        return Inequality(self.low, self.high, not self.or_equal)
 
 
 Route = list[Inequality]
@@ -77,14 +66,12 @@ class RouteFinder:
 
     def routes(self, condition: ast.expr, negated: bool = False) -> list[Route]:
         """The disjunctive normal form. It is cut short once it has more than MOST_ROUTES."""
-        match condition:
-            case ast.UnaryOp(ast.Not(), operand):
-                return self.routes(operand, not negated)
-            case ast.BoolOp(operator, operands):
-                parts = [self.routes(operand, negated) for operand in operands]
-                return _joined(parts, needs_all=isinstance(operator, ast.And) != negated)
-        links = [link.negated() if negated else link for link in _links(condition)]
-        return _joined([self._routes_of(link) for link in links], needs_all=not negated)
+        return self._multiplied_out(negation_normal_form("the quantity", condition, negated))
+
+    def _multiplied_out(self, form: Inequality | Clause) -> list[Route]:
+        if isinstance(form, Inequality):
+            return self._routes_of(form)[: MOST_ROUTES + 1]
+        return _joined([self._multiplied_out(part) for part in form.parts], form.needs_all)
 
     def _routes_of(self, inequality: Inequality) -> list[Route]:
         """One comparison can hide several routes, as abs(log(peak_height)) > 2 does."""
@@ -175,15 +162,6 @@ class RouteFinder:
             else:
                 pieces[-1].append(Inequality(ast.Constant(end), core, or_equal=True))
         return pieces
-
-
-def _links(comparison: ast.expr) -> Iterator[Inequality]:
-    """a < b <= c is two of them."""
-    assert isinstance(comparison, ast.Compare)
-    pairs = itertools.pairwise([comparison.left, *comparison.comparators])
-    for operator, (left, right) in zip(comparison.ops, pairs, strict=True):
-        high, low = (left, right) if isinstance(operator, ast.Gt | ast.GtE) else (right, left)
-        yield Inequality(high, low, isinstance(operator, ast.GtE | ast.LtE))
 
 
 def _joined(parts: list[list[Route]], needs_all: bool) -> list[Route]:

@@ -5,6 +5,7 @@ Every change is made in a new file that then takes the old one's place, so a kil
 
 import os
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -77,7 +78,13 @@ def resumable(path: Path, study: Study) -> tuple[Results, Study]:
             "the study. Choose another file to keep both, or pass --overwrite to destroy its "
             f"{np.sum(stored.status != Status.PENDING)} finished member(s) and start afresh"
         )
-    return stored, study.with_samples_of(stored.study)
+    return stored, _with_functions_of(stored.study, study)
+
+
+def _with_functions_of(stored: Study, study: Study) -> Study:
+    """With the very samples of its Python functions that were stored, to the last bit."""
+    samples = {key: table for key, table in stored.tables.items() if key not in schema.FILE_KEYS}
+    return replace(study, tables={**study.tables, **samples})
 
 
 def _can_serve(stored: Study, study: Study) -> bool:

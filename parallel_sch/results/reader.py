@@ -88,14 +88,14 @@ class Results:
     @property
     def finished_paths(self) -> np.ndarray:
         """For each realisation, whether its row of W has been written."""
-        is_noisy = np.arange(len(self.status)) != self.rows.quiet
+        is_noisy = np.arange(len(self.status)) != self.rows.deterministic_index
         return (self.status[is_noisy] != Status.PENDING).any(axis=0)
 
     def computed_mask(self) -> np.ndarray:
-        """The members that are done or have failed. The quiet strength has only realisation 0."""
+        """The members that are done or have failed. A deterministic one is realisation 0."""
         over = self.status != Status.PENDING
-        if (quiet := self.rows.quiet) is not None:
-            over[quiet, 0], over[quiet, 1:] = over[quiet].all(), False
+        if (deterministic := self.rows.deterministic_index) is not None:
+            over[deterministic, 0], over[deterministic, 1:] = over[deterministic].all(), False
         return over
 
     def computed(self) -> set[Member]:
@@ -245,15 +245,17 @@ class Results:
         self, dataset: Datasets, strength: int, realisations: np.ndarray
     ) -> Iterator[Records]:
         for block, values in self._blocks(dataset, self.variables, strength, realisations):
-            is_quiet = not self._has_paths(strength)
+            is_deterministic = not self._has_paths(strength)
             paths = (
-                np.empty((len(block), 0, 0)) if is_quiet else self._of_paths(dataset("W"), block)
+                np.empty((len(block), 0, 0))
+                if is_deterministic
+                else self._of_paths(dataset("W"), block)
             )
             members = np.column_stack([np.full(len(block), strength), block])
             yield Records(members, values, paths, self._checksums[strength, block])
 
     def _has_paths(self, strength: int) -> bool:
-        return self.rows.has_paths and strength != self.rows.quiet
+        return self.rows.has_paths and strength != self.rows.deterministic_index
 
     def _of_paths(self, dataset: h5py.Dataset, realisations: np.ndarray) -> np.ndarray:
         return read_rows(dataset, (), self.rows.paths.searchsorted(realisations))

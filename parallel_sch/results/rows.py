@@ -18,7 +18,7 @@ Index = tuple[int | slice, ...]
 @dataclass(frozen=True)
 class Rows:
     shape: tuple[int, int]  # strengths, realisations
-    quiet: int | None  # as in a Study
+    deterministic_index: int | None  # as in a Study
     listed: np.ndarray | None = None
     """A shard's members in order, shaped (member, 2). None if the file has room for them all."""
     has_paths: bool = True
@@ -30,7 +30,7 @@ class Rows:
         shape = len(strengths), study.noise.realisations
         is_whole = members is None or np.count_nonzero(members) == study.member_count
         chosen = None if is_whole else np.argwhere(np.asarray(members))
-        return cls(shape, study.quiet, chosen, keeps(study, "W"))
+        return cls(shape, study.deterministic_index, chosen, keeps(study, "W"))
 
     @classmethod
     def in_file(cls, file: h5py.File, study: Study) -> Rows:
@@ -54,8 +54,8 @@ class Rows:
             return np.broadcast_to(np.arange(self.shape[1], dtype="i4"), self.shape)
         numbers = np.full(self.shape, -1, "i4")
         numbers[tuple(self.listed.T)] = np.arange(len(self.listed))
-        if self.quiet is not None:
-            numbers[self.quiet] = numbers[self.quiet, 0]
+        if self.deterministic_index is not None:
+            numbers[self.deterministic_index] = numbers[self.deterministic_index, 0]
         return numbers
 
     @cached_property
@@ -65,11 +65,11 @@ class Rows:
             return np.empty(0, int)
         if self.listed is None:
             return np.arange(self.shape[1])
-        return np.unique(self.listed[~self.is_quiet(self.listed[:, 0]), 1])
+        return np.unique(self.listed[~self.is_deterministic(self.listed[:, 0]), 1])
 
-    def is_quiet(self, strengths: np.ndarray) -> np.ndarray:
+    def is_deterministic(self, strengths: np.ndarray) -> np.ndarray:
         """An array is slow to compare with None."""
-        return strengths == (-1 if self.quiet is None else self.quiet)
+        return strengths == (-1 if self.deterministic_index is None else self.deterministic_index)
 
     def read(self, dataset: h5py.Dataset, strength: int, realisations: np.ndarray) -> np.ndarray:
         """In one piece, so the realisations should lie close together."""

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from parallel_sch.diagnostics import Derived, declared
+from parallel_sch.engines.catalogue import entry_of
 from parallel_sch.errors import InputError
 from parallel_sch.results.opening import is_estimate, is_hdf5, read_estimate_study
 from parallel_sch.results.reader import Results, open_results, open_unverified
@@ -41,7 +42,9 @@ def build_study(**contents: Mapping[str, Any]) -> Study:
 
 
 def _checked(study: Study) -> Study:
-    declared(study, Derived)  # Only the diagnostics know the names that events and `keep` may use.
+    """Refuse unknown names of engines, and of diagnostics in events and `keep`."""
+    entry_of(study)
+    declared(study, Derived)
     return study
 
 

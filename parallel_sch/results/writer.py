@@ -64,7 +64,7 @@ class Writer:
     ) -> None:
         self.parallel = parallel  # Asking the file for its driver would be a collective call.
         self._file, self._path = file, Path(file.filename)
-        self._rows, self._everyone = rows, Rows(rows.shape, rows.quiet)
+        self._rows, self._everyone = rows, Rows(rows.shape, rows.deterministic_index)
         self._has_path = has_path.copy()
         self._unsettled: list[tuple[np.ndarray, np.ndarray]] = []
         self._dataset = functools.cache(lambda name: file[name].id)
@@ -101,7 +101,9 @@ class Writer:
     def _put_paths(self, records: Records) -> None:
         # Members share a path. The first one's stays, as another processor may round otherwise.
         strengths, realisations = records.members.T
-        new = np.flatnonzero(~(self._rows.is_quiet(strengths) | self._has_path[realisations]))
+        new = np.flatnonzero(
+            ~(self._rows.is_deterministic(strengths) | self._has_path[realisations])
+        )
         realisations, first = np.unique(realisations[new], return_index=True)
         numbers, rows = self._rows.paths.searchsorted(realisations), new[first]
         for part in stretches(numbers):
@@ -129,7 +131,9 @@ class Writer:
             for name, array in values.items():
                 self._write(name, index, array[part])
         # Strength 0 stands for every realisation.
-        for row in np.flatnonzero(rows.is_quiet(members[:, 0])) if rows.listed is None else ():
+        for row in (
+            np.flatnonzero(rows.is_deterministic(members[:, 0])) if rows.listed is None else ()
+        ):
             for name, array in values.items():
                 size = max(1, _COPY_BYTES // max(1, array[row].nbytes))
                 for start in range(1, rows.shape[1], size):

@@ -11,7 +11,7 @@ from parallel_sch.diagnostics import Derived, Final, Sampled, declared
 from parallel_sch.engines import Engine, Fates
 from parallel_sch.engines.catalogue import ENGINES
 from parallel_sch.model.outcome import Outcome
-from parallel_sch.simulation.increments import Paths
+from parallel_sch.simulation.paths import Paths
 from parallel_sch.simulation.simulation import Arrays, Simulation
 from parallel_sch.study import Study
 from parallel_sch.trust import Evidence

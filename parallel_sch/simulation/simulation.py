@@ -26,7 +26,7 @@ from parallel_sch.simulation.arguments import (
     real,
     whole_numbers,
 )
-from parallel_sch.simulation.increments import Increments, Paths
+from parallel_sch.simulation.paths import Increments, Paths
 from parallel_sch.simulation.states import States
 from parallel_sch.study import Study, read_study
 
@@ -310,7 +310,7 @@ class Simulation:
                 reason, failed, broke = (values.copy() for values in self._fates)
                 reason[members], failed[members] = fates.reason, fates.failed
                 broke[members] = np.fmin(broke[members], fates.broke)
-                stopped = np.isfinite(fates.broke) & (self.study.solver.breaking == "stop")
+                stopped = np.isfinite(fates.broke) & self.study.solver.stops_at_breaking
                 self._states.end(members[stopped | (fates.reason != 0)])
                 self._fates = Fates(reason, failed, broke)
         self.step, self._lent = self.step + kicks.shape[1], None

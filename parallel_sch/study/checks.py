@@ -10,14 +10,17 @@ from parallel_sch.errors import InputError, InputWarning, nearest_hint
 from parallel_sch.model.curves import Curve
 from parallel_sch.model.projection import nodes
 from parallel_sch.study import limits
+from parallel_sch.study.sizes import check_sizes
 from parallel_sch.study.study import Study
 
-_PROBES = 4096
+_PROBES = 4096  # points at which a function is tried, beside the nodes of the meshes
+_ENOUGH_INCREMENTS = 100  # Their variance is then known to 14%.
+_VARIANCE_FACTOR = 4  # by which it may differ from the step without a warning
 _PERIODIC = 0.01  # The jump across the boundary that passes, as a share of the function's size.
 
 
 def check(study: Study) -> None:
-    _check_size(study)
+    check_sizes(study)
     length = study.domain.length
     meshes = [nodes(cells, length) for cells in (_PROBES, *study.domain.cells)]
     x = np.unique(np.concatenate([*meshes, [length]]))
@@ -27,27 +30,6 @@ def check(study: Study) -> None:
         _check_curve(key, curve, x, derivatives=2)
     study.integrands, study.forcing, study.profile  # noqa: B018  Reading them checks them.
     _check_variance(study)
-
-
-def _check_size(study: Study) -> None:
-    members = len(study.noise.strengths) * study.noise.realisations
-    modes = len(study.basis)
-    sizes = {
-        "noise.strengths × noise.realisations": (members, limits.MAX_MEMBERS),
-        "the number of modes in noise.file": (modes * bool(study.noise.file), limits.MAX_MODES),
-        "noise modes × domain.cells": (modes * sum(study.domain.cells), limits.MAX_NOISE_VALUES),
-        "noise modes × time.step / noise.step": (
-            modes * study.clock.substeps,
-            limits.MAX_NOISE_VALUES,
-        ),
-        "the size in bytes of one member's samples and time.snapshots": (
-            study.member_bytes,
-            limits.MAX_MEMBER_BYTES,
-        ),
-    }
-    for name, (size, limit) in sizes.items():
-        if size > limit:
-            raise InputError(f"{name} is {size}; the limit is {limit}")
 
 
 def _check_curve(key: str, curve: Curve, x: np.ndarray, derivatives: int) -> None:
@@ -85,7 +67,7 @@ def _check_variance(study: Study) -> None:
         return
     first = study.tables["noise.increments"][0]
     ratio = np.mean(np.square(first, dtype=float)) * study.clock.substeps / study.time.step
-    if first.size >= 100 and not 0.25 < ratio < 4:
+    if first.size >= _ENOUGH_INCREMENTS and not 1 / _VARIANCE_FACTOR < ratio < _VARIANCE_FACTOR:
         _warn(f"noise.increments have {ratio:.3g} times the expected variance, which is noise.step")
 
 

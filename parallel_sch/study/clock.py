@@ -7,13 +7,15 @@ import numpy as np
 
 from parallel_sch.errors import InputError
 from parallel_sch.study import limits
-from parallel_sch.study.schema import Settings
+from parallel_sch.study.schema import Settings, default_window
 
 _DEFAULT_SAMPLES = 1000
 
 
 @dataclass(frozen=True)
 class Clock:
+    """The grid in time."""
+
     step: float
     steps: int
     substeps: int  # noise steps in one time step
@@ -77,7 +79,7 @@ def make_clock(settings: Settings) -> Clock:
             )
         snapshots += range(0, steps + 1, every)
 
-    start, end = settings.diagnostics.window or (0.75 * time.end, time.end)
+    start, end = settings.diagnostics.window or default_window(time.end)
     if not start <= end <= time.end * (1 + 1e-12):
         raise InputError(
             f"diagnostics.window must be [start, end] within the run, 0 to {time.end:g}; "

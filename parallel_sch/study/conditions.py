@@ -7,7 +7,7 @@ import functools
 import itertools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -79,33 +79,62 @@ def is_condition(node: ast.expr) -> bool:
     return is_negation or isinstance(node, ast.Compare | ast.BoolOp)
 
 
+class Inequality(NamedTuple):
+    """The syntax of a Comparison."""
+
+    high: ast.expr
+    low: ast.expr
+    or_equal: bool = False
+
+    def tree(self) -> ast.expr:
+        return ast.Compare(self.high, [ast.GtE() if self.or_equal else ast.Gt()], [self.low])
+
+    def negated(self) -> Inequality:
+        return Inequality(self.low, self.high, not self.or_equal)
+
+
+class Clause(NamedTuple):
+    """The syntax of a Junction."""
+
+    parts: list[Inequality | Clause]
+    needs_all: bool
+
+
 def make_condition(
-    key: str, node: ast.expr, formula: Callable[[ast.expr], Expression], negated: bool = False
+    key: str, node: ast.expr, formula: Callable[[ast.expr], Expression]
 ) -> Condition:
-    """`not` is moved inwards, so that no comparison with NaN ever holds."""
+    def made(form: Inequality | Clause) -> Condition:
+        if isinstance(form, Clause):
+            return Junction(tuple(map(made, form.parts)), form.needs_all)
+        return Comparison(formula(form.high), formula(form.low), form.or_equal)
+
+    return made(negation_normal_form(key, node))
+
+
+def negation_normal_form(key: str, node: ast.expr, negated: bool = False) -> Inequality | Clause:
+    """`not` is moved inwards by De Morgan's laws, so that no comparison with NaN ever holds."""
     match node:
         case ast.UnaryOp(ast.Not(), operand):
-            return make_condition(key, operand, formula, not negated)
+            return negation_normal_form(key, operand, not negated)
         case ast.BoolOp(operator, operands):
-            parts = tuple(make_condition(key, part, formula, negated) for part in operands)
-            return Junction(parts, isinstance(operator, ast.And) != negated)
-        case ast.Compare(first, operators, others):
-            pairs = itertools.pairwise(map(formula, [first, *others]))
-            links = [
-                _compare(key, o, *pair, negated) for o, pair in zip(operators, pairs, strict=True)
-            ]
-            return links[0] if len(links) == 1 else Junction(tuple(links), not negated)
+            parts = [negation_normal_form(key, part, negated) for part in operands]
+            return Clause(parts, needs_all=isinstance(operator, ast.And) != negated)
+        case ast.Compare():
+            parts = [link.negated() if negated else link for link in _links(key, node)]
+            return parts[0] if len(parts) == 1 else Clause(parts, needs_all=not negated)
     raise InputError(
         f"{key} must be a comparison, such as peak_height < 0.45, or several joined by and, or and "
         f"not; it has {ast.unparse(node)[:60]!r}"
     )
 
 
-def _compare(
-    key: str, operator: ast.cmpop, left: Expression, right: Expression, negated: bool
-) -> Comparison:
-    if not isinstance(operator, ast.Lt | ast.LtE | ast.Gt | ast.GtE):
-        raise InputError(f"{key} may compare only by <, <=, > and >=")
-    if isinstance(operator, ast.Lt | ast.LtE) != negated:
-        left, right = right, left
-    return Comparison(left, right, isinstance(operator, ast.LtE | ast.GtE) != negated)
+def _links(key: str, chain: ast.Compare) -> Iterator[Inequality]:
+    """a < b <= c has two."""
+    pairs = itertools.pairwise([chain.left, *chain.comparators])
+    for operator, (left, right) in zip(chain.ops, pairs, strict=True):
+        if isinstance(operator, ast.Gt | ast.GtE):
+            yield Inequality(left, right, or_equal=isinstance(operator, ast.GtE))
+        elif isinstance(operator, ast.Lt | ast.LtE):
+            yield Inequality(right, left, or_equal=isinstance(operator, ast.LtE))
+        else:
+            raise InputError(f"{key} may compare only by <, <=, > and >=")

@@ -13,7 +13,7 @@ from parallel_sch.errors import InputError, nearest_hint
 from parallel_sch.study import jets
 from parallel_sch.study.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
 
-_MOST_NAMES = 30
+_MOST_NAMES = 30  # that a message lists
 _MODULE_PREFIX = re.compile(r"(?<![\w.])(?:np|numpy|math)\.(?=[a-z])")
 
 
@@ -38,7 +38,9 @@ def _of_one(on_values: Callable[..., Any], rule: jets.Rule) -> Operation:
 
 def _power(a: Any, b: Any) -> Any:
     """NumPy's own is slow for all small whole powers but the square."""
-    return functools.reduce(np.multiply, [a] * int(b)) if np.ndim(b) == 0 and b in (3, 4) else a**b
+    if np.ndim(b) == 0 and b in (3, 4):
+        return functools.reduce(np.multiply, [a] * int(b))
+    return a**b
 
 
 _OPERATORS = {
@@ -106,7 +108,8 @@ class Expression:
         constants: Mapping[str, float] | None = None,
     ) -> None:
         self._arguments = key, text, length, alpha, variables, constants
-        self._key, self._variables = key, variables
+        self._key = key
+        self._variables = variables
         sizes = {"L": length, "alpha": alpha, "pi": np.pi, "e": np.e, **(constants or {})}
         self._constants = {name: value for name, value in sizes.items() if value is not None}
         self._functions = dict(_FUNCTIONS)
@@ -115,9 +118,8 @@ class Expression:
             def wrap(v: Any) -> Any:
                 return (v + length / 2) % length - length / 2
 
-            self._functions["wrap"] = _of_one(wrap, lambda v: (wrap(v), 1.0, 0.0))._replace(
-                name="wrap"
-            )
+            operation = _of_one(wrap, lambda v: (wrap(v), 1.0, 0.0))
+            self._functions["wrap"] = operation._replace(name="wrap")
         self._terms: list[Term] = []
         with np.errstate(all="ignore"):
             self._append(parse(key, text) if isinstance(text, str) else text, 0)
@@ -149,9 +151,10 @@ class Expression:
     def jet(self, x: np.ndarray, /, **others: float) -> np.ndarray:
         variables = {name: jets.constant(value) for name, value in others.items()}
         result = np.empty((3, *x.shape))
-        result[0], result[1], result[2] = self._evaluate(
-            variables | {"x": (x, 1.0, 0.0)}, jets.constant, lambda operation: operation.on_jets
-        )
+        variables["x"] = x, 1.0, 0.0
+        parts = self._evaluate(variables, jets.constant, lambda operation: operation.on_jets)
+        for derivative, part in enumerate(parts):
+            result[derivative] = part  # which may be a scalar
         return result
 
     def _evaluate(

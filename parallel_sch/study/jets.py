@@ -1,4 +1,4 @@
-"""Arithmetic on a value together with its first two derivatives."""
+"""Forward-mode automatic differentiation: arithmetic on a value and its first two derivatives."""
 
 from collections.abc import Callable
 from typing import Any
@@ -37,6 +37,7 @@ def constant(value: float) -> Jet:
 
 
 def chain(rule: Rule, a: Jet) -> Jet:
+    """(f ∘ a)′ = f′ a′, and (f ∘ a)″ = f″ a′² + f′ a″."""
     value, slope, curvature = rule(a[0])
     return value, slope * a[1], curvature * a[1] ** 2 + slope * a[2]
 
@@ -72,5 +73,6 @@ def power(a: Jet, b: Jet) -> Jet:
 
 
 def choose(first: Any, a: Jet, b: Jet) -> Jet:
-    value, slope, curvature = (np.where(first, *pair) for pair in zip(a, b, strict=True))
-    return value + 0 * (a[0] + b[0]), slope, curvature  # A NaN on either side must show.
+    """a where `first` holds, and b elsewhere."""
+    value = np.where(first, a[0], b[0]) + 0 * (a[0] + b[0])  # A NaN on either side must show.
+    return value, np.where(first, a[1], b[1]), np.where(first, a[2], b[2])

@@ -15,12 +15,17 @@ from parallel_sch.model.matern import matern_variances
 from parallel_sch.study import checks, schema
 from parallel_sch.study.clock import Clock, make_clock
 from parallel_sch.study.limits import MAX_CHOSEN_MODES, MAX_MODES, MAX_STUDY_BYTES
+from parallel_sch.study.schema import FILE_KEYS
 from parallel_sch.study.scope import formulas_in, with_formulas
-from parallel_sch.study.study import ARRAY, CALLABLE, FILE_KEYS, Study
+from parallel_sch.study.study import ARRAY, CALLABLE, Study
 from parallel_sch.study.tables import ensembles, increments, samples
 from parallel_sch.study.text import read_text
+from parallel_sch.study.validation import validate
+from parallel_sch.study.values import as_list
 
 Overrides = Mapping[str, Any]
+
+_DEFAULT_BASIS = ("1",)
 
 
 def builtin_studies() -> dict[str, Path]:
@@ -41,7 +46,8 @@ def read_study(source: str | os.PathLike[str] | Study, overrides: Overrides | No
             known_length=source.domain.length,
             inputs=source.inputs,
         )
-    path, builtin = Path(os.path.expanduser(source)), builtin_studies()
+    path = Path(os.path.expanduser(source))
+    builtin = builtin_studies()
     folder = path.parent
     if str(source) in builtin and not path.is_file():
         path = builtin[str(source)]
@@ -70,28 +76,31 @@ def assemble(
 
     `known_length` is that of the domain which they were read for, if this one may differ.
     """
+    overrides = overrides or {}
     contents = {k: dict(v) if isinstance(v, Mapping) else v for k, v in contents.items()}
-    known_names = set(
-        contents.get("parameters", ()) if isinstance(contents.get("parameters"), dict) else ()
-    )
+    parameters = contents.get("parameters")
+    own_parameters = set(parameters) if isinstance(parameters, dict) else set()
     # A new profile drops initial.holds, so that key must come after it.
-    for key, value in sorted((overrides or {}).items(), key=lambda x: x[0] == "initial.holds"):
-        _override(contents, key, value)
-    arrays, functions = _take_arrays(contents), _take_functions(contents)
-    settings, scope = schema.validate(contents)
+    for key in sorted(overrides, key=lambda key: key == "initial.holds"):
+        _override(contents, key, overrides[key])
+
+    arrays = _take_arrays(contents)
+    functions = _take_functions(contents)
+    settings, scope = validate(contents)
     clock = make_clock(settings)
 
-    data = _tables_in_use(settings, known or {}, overrides or {})
+    data = _tables_in_use(settings, known or {}, overrides)
     if known_length not in (None, settings.domain.length):
         _refuse_tables_of_x(data.keys() - functions.keys() - arrays.keys())
     for key, function in functions.items():
         data[key] = samples.sample_callable(key, function, settings.domain.length)
     paths = {
-        key: _found(name, folder, is_set=bool({key, key.split(".")[0]} & set(overrides or ())))
+        key: _found(name, folder, is_set=_is_overridden(key, overrides))
         for key in FILE_KEYS
         if key not in data and key not in arrays and (name := _file_name(settings, key))
     }
     settings = _read_tables(settings, clock, paths | arrays, data)
+
     study = Study(
         **{name: table for name, table in _with_defaults(settings, clock) if name != "parameters"},
         scope=scope,
@@ -102,15 +111,21 @@ def assemble(
         inputs=tuple(dict.fromkeys(map(os.path.realpath, [*inputs, *paths.values()]))),
     )
     checks.check(study)
-    added = settings.parameters.keys() - known_names
-    checks.check_use(study, [name for name in added if f"parameters.{name}" in (overrides or ())])
+    added = settings.parameters.keys() - own_parameters
+    checks.check_use(study, [name for name in added if f"parameters.{name}" in overrides])
     return study
+
+
+def _is_overridden(key: str, overrides: Overrides) -> bool:
+    """By itself, or with its whole table."""
+    return key in overrides or key.split(".")[0] in overrides
 
 
 def _found(name: str, folder: Path, is_set: bool) -> Path:
     """Beside the study. A name given in place of the study's own is first looked for here."""
     path = Path(os.path.expanduser(name))
-    return path if is_set and (path.exists() or not (folder / path).exists()) else folder / path
+    beside = folder / path
+    return path if is_set and (path.exists() or not beside.exists()) else beside
 
 
 def _override(contents: dict[str, Any], key: str, value: Any) -> None:
@@ -122,7 +137,8 @@ def _override(contents: dict[str, Any], key: str, value: Any) -> None:
         table[parent] = dict(table.get(parent, {}))
         table = table[parent]
     # Setting noise.matern.length chooses among the alternatives, as setting noise.basis does.
-    section, choice = [*parents, name, ""][:2]
+    section, _, rest = key.partition(".")
+    choice = rest.partition(".")[0]
     if choice in (alternatives := schema.ALTERNATIVES.get(section, ())):
         for other in {*alternatives, "holds"} - {choice}:
             contents[section].pop(other, None)
@@ -139,7 +155,8 @@ def _take_arrays(contents: dict[str, Any]) -> dict[str, Any]:
         is_nested = isinstance(value, list | tuple) and value and all(map(is_table, value))
         return bool(is_nested) or getattr(value, "ndim", 0) == 2
 
-    initial, noise = (contents.get(name) for name in ("initial", "noise"))
+    initial = contents.get("initial")
+    noise = contents.get("noise")
     for field in "u", "m":
         given = initial.get(field) if isinstance(initial, dict) else None
         if isinstance(given, list | tuple) and any(
@@ -159,7 +176,8 @@ def _take_arrays(contents: dict[str, Any]) -> dict[str, Any]:
         name, field = key.split(".")
         table = contents.get(name)
         if isinstance(table, dict) and is_table(table.get(field)):
-            arrays[key], table[field] = table[field], ARRAY
+            arrays[key] = table[field]
+            table[field] = ARRAY
     return arrays
 
 
@@ -173,11 +191,12 @@ def _take_functions(contents: dict[str, Any]) -> dict[str, Any]:
         functions[key] = value
         return CALLABLE
 
-    initial, noise = contents.get("initial"), contents.get("noise")
+    initial = contents.get("initial")
+    noise = contents.get("noise")
     if isinstance(initial, dict):
         initial |= {k: marked(f"initial.{k}", initial[k]) for k in ("u", "m") if k in initial}
     if isinstance(noise, dict) and noise.get("basis") is not None:
-        modes = enumerate(schema.as_list(noise["basis"]))
+        modes = enumerate(as_list(noise["basis"]))
         noise["basis"] = [marked(f"noise.basis[{j}]", mode) for j, mode in modes]
     return functions
 
@@ -205,7 +224,7 @@ def _tables_in_use(
     return {
         key: table
         for key, table in known.items()
-        if key in keys and key not in overrides and key.split(".")[0] not in overrides
+        if key in keys and not _is_overridden(key, overrides)
     }
 
 
@@ -213,16 +232,21 @@ def _read_tables(
     settings: schema.Settings, clock: Clock, sources: Mapping[str, Any], data: dict[str, np.ndarray]
 ) -> schema.Settings:
     """Add the sources' tables to `data`. Returns the settings, with what the headings revealed."""
-    length, initial, noise = settings.domain.length, settings.initial, settings.noise
+    length = settings.domain.length
+    initial = settings.initial
+    noise = settings.noise
     if (key := "initial.file") in sources:
         data[key], holds = samples.read_profile(sources[key], length, initial.holds)
         initial = initial.model_copy(update={"holds": "m" if holds == "m" else None})
     if (key := "noise.file") in sources:
         data[key] = samples.read_modes(sources[key], length)
 
-    modes = data["noise.file"].shape[1] - 1 if noise.file else len(noise.basis or "1")
     if noise.matern:
         modes = _matern_count("noise.matern", noise.matern, length)
+    elif noise.file:
+        modes = data["noise.file"].shape[1] - 1
+    else:
+        modes = len(noise.basis or _DEFAULT_BASIS)
     if initial.perturbation and initial.perturbation.matern:
         _matern_count("initial.perturbation.matern", initial.perturbation.matern, length)
     if (key := "initial.ensemble") in sources:
@@ -254,9 +278,12 @@ def _with_defaults(settings: schema.Settings, clock: Clock) -> schema.Settings:
     """Fill in the defaults that depend on other keys, so that a stored study is explicit."""
     has_modes = settings.noise.file or settings.noise.matern
     defaults: dict[str, dict[str, Any]] = {
-        "noise": {"step": clock.step, "basis": None if has_modes else ("1",)},
+        "noise": {"step": clock.step, "basis": None if has_modes else _DEFAULT_BASIS},
         "time": {"sample_every": float(clock.times(np.array([clock.stride]))[0])},
-        "diagnostics": {"window": clock.window, "formation_width": settings.domain.alpha / 10},
+        "diagnostics": {
+            "window": clock.window,
+            "formation_width": schema.default_formation_width(settings.domain.alpha),
+        },
     }
     filled = {}
     for name, values in defaults.items():

@@ -5,32 +5,33 @@ The docstrings of the tables and keys are the manual's reference of keys.
 
 from __future__ import annotations
 
-import dataclasses
-import os
 import re
-from collections.abc import Callable, Iterable, Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
-    BeforeValidator,
     ConfigDict,
     Field,
-    PlainSerializer,
-    ValidationError,
-    ValidationInfo,
-    WrapValidator,
     model_validator,
 )
 
-from parallel_sch.errors import InputError, nearest_hint
 from parallel_sch.model.noise_kinds import KINDS
 from parallel_sch.study import limits
-from parallel_sch.study.scope import Scope, make_scope
-
-EngineName = Literal["simd", "firedrake", "particles", "fourier"]
+from parallel_sch.study.values import (
+    Cells,
+    Distinct,
+    Drawable,
+    FileName,
+    Formula,
+    NonNegative,
+    Positive,
+    Real,
+    Several,
+    Whole,
+    plain,
+)
 
 ALTERNATIVES = {
     "initial": ("u", "m", "peakons", "file", "ensemble"),
@@ -38,68 +39,11 @@ ALTERNATIVES = {
 }
 """Keys of which a table takes only one."""
 
+FILE_KEYS = ("initial.file", "noise.file", "noise.increments", "initial.ensemble")
+"""Keys that name a data table."""
+
 THRESHOLDS = ("window", "formation_width", "misfit_threshold", "events")
 """Keys of the diagnostics table that bear only on what is derived from the samples."""
-
-
-def _plain(value: Any) -> Any:
-    """Python's own numbers and lists, for those of NumPy, pandas, xarray and the like."""
-    return np.asarray(value).tolist() if hasattr(value, "__array__") else value
-
-
-def _number(value: Any, info: ValidationInfo) -> Any:
-    value = _plain(value)
-    if isinstance(value, str):
-        try:
-            return float((info.context or Scope()).expression("", value, ())())
-        except InputError as error:
-            raise ValueError(f"must be a number, or a formula for one, but {error}") from None
-    if isinstance(value, bool):
-        raise ValueError("must be a number")
-    return value
-
-
-def _number_or_draw(value: Any, handler: Callable[[Any], float], info: ValidationInfo) -> Any:
-    """A formula is kept as it is, if it has a random parameter in it."""
-    is_random = isinstance(value, str) and info.context and info.context.is_random(value)
-    return value if is_random else handler(value)
-
-
-def _formula(value: Any) -> Any:
-    value = _plain(value)
-    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
-
-
-def as_list(value: Any) -> list[Any]:
-    """A lone value stands for a list of one."""
-    if hasattr(value, "columns") and hasattr(value, "to_dict"):
-        return value.to_dict("records")  # A data frame of peakons.
-    value = _plain(value)
-    is_lone = isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable)
-    return [value] if is_lone else list(value)
-
-
-def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
-    if len(set(values)) < len(values):
-        raise ValueError("must not repeat a value")
-    return values
-
-
-T = TypeVar("T")
-Real = Annotated[float, BeforeValidator(_number), Field(ge=-1e15, le=1e15, allow_inf_nan=False)]
-Whole = Annotated[int, BeforeValidator(_number)]
-Positive = Annotated[Real, Field(gt=0), Field(ge=1e-15)]
-NonNegative = Annotated[Real, Field(ge=0)]
-Drawable = Annotated[Real, WrapValidator(_number_or_draw), PlainSerializer(lambda value: value)]
-Formula = Annotated[str, BeforeValidator(_formula)]
-FileName = Annotated[
-    str,
-    BeforeValidator(lambda value: os.fspath(value) if isinstance(value, os.PathLike) else value),
-    Field(pattern=r"^[^\x00]+$"),
-]
-Several = Annotated[tuple[T, ...], BeforeValidator(as_list)]
-Distinct = Annotated[Several[T], AfterValidator(_distinct)]
-Cells = Annotated[Whole, Field(ge=limits.MIN_CELLS, le=limits.MAX_CELLS)]
 
 
 class Section(BaseModel):
@@ -306,11 +250,19 @@ class Diagnostics(Section):
     `W` and `state` too if you may extend the run to a later time."""
 
 
+def default_window(end: float) -> tuple[float, float]:
+    return 0.75 * end, end
+
+
+def default_formation_width(alpha: float) -> float:
+    return alpha / 10
+
+
 def _petsc_options(options: dict[str, Any]) -> dict[str, Any]:
     """Nested tables become prefixes, as in Firedrake, and None a bare flag."""
     flat: dict[str, Any] = {}
     for name, value in options.items():
-        value = _plain(value)
+        value = plain(value)
         if isinstance(value, Mapping):
             flat |= {f"{name}_{key}": item for key, item in _petsc_options(dict(value)).items()}
         elif value is None or isinstance(value, bool | int | float | str):
@@ -323,7 +275,7 @@ def _petsc_options(options: dict[str, Any]) -> dict[str, Any]:
 class Solver(Section):
     """The engine, and its settings."""
 
-    engine: EngineName = "simd"
+    engine: str = "simd"  # checked by engines/catalogue.py
     """`simd`, `firedrake`, `particles` or `fourier`. An engine refuses a study that it cannot
     solve, and names one that can."""
     breaking: Literal["stop", "conserve", "dissipate"] = "stop"
@@ -341,6 +293,10 @@ class Solver(Section):
     """PETSc options for the `firedrake` engine, as in `{snes_view = true}`. Other engines ignore
     them."""
 
+    @property
+    def stops_at_breaking(self) -> bool:
+        return self.breaking == "stop"
+
 
 class Settings(Section):
     parameters: dict[str, Any] = {}  # checked by `make_scope`
@@ -353,64 +309,3 @@ class Settings(Section):
     time: Time
     diagnostics: Diagnostics = Diagnostics()
     solver: Solver = Solver()
-
-
-class _DomainOnly(BaseModel):
-    domain: Domain = Domain()
-
-
-def validate(tables: Mapping[str, Any]) -> tuple[Settings, Scope]:
-    """The settings, and the names that their formulas may use."""
-    try:
-        # Formulas for other numbers may use L and alpha, and the parameters.
-        given = tables.get("domain")
-        sizes = Domain().model_dump() | (dict(given) if isinstance(given, Mapping) else {})
-        scope = make_scope(tables.get("parameters", {}), sizes["length"], sizes["alpha"])
-        domain = _DomainOnly.model_validate(tables, context=scope).domain
-        scope = dataclasses.replace(scope, length=domain.length, alpha=domain.alpha)
-        return Settings.model_validate({**tables, "parameters": scope.given}, context=scope), scope
-    except ValidationError as error:
-        # A misspelt key also shows up as a missing one, but the spelling is the cause.
-        first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise InputError(_describe(first)) from None
-
-
-def _describe(problem: Mapping[str, Any]) -> str:
-    location, context = problem["loc"], problem.get("ctx", {})
-    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)[1:]
-    match problem["type"]:
-        case "extra_forbidden":
-            return f"unknown key {key}; {_hint(location)}"
-        case "missing":
-            return f"{key} is missing, and has no default"
-        case "model_type" | "dict_type":
-            rule = "must be a table of keys"
-        case "too_short":
-            rule = f"must hold at least {context['min_length']} value(s)"
-        case "too_long":
-            rule = f"must hold at most {context['max_length']} values"
-        case "string_pattern_mismatch":
-            rule = "must be a file name"
-        case "value_error":
-            rule = str(context["error"])
-        case _:
-            rule = problem["msg"].replace("Input should", "must")
-    if isinstance(problem["input"], dict):
-        return f"{key} {rule}"
-    if problem["input"] != problem["input"]:  # NaN fails whichever bound is tried first.
-        rule = "must be a finite number"
-    return f"{key} {rule}; it is {repr(problem['input'])[:80]}"
-
-
-def _hint(location: tuple[Any, ...]) -> str:
-    *parents, word = location
-    section: Any = Settings
-    for parent in parents[:1]:
-        section = Settings.model_fields[parent].annotation
-    for name, inner in ("peakons", Peakon), ("perturbation", Perturbation), ("matern", Matern):
-        section = inner if name in parents else section
-    if word not in section.model_fields:
-        for table, field in Settings.model_fields.items():
-            if word in getattr(field.annotation, "model_fields", ()):
-                return f"did you mean {table}.{word}?"
-    return nearest_hint(str(word), section.model_fields)

@@ -25,11 +25,14 @@ _TAKEN |= {"highest", "lowest", "average", *FUNCTION_NAMES}
 
 
 class Law(NamedTuple):
+    """The distribution of a random parameter, with the two numbers that `_LAWS` names."""
+
     kind: str
     first: float
     second: float
 
     def draw(self, normals: np.ndarray) -> np.ndarray:
+        """The values at the same quantiles as those standard normals."""
         from scipy.special import ndtr
 
         if self.kind == "uniform":

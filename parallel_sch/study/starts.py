@@ -20,7 +20,9 @@ from parallel_sch.study.scope import Law, Scope
 
 _ROW = "initial.ensemble"  # the name of the normal that picks a row
 _DETAIL = 2**13  # of a profile that is made for each member
-_SAMPLES, _TRIES = 8, 64
+_SAMPLES = 8  # valid draws that stand for a random start, where it is checked or judged
+_TRIES = 64  # draws among which those are looked for
+_LEVEL_POINTS = 4096  # at which a profile is tried for being level
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +36,16 @@ class Starts:
     @cached_property
     def names(self) -> list[str]:
         """One for each normal: the parameters that have a law, the row, and the perturbation."""
-        modes = 0 if self._variances is None else 2 * len(self._variances) - 1
-        perturbation = [f"initial.perturbation[{j}]" for j in range(modes or len(self._basis))]
-        laws = sorted(name for name, law in self.scope.random.items() if isinstance(law, Law))
-        return laws + [_ROW] * (self.ensemble is not None) + perturbation
+        names = sorted(name for name, law in self.scope.random.items() if isinstance(law, Law))
+        if self.ensemble is not None:
+            names.append(_ROW)
+        modes = len(self._basis) if self._variances is None else 2 * len(self._variances) - 1
+        return names + [f"initial.perturbation[{j}]" for j in range(modes)]
+
+    @cached_property
+    def is_level(self) -> bool:
+        """Whether u is the same everywhere, in the first valid draw."""
+        return not np.ptp(self.samples[0].velocity(nodes(_LEVEL_POINTS, self._length)))
 
     @property
     def is_random(self) -> bool:
@@ -48,22 +56,21 @@ class Starts:
         realisations = np.asarray(realisations)
         normals = np.empty((len(realisations), len(self.names)))
         for column, name in zip(normals.T, self.names, strict=True):
-            is_row = name == _ROW
-            column[:] = (
-                self._rows(realisations) if is_row else named_normals(self.seed, name, realisations)
-            )
+            if name == _ROW:
+                column[:] = self._normals_of_rows(realisations)
+            else:
+                column[:] = named_normals(self.seed, name, realisations)
         return normals
 
     def parameters(self, normals: np.ndarray) -> dict[str, np.ndarray]:
         """The value of each random parameter, for each row of normals."""
         values: dict[str, np.ndarray] = {}
-        for name, rule in self.scope.random.items():
-            with np.errstate(all="ignore"):
-                values[name] = (
-                    rule.draw(normals[:, self.names.index(name)])
-                    if isinstance(rule, Law)
-                    else rule(**values)
-                )
+        with np.errstate(all="ignore"):
+            for name, rule in self.scope.random.items():
+                if isinstance(rule, Law):
+                    values[name] = rule.draw(normals[:, self.names.index(name)])
+                else:
+                    values[name] = rule(**values)
         return values
 
     def describe(self, normals: np.ndarray) -> str:
@@ -83,11 +90,8 @@ class Starts:
             is_valid = (np.abs([p, q]) <= MAX_SIZE).all() and len(set(q % self._length)) == len(q)
             return PeakonProfile(*sizes, tuple(p), tuple(q)) if is_valid else None
         curve = self._curve(normals, values)
-        kind = (
-            MomentumProfile
-            if "m" in (self.initial.holds, self.initial.m and "m")
-            else VelocityProfile
-        )
+        gives_momentum = bool(self.initial.m) or self.initial.holds == "m"
+        kind = MomentumProfile if gives_momentum else VelocityProfile
         if not self.is_random:
             return kind(*sizes, curve)
         is_valid = (np.abs(curve.jet(nodes(_DETAIL // 4, self._length))[0]) <= MAX_SIZE).all()
@@ -119,33 +123,30 @@ class Starts:
                 found.append(profile)
         if found:
             return found
-        rule = (
-            "finite and have different positions q, modulo L" if self.initial.peakons else "finite"
-        )
-        key = (
-            "initial.peakons must all be" if self.initial.peakons else "the initial profile must be"
-        )
-        draws = f", but is not in any of {count} draws, such as {self.describe_realisation(0)}"
-        raise InputError(f"{key} {rule}{draws * self.is_random}")
+        message = "the initial profile must be finite"
+        if self.initial.peakons:
+            message = "initial.peakons must all be finite and have different positions q, modulo L"
+        if self.is_random:
+            example = self.describe_realisation(0)
+            message += f", but is not in any of {count} draws, such as {example}"
+        raise InputError(message)
 
     def curves_to_check(self) -> dict[str, Curve]:
         """Those of a random start are checked in one valid draw."""
         if not self.is_random or self.initial.peakons:
             return dict(self.curves)
+        key = next(iter(self.curves), _ROW)
         profile = self.samples[0]
         assert isinstance(profile, MomentumProfile | VelocityProfile)
-        return {
-            next(iter(self.curves), _ROW): profile.m
-            if isinstance(profile, MomentumProfile)
-            else profile.u
-        }
+        return {key: profile.m if isinstance(profile, MomentumProfile) else profile.u}
 
     @property
     def _length(self) -> float:
         assert self.scope.length is not None
         return self.scope.length
 
-    def _rows(self, realisations: np.ndarray) -> np.ndarray:
+    def _normals_of_rows(self, realisations: np.ndarray) -> np.ndarray:
+        """Those at the middle of each row's share of the normal law."""
         from scipy.special import ndtri
 
         assert self.ensemble is not None
@@ -166,9 +167,8 @@ class Starts:
                 curve = FromJet(partial(curve.jet, **values))
         if not self.initial.perturbation:
             return curve
-        weights = (
-            self.initial.perturbation.size * normals[self.names.index("initial.perturbation[0]") :]
-        )
+        first = self.names.index("initial.perturbation[0]")
+        weights = self.initial.perturbation.size * normals[first:]
         if self._variances is None:
             return Sum([curve, *self._basis], [1, *weights])
         return Sum([curve, MaternField(self._length, self._variances, weights)], [1, 1])
@@ -186,10 +186,11 @@ class Starts:
 
     @cached_property
     def _peakons(self) -> list[list[Expression]]:
+        """p and q of each."""
         return [
             [
-                self.scope.expression(f"initial.peakons[{n}].{k}", str(v), (), True)
-                for k, v in peakon
+                self.scope.expression(f"initial.peakons[{n}].{key}", str(value), (), random=True)
+                for key, value in peakon
             ]
             for n, peakon in enumerate(self.initial.peakons or ())
         ]

@@ -2,16 +2,10 @@
 
 import numpy as np
 
-from parallel_sch.model.noise_kinds import KINDS
 from parallel_sch.trust.measures import wave_size
 from parallel_sch.trust.sign import Evidence
 
 FIELDS = "u_start", "u_final"
-
-
-def noise_speed(evidence: Evidence) -> float:
-    study = evidence.study
-    return evidence.strength * study.noise_sizes.value * KINDS[study.noise.kind].advects
 
 
 def wavenumbers(evidence: Evidence) -> np.ndarray:

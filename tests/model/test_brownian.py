@@ -3,6 +3,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from parallel_sch.simulation.paths import increments_of, sampled_paths
+
 
 def path(realisation=0, **overrides):
     return helpers.study({k.replace("_", "."): v for k, v in overrides.items()}).path(realisation)
@@ -39,6 +41,6 @@ def test_a_batch_of_paths_has_the_bits_that_numpy_gives_each(seed, substeps):
     study, chosen = helpers.study(overrides), np.array([*range(60), 2**31 + 5])
     paths, steps = [study.path(j) for j in chosen.tolist()], study.clock.sample_steps
     np.testing.assert_array_equal(
-        study.increments(chosen, 3, 14), [p.increments(3, 14) for p in paths]
+        increments_of(study, chosen, 3, 14), [p.increments(3, 14) for p in paths]
     )
-    np.testing.assert_array_equal(study.paths_at(chosen, steps), [p.after(steps) for p in paths])
+    np.testing.assert_array_equal(sampled_paths(study, chosen), [p.after(steps) for p in paths])

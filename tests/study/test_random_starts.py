@@ -41,7 +41,7 @@ def test_draws_have_their_laws_and_depend_only_on_their_own_names():
     assert abs(np.corrcoef(draws["a"], draws["centre"])[0, 1]) < 4 / np.sqrt(4000)
     fewer = sch.Simulation(helpers.study(helpers.RANDOM), realisations=[7, 3])
     np.testing.assert_array_equal(fewer.parameters["height"], draws["height"][[7, 3]])
-    np.testing.assert_array_equal(study.increments([1], 0, 9), plain.increments([1], 0, 9))
+    np.testing.assert_array_equal(study.path(1).increments(0, 9), plain.path(1).increments(0, 9))
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_draws_have_their_laws_and_depend_only_on_their_own_names():
 )
 def test_a_perturbation_has_its_size(shape):
     study = helpers.study({"initial.u": 1, "initial.perturbation": {"size": 0.05} | shape})
-    u = study.starting_waves(np.arange(1000), 20)[:, 7]
+    u = study.starts.velocities(study.starts.normals(range(1000)), study.grid(20))[:, 7]
     assert stats.kstest(u, stats.norm(1, 0.05).cdf).pvalue > 1e-4
 
 

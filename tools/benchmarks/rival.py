@@ -16,6 +16,7 @@ import parallel_sch as sch
 from benchmarks import cases
 from benchmarks.norms import relative_distance
 from parallel_sch.model.projection import nodes
+from parallel_sch.simulation.paths import increments_of
 
 _MEMBERS, _REPEATS = 32, 3
 _ERRORS = 1e-3, 1e-4, 1e-5, 1e-6
@@ -45,7 +46,7 @@ def rival(folder: Path) -> None:
     print("| Case | Error | Ours, ms | The peer's, ms | Ratio |\n|---|--:|--:|--:|--:|")
     for name, (tables, points, parts) in _CASES.items():
         study = sch.build_study(**tables, equation={"viscosity": 0.01})  # type: ignore[arg-type]
-        dw = study.increments(range(_MEMBERS), 0, study.clock.steps)
+        dw = increments_of(study, range(_MEMBERS), 0, study.clock.steps)
         _, exact = _ours(study, dw, 2 * max(points), 3 * max(parts))
         sizes = list(itertools.product(points, parts))
         ours = [_ours(study, dw, *size) for size in sizes]

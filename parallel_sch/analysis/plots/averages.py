@@ -35,7 +35,9 @@ def final_mean(files: Files) -> Figure:
             _band(panel, x, mean, spread, colour, label or _BAND)
             counts.append((count[0], np.count_nonzero(results.status[index])))
             members = np.flatnonzero(results.status[index])[:_MEMBERS_DRAWN]
-            for j in members if len(files) == 1 and index != results.study.quiet else ():
+            for j in (
+                members if len(files) == 1 and index != results.study.deterministic_index else ()
+            ):
                 u = results.member(name, index, j)
                 panel.plot(x, u, color="0.45", linewidth=0.6, zorder=1, label="members")
         panel.set(xlabel="x", ylabel="u at the end")

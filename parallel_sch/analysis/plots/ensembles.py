@@ -21,7 +21,7 @@ _MOST_ROWS = 40
 def histograms(results: Results) -> Figure:
     """Π, Π as published and ω, with a row for each strength and strength 0 as a line."""
     study = results.study
-    rows = [i for i in range(len(study.noise.strengths)) if i != study.quiet] or [0]
+    rows = [i for i in range(len(study.noise.strengths)) if i != study.deterministic_index] or [0]
     figure, axes = style.panels(len(rows), 3, 1.3 * min(1, _MOST_ROWS / len(rows)), sharex="col")
     figure.set_figheight(figure.get_figheight() + 0.9)
     noiseless = noiseless_values(results)

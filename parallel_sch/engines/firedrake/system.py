@@ -7,7 +7,7 @@ from mpi4py import MPI
 from parallel_sch.engines.firedrake.assembly import Assembly
 from parallel_sch.engines.firedrake.equations import SCHEMES, Step, Term
 from parallel_sch.engines.firedrake.formulas import as_term
-from parallel_sch.model.noise_kinds import KINDS, Noise
+from parallel_sch.model.noise_kinds import Noise
 from parallel_sch.study import Study
 
 _FORCING_DEGREE = 5  # UFL's own estimate for a formula that is no polynomial can be huge.
@@ -21,9 +21,7 @@ def scheme_of(study: Study) -> str:
 def step_of(study: Study, u_old: Term, noise: Noise) -> Step:
     viscosity = study.equation.viscosity
     sizes = fd.Constant(study.time.step), fd.Constant(study.domain.alpha)
-    return Step(
-        u_old, noise, KINDS[study.noise.kind], *sizes, fd.Constant(viscosity) if viscosity else 0
-    )
+    return Step(u_old, noise, study.noise_kind, *sizes, fd.Constant(viscosity) if viscosity else 0)
 
 
 def copy_fields(source: np.ndarray, target: np.ndarray) -> None:

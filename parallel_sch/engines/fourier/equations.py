@@ -17,7 +17,7 @@ from parallel_sch.engines.catalogue import dealiased_points
 from parallel_sch.engines.fourier import kernels
 from parallel_sch.engines.fourier.kernels import FLUX, LOCAL, ONE, SOURCE, U_X, U
 from parallel_sch.jit import compiled
-from parallel_sch.model.noise_kinds import KINDS, Kind, Noise
+from parallel_sch.model.noise_kinds import Kind, Noise
 from parallel_sch.model.projection import nodes
 from parallel_sch.study import Study
 
@@ -54,7 +54,7 @@ class Equations:
         names = self._forcing.names if self._forcing else set()
         self._symbols = {name: symbol for name, symbol in symbols.items() if name in names}
 
-        kind, self._modes = KINDS[study.noise.kind], self._mode_series()
+        kind, self._modes = study.noise_kind, self._mode_series()
         self._is_quiet = not any(study.noise.strengths)
         translates = study.has_constant_noise and "x" not in names
         terms = {} if self._is_quiet or translates else _noise_terms(kind, ik, self._alpha)

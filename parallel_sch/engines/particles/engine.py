@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from parallel_sch.engines.base import Engine, Fates
-from parallel_sch.engines.catalogue import labels_in_state
+from parallel_sch.engines.catalogue import labels_in_state, particle_count
 from parallel_sch.engines.lanes import as_lanes
 from parallel_sch.engines.particles import kernel, nudging, plain, regular
 from parallel_sch.engines.particles.noise_table import noise_table
@@ -48,7 +48,7 @@ class ParticleEngine(Engine):
         length, breaking = study.domain.length, study.solver.breaking
         table = noise_table(study.noise_modes, length)
         self._setting = Setting(
-            particles=study.particle_count(cells),
+            particles=particle_count(study, cells),
             length=length,
             alpha=study.domain.alpha,
             dt=study.time.step,

@@ -7,7 +7,7 @@ import numpy as np
 from parallel_sch.engines.lanes import filled, fma, load, store
 from parallel_sch.engines.simd.operators import Work
 from parallel_sch.jit import inner
-from parallel_sch.model.noise_kinds import KINDS, Noise
+from parallel_sch.model.noise_kinds import Noise
 from parallel_sch.model.projection import gauss_rule
 from parallel_sch.study import Study
 
@@ -72,7 +72,7 @@ def _stencils(study: Study, modes: np.ndarray) -> np.ndarray:
 
     That number is Ξ / 2Δx if the noise advects, and otherwise the part of that side without u.
     """
-    kind, alpha = KINDS[study.noise.kind], study.domain.alpha
+    kind, alpha = study.noise_kind, study.domain.alpha
     dx = study.domain.length / modes.shape[-1]
     stencils = np.zeros((4, *modes.shape[1:]))
     for side in -1, 1:  # the two cells beside each node

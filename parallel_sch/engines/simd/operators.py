@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_sch.engines.lanes import allocate
-from parallel_sch.model.noise_kinds import KINDS
 from parallel_sch.study import Study
 
 NEGLIGIBLE = 1e-7  # Where a decaying term of a correction is cut off.
@@ -57,7 +56,7 @@ def scheme(study: Study, cells: int) -> Scheme:
         powers=powers[np.abs(powers) > NEGLIGIBLE].astype(np.float32),
         diffusion=study.equation.viscosity * step / dx**2,
         is_viscous=(True,) * (study.equation.viscosity > 0),
-        advects=(True,) * KINDS[study.noise.kind].advects,
+        advects=(True,) * study.noise_kind.advects,
     )
 
 

@@ -126,9 +126,11 @@ def _members(study: Study) -> list[Member]:
     ordered = np.argsort(study.noise.strengths)
     picks = np.linspace(len(ordered) - 1, 0, 2 if few else _MOST_STRENGTHS)
     chosen = ordered[np.unique(picks.round().astype(int))].tolist()
-    each = (_MOST_MEMBERS - 1) // max(1, len(set(chosen) - {study.quiet}))
+    each = (_MOST_MEMBERS - 1) // max(1, len(set(chosen) - {study.deterministic_index}))
     each = 1 if few else min(each, _MOST_REALISATIONS, study.noise.realisations)
-    return [Member(i, j) for i in chosen for j in range(1 if i == study.quiet else each)]
+    return [
+        Member(i, j) for i in chosen for j in range(1 if i == study.deterministic_index else each)
+    ]
 
 
 def _refined(name: str, base: Trial, finer: Variant, finest: Variant) -> Source:

@@ -77,4 +77,4 @@ def scales(trial: Trial) -> dict[str, np.ndarray]:
 
 def _is_level(trial: Trial) -> np.ndarray:
     """Level water has no wave, so is measured against its depth."""
-    return np.full(len(trial.u), trial.study.starts_level)
+    return np.full(len(trial.u), trial.study.starts.is_level)

@@ -34,7 +34,10 @@ def sifted(study: Study, doubts: list[Doubt], signs: list[Doubt], tolerance: flo
     certain = biased(signs) | biased(d for d in doubts if d.sign not in _SHUFFLING)
     cleared, seconds = set(), _SECONDS
     for strength in sorted(biased(doubts) - certain):
-        if study.noise.strengths.index(strength) != study.quiet and study.noise.realisations > 1:
+        if (
+            study.noise.strengths.index(strength) != study.deterministic_index
+            and study.noise.realisations > 1
+        ):
             refines = strength in biased(d for d in doubts if d.sign == "resolution")
             holds, spent = _statistics_hold(study, strength, refines, tolerance, seconds)
             seconds -= spent

@@ -86,9 +86,9 @@ def _from_object(source: str, data: Any) -> Table:
         is_numeric = index.nlevels == 1 and index.dtype.kind in "fiu"
         notes = [name for name, column in frame.items() if _holds_notes(column)]
         frame = frame.drop(columns=notes)
-        header = [str(index.name or "")] * is_numeric + [*map(str, frame.columns)]
-        columns = [index] * is_numeric + [column for _, column in frame.items()]
-        return Table(source, np.column_stack([_real(source, c) for c in columns]), header)
+        named = [(index.name or "", index), *frame.items()] if is_numeric else [*frame.items()]
+        values = np.column_stack([_real(source, column) for _, column in named])
+        return Table(source, values, [str(name) for name, _ in named])
     if getattr(getattr(data, "dtype", None), "names", None):
         data = {name: data[name] for name in data.dtype.names}
     if not isinstance(data, Mapping):

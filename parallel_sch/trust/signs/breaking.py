@@ -1,5 +1,6 @@
 """The wave breaks on an engine that cannot follow it through."""
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,7 +10,9 @@ from parallel_sch.study import Study
 from parallel_sch.trust import advice
 from parallel_sch.trust.sign import Evidence, Sign
 
-_POINTS = 2**13
+_POINTS = 2**13  # at which the slope of the profile is looked at
+_PARTICLES = 4096  # by which the sign of its momentum is found
+_TAILS = 1e-3  # Where |u| is under this share of its height, momentum cannot matter on a mesh.
 _STEEP = 1.5  # Of α|u_x| to the bound on |u|. A peakon has 1, and on a mesh overshoots a little.
 
 
@@ -49,7 +52,21 @@ def _breaks(evidence: Evidence) -> np.ndarray:
         delay[:, 0] = np.fmin(delay[:, 0], _delay_of_profile(study))
     is_unresolved = -evidence["min_slope"] * evidence.dx**2 > study.equation.viscosity
     breaks = ((times + delay <= times[-1]) & is_unresolved).any(axis=-1)
-    return breaks & (evidence.is_assigned or not study.cannot_break)
+    return breaks & (evidence.is_assigned or _can_break(study))
+
+
+@functools.lru_cache(maxsize=4)
+def _can_break(study: Study) -> bool:
+    """It cannot if m has one sign and the equation keeps it so (Constantin and Escher, 1998)."""
+    if any(study.noise.strengths) and not study.noise_kind.keeps_sign:
+        return True
+    for profile in study.starts.samples:
+        p, q = profile.particles(_PARTICLES)
+        size = np.abs(profile.velocity(q % study.domain.length))
+        counted = p[size > _TAILS * size.max()]
+        if (counted > 0).any() and (counted < 0).any():
+            return True
+    return False
 
 
 def _delay_of_profile(study: Study) -> float:

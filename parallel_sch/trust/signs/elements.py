@@ -9,12 +9,12 @@ import numpy as np
 
 from parallel_sch.diagnostics.indicators import has_indicators
 from parallel_sch.engines.catalogue import ELEMENTS, ENGINES, method_of
-from parallel_sch.model.noise_kinds import KINDS
 from parallel_sch.study import Study
 from parallel_sch.trust import advice
 from parallel_sch.trust.measures import largest, wave_size
+from parallel_sch.trust.noise_sizes import noise_speed
 from parallel_sch.trust.sign import Evidence, Sign
-from parallel_sch.trust.spectra import FIELDS, noise_speed, wavenumbers, weighed
+from parallel_sch.trust.spectra import FIELDS, wavenumbers, weighed
 
 TRUSTED_COURANT = 0.1
 """At a noise Courant number of 0.08, Π keeps nine tenths of its value; at 0.34, a quarter."""
@@ -45,7 +45,7 @@ def declare(study: Study) -> Iterator[Sign]:
         doubts=("peak_height", "peak_width", "peakon_misfit"),
         cause="resolution",
     )
-    is_noisy = any(study.noise.strengths) and KINDS[study.noise.kind].advects
+    is_noisy = any(study.noise.strengths) and study.noise_kind.advects
     cause = "noise is too strong for this mesh and step" if is_noisy else "step is too long"
     yield Sign(
         "noise too strong" if is_noisy else "step too long",
@@ -80,8 +80,7 @@ def noise_courant(study: Study, strength: float) -> float:
     """How many of the finest cells the noise typically crosses in a step."""
     if method_of(study) is not ELEMENTS:
         return np.nan
-    speed = strength * study.noise_sizes.value * KINDS[study.noise.kind].advects
-    return float(speed * np.sqrt(study.time.step) / study.dx.min())
+    return float(noise_speed(study, strength) * np.sqrt(study.time.step) / study.dx.min())
 
 
 def _from_cells(evidence: Evidence) -> np.ndarray:
@@ -89,14 +88,18 @@ def _from_cells(evidence: Evidence) -> np.ndarray:
     k, u = wavenumbers(evidence), evidence["u_final"]
     turnover = evidence.duration * wave_size(u)[:, None] / evidence.study.domain.alpha
     travel = evidence.duration * np.abs(u).max(axis=1, keepdims=True)
-    travel = travel + noise_speed(evidence) * np.sqrt(evidence.duration)
+    travel = travel + noise_speed(evidence.study, evidence.strength) * np.sqrt(evidence.duration)
     phase = k * travel * (k * evidence.dx) ** 4 / 180
     return weighed(evidence, (k * evidence.dx) ** 2 * (1 / 12 + _GROWTH * turnover) + phase)
 
 
 def _from_step(evidence: Evidence) -> np.ndarray:
     """A step that should move a wave by δ leaves it behind by the angle (kδ)³ / 12."""
-    dt, time, noise = evidence.study.time.step, evidence.duration, noise_speed(evidence)
+    dt, time, noise = (
+        evidence.study.time.step,
+        evidence.duration,
+        noise_speed(evidence.study, evidence.strength),
+    )
     speed = np.abs(evidence["u_final"]).max(axis=1, keepdims=True)
     cubes = speed * dt * time * (speed**2 * dt + 3 * noise**2) + noise**3 * dt * np.sqrt(15 * time)
     return weighed(evidence, wavenumbers(evidence) ** 3 * cubes / 12)

@@ -63,7 +63,7 @@ def profile_error(study: Study) -> float:
     That part shows in the solution's own spectrum, where other signs find it.
     """
     is_exact = study.initial.peakons and not method_of(study).has_grid
-    if is_exact or (study.starts_level and not study.starts.is_random):
+    if is_exact or (study.starts.is_level and not study.starts.is_random):
         return 0.0
     hidden = []
     for profile in study.starts.samples:

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from parallel_sch.engines.catalogue import method_of
-from parallel_sch.model.noise_kinds import KINDS, Noise
+from parallel_sch.model.noise_kinds import Noise
 from parallel_sch.study import Study
 from parallel_sch.trust import advice
 from parallel_sch.trust.measures import wave_size
+from parallel_sch.trust.noise_sizes import noise_sizes
 from parallel_sch.trust.sign import Sign
 
 
@@ -31,8 +32,8 @@ def missed(study: Study, strength: float, duration: float) -> float:
     """Roughly what those modes would have done to u or to its energy, relative to the wave."""
     if not (strength and method_of(study).has_grid):
         return 0
-    kind, alpha, cells = KINDS[study.noise.kind], study.domain.alpha, max(study.domain.cells)
-    variance = strength**2 * duration * study.noise_sizes.spectrum
+    kind, alpha, cells = study.noise_kind, study.domain.alpha, max(study.domain.cells)
+    variance = strength**2 * duration * noise_sizes(study).spectrum
     k = 2 * np.pi / study.domain.length * np.arange(len(variance))
     is_missed = 2 * np.arange(len(k)) >= cells
 

@@ -72,7 +72,7 @@ def _at_the_start(evidence: Evidence) -> float:
     slope = np.sqrt(np.mean(np.diff(exact) ** 2)) / x[1]
     growth = 1 + _GROWTH * evidence.duration * slope * np.abs(exact).max() / size
     height = np.abs(error[exact.argmax()]) / max(np.ptp(exact), size)
-    if study.starts_level:  # Level water stays level, and has only its depth to be wrong in.
+    if study.starts.is_level:  # Level water stays level, and has only its depth to be wrong in.
         size, height = abs(exact[0]) or 1, 0
     return float(max(np.sqrt(np.mean(error**2)) / size * growth, height))
 

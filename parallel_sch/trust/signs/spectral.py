@@ -8,8 +8,9 @@ from parallel_sch.engines.catalogue import SPECTRAL, method_of
 from parallel_sch.study import Study
 from parallel_sch.trust import advice
 from parallel_sch.trust.measures import largest
+from parallel_sch.trust.noise_sizes import noise_speed
 from parallel_sch.trust.sign import Evidence, Sign
-from parallel_sch.trust.spectra import FIELDS, noise_speed, wavenumbers, weighed
+from parallel_sch.trust.spectra import FIELDS, wavenumbers, weighed
 
 _TAIL = 0.3  # checked by `tools/benchmark doubts`
 _TURN = 2.5  # of the shortest wave in a sub-step, at the most
@@ -41,7 +42,7 @@ def _from_step(evidence: Evidence) -> np.ndarray:
     """A sub-step that should turn a wave through θ is out by θ⁵ / 120."""
     study, k = evidence.study, wavenumbers(evidence)
     speed = np.abs(evidence["u_final"]).max(axis=1, keepdims=True)
-    speed = speed + noise_speed(evidence) / np.sqrt(study.time.step) * (
+    speed = speed + noise_speed(evidence.study, evidence.strength) / np.sqrt(study.time.step) * (
         not study.has_constant_noise
     )
     angle = k * np.minimum(speed * study.time.step, _TURN / k[-1])

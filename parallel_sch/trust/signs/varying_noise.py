@@ -4,17 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parallel_sch.model.noise_kinds import KINDS
 from parallel_sch.study import Study
 from parallel_sch.trust import advice
 from parallel_sch.trust.measures import largest, wave_size
+from parallel_sch.trust.noise_sizes import noise_sizes
 from parallel_sch.trust.sign import Evidence, Sign
 
 _GROWTH = 0.3  # from `tools/benchmark doubts`
 
 
 def declare(study: Study) -> Iterator[Sign]:
-    if study.has_constant_noise or not KINDS[study.noise.kind].advects:
+    if study.has_constant_noise or not study.noise_kind.advects:
         return
     yield Sign(
         "wave crosses the modes",
@@ -39,7 +39,7 @@ def declare(study: Study) -> Iterator[Sign]:
 
 def _crossing(evidence: Evidence) -> np.ndarray:
     """Passing an angle θ of a mode in a step loses θ² / 12 of the variance of log(height)."""
-    sizes = evidence.study.noise_sizes
+    sizes = noise_sizes(evidence.study)
     angles = np.abs(evidence["peak_height"]) * evidence.study.time.step * sizes.wavenumber
     shares = 1 - np.sinc(angles / (2 * np.pi)) ** 2
     variance = (evidence.strength * sizes.slope) ** 2 * evidence.duration
@@ -50,7 +50,7 @@ def _crossing(evidence: Evidence) -> np.ndarray:
 def _inside_steps(evidence: Evidence) -> np.ndarray:
     """Modes do not commute with each other, or with the wave's own motion. That displaces it."""
     study, xi, u = evidence.study, evidence.strength, evidence["u_final"]
-    sizes, dt, time = study.noise_sizes, study.time.step, evidence.duration
+    sizes, dt, time = noise_sizes(study), study.time.step, evidence.duration
     speed = largest(np.abs(u))
     shift = xi**2 * sizes.bracket * np.sqrt(dt * time) / 2
     shift = shift + xi * sizes.slope * speed * dt * np.sqrt(time / 12)
