@@ -9,12 +9,12 @@ import pytest
 import parallel_sch as sch
 
 ENGINE = """
-from parallel_sch.engines.base import Fates, MeshEngine
+from parallel_sch.engines.base import StepStatus, MeshEngine
 
 class Growing(MeshEngine):
-    def advance(self, states, kicks, first_step=0, strengths=None):
-        states *= 1.01 ** kicks.shape[1]
-        return Fates.none(len(states))
+    def advance(self, states, increments, first_step=0, strengths=None):
+        states *= 1.01 ** increments.shape[1]
+        return StepStatus.none(len(states))
 
 ENGINE = Growing
 """

@@ -88,7 +88,7 @@ def skipped(*files: Results) -> dict[str, str]:
         study, stored = results.study, results.variables
         if not has_indicators(study):
             reasons["histograms"] = "Π and ω need a mesh engine, and two or more domain.cells"
-        if study.initial.peakons and not results.method.has_grid:
+        if results.is_exact_in_space:
             reasons["nu"] = "ν is infinite for initial.peakons"
         if not len(study.clock.snapshot_steps):
             reasons["profiles"] = reasons["space_time"] = (

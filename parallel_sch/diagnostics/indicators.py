@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from parallel_sch.diagnostics.declaration import Declaration, Derived, Values
-from parallel_sch.engines.catalogue import ELEMENTS, method_of
+from parallel_sch.engines.catalogue import method_of
 from parallel_sch.study import Study
 
 INDICATORS = ("Pi", "Pi_published", "omega")
 
 
 def has_indicators(study: Study) -> bool:
-    return method_of(study) is ELEMENTS and len(study.domain.cells) > 1
+    return method_of(study).has_elements and len(study.domain.cells) > 1
 
 
 def resolution_slope(values: np.ndarray, dx: np.ndarray) -> np.ndarray:

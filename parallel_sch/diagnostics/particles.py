@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from parallel_sch.diagnostics.declaration import Axis, Declaration, Final, Sampled
-from parallel_sch.engines.catalogue import PEAKONS, method_of, particle_count
+from parallel_sch.engines.catalogue import method_of, particle_count
 from parallel_sch.model.peakon_fields import PeakonFields
 from parallel_sch.study import Study
 
 
 def declare(study: Study) -> Iterator[Declaration]:
-    if method_of(study) is not PEAKONS:
+    if method_of(study).has_grid:
         return
     if study.initial.peakons:
         yield Sampled(

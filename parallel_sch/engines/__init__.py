@@ -4,10 +4,10 @@ import importlib
 import sys
 
 from parallel_sch.engines import catalogue, firedrake_version
-from parallel_sch.engines.base import Engine, Fates
+from parallel_sch.engines.base import Engine, StepStatus
 from parallel_sch.study import Study
 
-__all__ = ["Engine", "Fates", "check_installed", "engine_class", "engine_for"]
+__all__ = ["Engine", "StepStatus", "build_engine", "check_installed", "engine_class", "engine_for"]
 
 
 def check_installed(name: str) -> None:
@@ -17,9 +17,9 @@ def check_installed(name: str) -> None:
 
 
 def engine_class(name: str) -> type[Engine]:
-    """The engine that `solver.engine` names: the ENGINE of the subpackage of that name."""
+    """Import the engine that `solver.engine` names."""
     check_installed(name)
-    return importlib.import_module(f"{__name__}.{name}").ENGINE
+    return importlib.import_module(catalogue.ENGINES[name].module or f"{__name__}.{name}").ENGINE
 
 
 def engine_for(study: Study, quietly: bool = False) -> type[Engine]:
@@ -32,3 +32,8 @@ def engine_for(study: Study, quietly: bool = False) -> type[Engine]:
     if not quietly:
         engine_type.check(study)
     return engine_type
+
+
+def build_engine(study: Study, quietly: bool = False) -> Engine:
+    """For one process, at the study's finest resolution."""
+    return engine_for(study, quietly)(study, max(study.domain.cells))

@@ -20,23 +20,36 @@ if TYPE_CHECKING:
 
 TOLERANCE = 1e-11  # The error that a step's nonlinear solve may leave, relative to the wave.
 STALLED = 0.5  # A residual that is over this share of the last one has stopped falling.
-MAX_ITERATIONS = 60
+MAX_ITERATIONS = 60  # of that solve, after which the member fails
 FROZEN_ITERATIONS = 4  # A step that needs more is a hard one, and its matrix is built again.
 
 
-class Fates(NamedTuple):
-    """What has befallen each member. Times count steps from t = 0, and are NaN if nothing has."""
+class StepStatus(NamedTuple):
+    """What has happened to each member. Times count steps from t = 0, and are NaN for never."""
 
-    reason: np.ndarray  # the Outcome of a failure, or 0
+    reason: np.ndarray
+    """The Outcome of its failure, or 0."""
     failed: np.ndarray
-    broke: np.ndarray  # the first collision
+    """When it failed."""
+    broke: np.ndarray
+    """When it first broke."""
 
     @classmethod
-    def none(cls, members: int) -> Fates:
-        return cls(np.zeros(members, "i1"), *np.full((2, members), np.nan))
+    def none(cls, members: int) -> StepStatus:
+        """For members to which nothing has happened."""
+        return cls(np.zeros(members, "i1"), np.full(members, np.nan), np.full(members, np.nan))
 
     def any(self) -> bool:
         return bool(self.reason.any() or not np.isnan(self.broke).all())
+
+    def take(self, members: np.ndarray) -> StepStatus:
+        return StepStatus(self.reason[members], self.failed[members], self.broke[members])
+
+    def copy(self) -> StepStatus:
+        return StepStatus(self.reason.copy(), self.failed.copy(), self.broke.copy())
+
+
+Fates = StepStatus  # Its name in release 0.3.
 
 
 class Engine(ABC):
@@ -52,7 +65,9 @@ class Engine(ABC):
     """Whether `comm` may hold more than one rank."""
 
     def __init__(self, study: Study, cells: int, comm: MPI.Intracomm | None = None) -> None:
-        self.study, self.cells, self.comm = study, cells, comm
+        self.study = study
+        self.cells = cells
+        self.comm = comm
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.study, self.cells)
@@ -103,15 +118,15 @@ class Engine(ABC):
     def advance(
         self,
         states: np.ndarray,
-        kicks: np.ndarray,
+        increments: np.ndarray,
         first_step: int = 0,
         strengths: np.ndarray | None = None,
-    ) -> Fates:
+    ) -> StepStatus:
         """Advance any number of states, in place, through a block of steps.
 
-        `kicks` is strength × ΔW, shaped (member, step, mode), and `strengths` are only for
-        `equation.forcing`. A member that cannot finish the block must not disturb the others, and
-        its state no longer matters.
+        `increments` are ξ ΔW, shaped (member, step, mode). They already hold the `strengths` ξ,
+        which are only for `equation.forcing`. A member that cannot finish the block must not
+        disturb the others, and its state no longer matters.
         """
 
     @abstractmethod

@@ -1,10 +1,14 @@
-"""What each engine can solve and what it keeps, which can be known without importing it."""
+"""What the rest of the package may ask about an engine, all of it without importing one.
 
+To add an engine, give it an Entry in ENGINES. Nothing outside `engines/` knows one by its name.
+"""
+
+import importlib.util
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from parallel_sch.errors import InputError
-from parallel_sch.study import Study
+from parallel_sch.study import Study, read_study
 
 
 class Feature(NamedTuple):
@@ -13,38 +17,73 @@ class Feature(NamedTuple):
     asked_for: Callable[[Study], bool]
     name: Callable[[Study], str]
     otherwise: str = ""
+    """The end of the message that refuses it."""
 
 
-_FEATURES = {
-    "viscosity": Feature(lambda s: s.equation.viscosity > 0, lambda s: "equation.viscosity"),
-    "any noise": Feature(
-        lambda s: s.noise.kind != "transport", lambda s: f'noise.kind = "{s.noise.kind}"'
-    ),
-    "forcing": Feature(lambda s: s.forcing is not None, lambda s: "equation.forcing"),
-    "momentum": Feature(
-        lambda s: s.solver.scheme == "momentum", lambda s: 'solver.scheme = "momentum"'
-    ),
-    "dissipation": Feature(
-        lambda s: s.solver.breaking == "dissipate",
-        lambda s: 'solver.breaking = "dissipate"',
-        ". On a mesh, a small equation.viscosity dissipates in its place",
-    ),
-}
+VISCOSITY = Feature(lambda s: s.equation.viscosity > 0, lambda s: "equation.viscosity")
+ANY_NOISE = Feature(
+    lambda s: s.noise.kind != "transport", lambda s: f'noise.kind = "{s.noise.kind}"'
+)
+FORCING = Feature(lambda s: s.forcing is not None, lambda s: "equation.forcing")
+MOMENTUM_SCHEME = Feature(
+    lambda s: s.solver.scheme == "momentum", lambda s: 'solver.scheme = "momentum"'
+)
+DISSIPATION = Feature(
+    lambda s: s.solver.breaking == "dissipate",
+    lambda s: 'solver.breaking = "dissipate"',
+    ". On a mesh, a small equation.viscosity dissipates in its place",
+)
+FEATURES = VISCOSITY, ANY_NOISE, FORCING, MOMENTUM_SCHEME, DISSIPATION
+
+
+class SecondOpinion(NamedTuple):
+    """How `check` runs a study by an independent method, ever more finely."""
+
+    solver: Mapping[str, str]
+    """The table that takes the place of the study's own."""
+    runs: int
+    """The most that are made. Each has twice the resolution of the last."""
+    first_cells: int | None = None
+    """None for a method that starts from the study's resolution, and halves its step too."""
+
+
+_BY_PARTICLES = SecondOpinion(
+    {"engine": "particles", "breaking": "conserve", "spacing": "graded"}, runs=10, first_cells=125
+)
+_BY_FOURIER = SecondOpinion({"engine": "fourier"}, runs=10, first_cells=64)
+_BY_SIMD = SecondOpinion({"engine": "simd"}, runs=8)
+_BY_FIREDRAKE = SecondOpinion({"engine": "firedrake", "scheme": "momentum"}, runs=4)
+
+_MIDPOINT_RULE = ((1 / 2, 1),)
+_SIMPSON_RULE = (0, 1 / 6), (1 / 2, 2 / 3), (1, 1 / 6)
 
 
 class Method(NamedTuple):
-    """A family of engines that are wrong in the same ways."""
+    """A family of engines that are wrong in the same ways.
+
+    Its traits choose the diagnostics and signs that a study gets, beyond those of every engine.
+    """
 
     unit: str
     """What `domain.cells` counts."""
+    has_grid: bool = True
+    """Whether a wave is its values on a uniform grid. Otherwise its Fields are PeakonFields."""
+    has_elements: bool = False
+    """Whether it has the errors of linear elements and the midpoint rule, and so Π and ω."""
+    has_spectrum: bool = False
+    """Whether a wave is a Fourier series, whose Fields have a `tail`."""
     follows_breaking: bool = False
     """Whether it is right through breaking, and knows when that came."""
-    has_grid: bool = True
-    """Whether a wave is its values on a uniform grid, or else a sum of peakons."""
     forcing_points: Callable[[int], int] = lambda cells: cells
     """At some resolution, the number of waves in a forcing that can pass for a constant."""
-    forcing_rule: tuple[tuple[float, float], ...] = ((1 / 2, 1),)
+    forcing_rule: tuple[tuple[float, float], ...] = _MIDPOINT_RULE
     """The shares of a step at which a forcing is looked at, each with its weight."""
+    second_opinions: tuple[SecondOpinion, ...] = (_BY_PARTICLES, _BY_FOURIER)
+    """The best first."""
+
+
+STABLE_TURN = 2.5
+"""The angle through which a series' shortest wave may turn in a sub-step. RK4's limit is 2√2."""
 
 
 def dealiased_points(cells: int) -> int:
@@ -54,60 +93,94 @@ def dealiased_points(cells: int) -> int:
     return next_fast_len(3 * ((cells + 1) // 2) - 2, real=True)
 
 
-_SIMPSON = (0, 1 / 6), (1 / 2, 2 / 3), (1, 1 / 6)
-
-ELEMENTS = Method("cells")
-SPECTRAL = Method("points", forcing_points=dealiased_points, forcing_rule=_SIMPSON)
-PEAKONS = Method("particles", follows_breaking=True, has_grid=False)
+ELEMENTS = Method("cells", has_elements=True)
+SPECTRAL = Method(
+    "points",
+    has_spectrum=True,
+    forcing_points=dealiased_points,
+    forcing_rule=_SIMPSON_RULE,
+    second_opinions=(_BY_PARTICLES, _BY_SIMD, _BY_FIREDRAKE),
+)
+PEAKONS = Method("particles", has_grid=False, follows_breaking=True, second_opinions=(_BY_SIMD,))
 
 
 class Entry(NamedTuple):
     method: Method
     cost: float
     """Roughly the nanoseconds for a cell and a step. Plans that follow it are the same anywhere."""
-    features: frozenset[str]
+    features: frozenset[Feature]
     state_size: Callable[[Study, int], int] | None = None
     """The length of a state at some resolution. None if a state is just u at the nodes."""
+    stepped_cells: Callable[[Study, int], int] = lambda study, cells: cells
+    """At some resolution, the cells that a member pays for in a step."""
     overhead: int = 8
     """What a step costs before its first cell, in cells."""
-    needs_mpi: bool = False
     least_change: float = 0.0
     """To u in a step. A smaller one underflows."""
+    module: str | None = None
+    """Whose ENGINE is its class. By default it is the subpackage that has the engine's name."""
+    library: str | None = None
+    """One that it needs, and that may not be installed."""
+    uses_petsc: bool = False
+    """Whether it reads `solver.petsc`. It then needs MPI, even in a process that works alone."""
+    is_slow: bool = False
+    """Whether `check` must make do with fewer members."""
+    stand_in: str | None = None
+    """A faster engine for the same discrete equations."""
 
 
 def particle_count(study: Study, cells: int) -> int:
     return len(study.initial.peakons or ()) or cells
 
 
-def _particle_state_size(study: Study, cells: int) -> int:
-    each = 2 if study.solver.stops_at_breaking else 5
-    return (
-        each * particle_count(study, cells) + 1 + labels_in_state(study) + study.has_constant_noise
-    )
+def numbers_per_particle(study: Study) -> int:
+    """In a state, as particles/states.py lays it out."""
+    return 2 if study.solver.stops_at_breaking else 5
 
 
 def labels_in_state(study: Study) -> int:
     """Peakons that are drawn at random come in an order of each member's own."""
-    return 2 * len(study.initial.peakons or ()) * study.starts.is_random
+    return 2 * len(study.initial.peakons or ()) if study.starts.is_random else 0
 
 
-ENGINES: Mapping[str, Entry] = {
-    "simd": Entry(ELEMENTS, 5, frozenset({"viscosity", "any noise"}), least_change=1e-44),
+def _particle_state_size(study: Study, cells: int) -> int:
+    core = numbers_per_particle(study) * particle_count(study, cells) + 1
+    shifts = 1 if study.has_constant_noise else 0
+    return core + labels_in_state(study) + shifts
+
+
+def _stepped_particles(study: Study, cells: int) -> int:
+    if study.has_constant_noise and not study.starts.is_random:
+        return particle_count(study, cells) // 8  # One member is stepped, and all are measured.
+    return particle_count(study, cells)
+
+
+ENGINES: dict[str, Entry] = {
+    "simd": Entry(ELEMENTS, cost=5, features=frozenset({VISCOSITY, ANY_NOISE}), least_change=1e-44),
     "firedrake": Entry(
         ELEMENTS,
-        650,
-        frozenset({"viscosity", "any noise", "momentum", "forcing"}),
+        cost=650,
+        features=frozenset({VISCOSITY, ANY_NOISE, MOMENTUM_SCHEME, FORCING}),
         overhead=2000,
-        needs_mpi=True,
         least_change=1e-148,
+        library="firedrake",
+        uses_petsc=True,
+        is_slow=True,
+        stand_in="simd",
+    ),
+    "particles": Entry(
+        PEAKONS,
+        cost=30,
+        features=frozenset({DISSIPATION}),
+        state_size=_particle_state_size,
+        stepped_cells=_stepped_particles,
     ),
     "fourier": Entry(
         SPECTRAL,
-        200,
-        frozenset({"viscosity", "any noise", "forcing"}),
-        lambda _, cells: cells + cells % 2,
+        cost=200,
+        features=frozenset({VISCOSITY, ANY_NOISE, FORCING}),
+        state_size=lambda study, cells: cells + cells % 2,
     ),
-    "particles": Entry(PEAKONS, 30, frozenset({"dissipation"}), _particle_state_size),
 }
 
 
@@ -123,32 +196,71 @@ def method_of(study: Study) -> Method:
     return entry_of(study).method
 
 
+def is_exact_in_space(study: Study) -> bool:
+    """Whether the resolution makes no difference, as it does not to given peakons on particles."""
+    return bool(study.initial.peakons) and not method_of(study).has_grid
+
+
+def is_installed(study: Study) -> bool:
+    library = entry_of(study).library
+    return library is None or bool(importlib.util.find_spec(library))
+
+
+def petsc_options(study: Study) -> dict[str, object]:
+    """Those that the study's engine reads."""
+    return dict(study.solver.petsc) if entry_of(study).uses_petsc else {}
+
+
 def member_seconds(study: Study, cells: int) -> float:
     """A rough cost of one member at one resolution, in a full batch."""
-    entry = ENGINES[study.solver.engine]
-    size = particle_count(study, cells) if entry.method is PEAKONS else cells
-    if entry.method is PEAKONS and study.has_constant_noise and not study.starts.is_random:
-        size //= 8  # One member is stepped for all, and they are only measured.
-    return 1e-9 * entry.cost * (size + entry.overhead) * study.clock.steps
+    entry = entry_of(study)
+    size = entry.stepped_cells(study, cells) + entry.overhead
+    return 1e-9 * entry.cost * size * study.clock.steps
 
 
 def able_engines(study: Study) -> list[str]:
-    needs = {key for key, feature in _FEATURES.items() if feature.asked_for(study)}
-    return [name for name, entry in ENGINES.items() if needs <= entry.features]
+    needs = _features_of(study)
+    return [name for name, entry in ENGINES.items() if entry.features.issuperset(needs)]
+
+
+def engine_for_breaking(study: Study) -> str | None:
+    """One that can solve the study, and is right through breaking."""
+    able = (name for name in able_engines(study) if ENGINES[name].method.follows_breaking)
+    return next(able, None)
+
+
+def on_stand_in(study: Study) -> Study:
+    """The study on its engine's stand-in, if it has one that can solve it."""
+    stand_in = entry_of(study).stand_in
+    if stand_in not in able_engines(study):
+        return study
+    return read_study(study, {"solver.engine": stand_in})
+
+
+def second_opinion(study: Study) -> SecondOpinion | None:
+    """The best that can solve the study, and is installed."""
+    for opinion in method_of(study).second_opinions:
+        other = read_study(study, {"solver": opinion.solver})
+        if other.solver.engine in able_engines(other) and is_installed(other):
+            return opinion
+    return None
 
 
 def check(study: Study) -> None:
     """Refuse what the study's engine cannot solve, and name one that can."""
-    engine, able = study.solver.engine, able_engines(study)
-    for key, feature in _FEATURES.items():
-        if feature.asked_for(study) and key not in ENGINES[engine].features:
-            asked = (f.name(study) for f in _FEATURES.values() if f.asked_for(study))
-            remedy = (
-                f"use --engine {' or '.join(able)}"
-                if able
-                else f"no engine has {' together with '.join(asked)}"
-            )
-            raise InputError(
-                f"the {engine} engine cannot solve {feature.name(study)}: "
-                f"{remedy}{feature.otherwise}"
-            )
+    needs = _features_of(study)
+    lacking = [feature for feature in needs if feature not in entry_of(study).features]
+    if not lacking:
+        return
+    if able := able_engines(study):
+        remedy = f"use --engine {' or '.join(able)}"
+    else:
+        remedy = f"no engine has {' together with '.join(feature.name(study) for feature in needs)}"
+    raise InputError(
+        f"the {study.solver.engine} engine cannot solve {lacking[0].name(study)}: "
+        f"{remedy}{lacking[0].otherwise}"
+    )
+
+
+def _features_of(study: Study) -> list[Feature]:
+    return [feature for feature in FEATURES if feature.asked_for(study)]

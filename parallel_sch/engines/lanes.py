@@ -19,7 +19,8 @@ from parallel_sch.jit import inner
 
 Vector = Any  # A Lanes value, which exists only in compiled code.
 
-_ALIGNMENT = 64
+_ALIGNMENT = 64  # bytes: a cache line, and the widest vector
+_ROUNDER = 1.5 * 2.0**52  # Adding this leaves a whole number in the low bits, even of NaN.
 
 
 def allocate(rows: int, width: int, dtype: type) -> np.ndarray:
@@ -42,7 +43,8 @@ class Lanes(types.Type):
     """The Numba type of one vector."""
 
     def __init__(self, dtype: Any, width: int) -> None:
-        self.dtype, self.width = dtype, width
+        self.dtype = dtype
+        self.width = width
         super().__init__(name=f"Lanes({dtype}x{width})")
 
 
@@ -301,11 +303,12 @@ def look_up(_: Any, tables: Any, rows: Any, stride: Any, index: Any) -> Any:
     The tables begin `stride` rows apart and have `rows` rows, which must be a power of two. `index`
     holds whole numbers, and wraps round. Loading rows and transposing them beats gathering.
     """
-    columns, width, word = _lanes_of(tables).width, index.width, ir.IntType(64)
+    columns = _lanes_of(tables).width
+    width = index.width
+    word = ir.IntType(64)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        # Adding this leaves a whole number in the low bits, and is defined even for NaN.
-        shift = ir.Constant(values[3].type, [1.5 * 2.0**52] * width)
+        shift = ir.Constant(values[3].type, [_ROUNDER] * width)
         bits = builder.bitcast(builder.fadd(values[3], shift), ir.VectorType(word, width))
         vectors = []
         for lane in range(width):

@@ -46,7 +46,7 @@ def collective(
     with together(alone if comm is None else comm):
         call = read_arguments()
     if comm is None:  # This process starts MPI only if its engine must.
-        needs_mpi = catalogue.ENGINES[call.study.solver.engine].needs_mpi
+        needs_mpi = catalogue.entry_of(call.study).uses_petsc
         comm = start_mpi().COMM_SELF if needs_mpi else alone
 
     world = comm.Dup()  # so that our messages never meet the caller's

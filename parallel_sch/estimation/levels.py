@@ -61,8 +61,7 @@ class Levels:
 
         self.end, self._samples = self._end_and_samples()
         self._on_particles = not catalogue.method_of(study).has_grid
-        # Given peakons are exact in space, so only their step is refined.
-        self._growth = 1 if self._on_particles and study.initial.peakons else 2
+        self._growth = 1 if catalogue.is_exact_in_space(study) else 2  # of the resolution
         self._cells, self._steps = self._lowest_level()
         self.own_step = study.time.step
         self.own = next(level for level in itertools.count() if self._is_as_fine_as_own(level))

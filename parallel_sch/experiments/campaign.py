@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from parallel_sch.engines.catalogue import PEAKONS, method_of
+from parallel_sch.engines.catalogue import method_of
 from parallel_sch.ensemble.runner import run
 from parallel_sch.errors import InputError, writing
 from parallel_sch.results import Results
@@ -34,12 +34,13 @@ class Campaign:
         """On the campaign's engine, unless the study is one for particles."""
         with together(self.comm), writing(runs := self.folder / "runs"):
             on_mesh = read_study(study, {"solver.engine": self.engine})
-            if method_of(on_mesh) is PEAKONS:
+            if not method_of(on_mesh).has_grid:
                 raise InputError(f"the paper's experiments need meshes; {self.engine} has none")
             runs.mkdir(parents=True, exist_ok=True)
-        study, group_size = (
-            (study, 1) if method_of(study) is PEAKONS else (on_mesh, self.group_size)
-        )
+        group_size = 1
+        if method_of(study).has_grid:
+            study = on_mesh
+            group_size = self.group_size
         return run(
             study,
             runs / f"{name}_{study.solver.engine}{'_quick' if self.quick else ''}.h5",

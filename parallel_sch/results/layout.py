@@ -17,7 +17,7 @@ import h5py
 import numpy as np
 
 from parallel_sch.diagnostics import Axis
-from parallel_sch.engines.catalogue import PEAKONS, method_of
+from parallel_sch.engines.catalogue import method_of
 from parallel_sch.errors import InputError, writing
 from parallel_sch.model.outcome import REASONS
 from parallel_sch.results.access import copy_access
@@ -37,7 +37,7 @@ _LIBRARIES = ("parallel-sch", "numpy", "scipy", "numba", "h5py", "mpi4py", "fire
 
 def provenance(study: Study, driver: str) -> dict[str, Any]:
     """The root attributes that say what computed the results."""
-    engine, mesh_free = study.solver.engine, int(method_of(study) is PEAKONS)
+    engine, mesh_free = study.solver.engine, int(not method_of(study).has_grid)
     attributes = {"engine": engine, "mesh_free": mesh_free, "hdf5_driver": driver}
     for library in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import h5py
 import numpy as np
 
-from parallel_sch.engines.catalogue import Method, method_of
+from parallel_sch.engines.catalogue import Method, is_exact_in_space, method_of
 from parallel_sch.errors import InputError, InputWarning, nearest_hint
 from parallel_sch.results import opening
 from parallel_sch.results.records import Records, Status, checksums, crcs, field_crcs
@@ -75,6 +75,10 @@ class Results:
     @property
     def method(self) -> Method:
         return method_of(self.study)
+
+    @property
+    def is_exact_in_space(self) -> bool:
+        return is_exact_in_space(self.study)
 
     @property
     def mesh_free(self) -> bool:

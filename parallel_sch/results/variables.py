@@ -8,7 +8,7 @@ import numpy as np
 from parallel_sch.diagnostics import Axis, Derived, Final, Sampled, declared
 from parallel_sch.diagnostics.keeping import keeps
 from parallel_sch.diagnostics.probes import grid_axis
-from parallel_sch.engines.catalogue import ENGINES, method_of
+from parallel_sch.engines.catalogue import entry_of, method_of
 from parallel_sch.study import Study
 
 
@@ -118,7 +118,7 @@ def _member_variables(study: Study) -> Iterator[tuple[str, Variable]]:
             snapshots_name(cells),
             Variable((axes["snapshot"], grid_axis(study, cells)), "velocity"),
         )
-        if keeps(study, "state") and (state_size := ENGINES[study.solver.engine].state_size):
+        if keeps(study, "state") and (state_size := entry_of(study).state_size):
             unknowns = Axis("unknown", np.arange(state_size(study, cells)), "index in the state")
             text = "the engine's own final state, from which a longer run goes on"
             yield f"{group_name(cells)}/state", Variable((unknowns,), text)

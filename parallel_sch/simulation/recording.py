@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_sch.diagnostics import Derived, Final, Sampled, declared
-from parallel_sch.engines import Engine, Fates
-from parallel_sch.engines.catalogue import ENGINES
+from parallel_sch.engines import Engine, StepStatus
+from parallel_sch.engines.catalogue import entry_of
 from parallel_sch.model.outcome import Outcome
 from parallel_sch.simulation.paths import Paths
 from parallel_sch.simulation.simulation import Arrays, Simulation
@@ -24,7 +24,7 @@ _MEASURED_TOGETHER = 2**15  # numbers in states. With fewer, the calls cost more
 
 def state_name(study: Study) -> str:
     """Which of a resolution's fields a finished member can be continued from."""
-    return "state" if ENGINES[study.solver.engine].state_size else "u_final"
+    return "state" if entry_of(study).state_size else "u_final"
 
 
 class Recording:
@@ -172,7 +172,7 @@ class Recording:
             if not len(simulation.live):
                 return
 
-    def _note(self, fates: Fates, rows: np.ndarray) -> None:
+    def _note(self, fates: StepStatus, rows: np.ndarray) -> None:
         dt = self.engine.study.time.step
         self.breaking_time[rows] = np.fmin(self.breaking_time[rows], fates.broke * dt)
         self.failure_time[rows], self.failure_reason[rows] = fates.failed * dt, fates.reason

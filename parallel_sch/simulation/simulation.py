@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from parallel_sch import trust
 from parallel_sch.diagnostics import Final, Sampled, declared
-from parallel_sch.engines import Engine, Fates, engine_for
+from parallel_sch.engines import Engine, StepStatus, engine_for
 from parallel_sch.errors import AccuracyWarning, InputError
 from parallel_sch.model.fields import Fields
 from parallel_sch.model.outcome import Outcome, describe_failure
@@ -121,7 +121,7 @@ class Simulation:
         self._engine, self._states, self._strengths = engine, States(states), strengths
         self._increments = Increments(self.study, realisations)
         self.realisations = realisations
-        self._fates = Fates.none(len(states))
+        self._fates = StepStatus.none(len(states))
         self._block, self._is_assigned = 1, False
         self._lent: tuple[np.ndarray, np.ndarray] | None = None  # u as handed out, and a copy
 
@@ -165,7 +165,7 @@ class Simulation:
         return self._states.live
 
     @property
-    def fates(self) -> Fates:
+    def fates(self) -> StepStatus:
         """A new object whenever a step has changed it."""
         return self._fates
 
@@ -279,7 +279,7 @@ class Simulation:
             self._increments = Increments(self.study, self.realisations)
         self._normals = self._normals[chosen]
         self._states, self._strengths = self._states.chosen(chosen), self._strengths[chosen]
-        self._fates, self._lent = Fates(*(values[chosen] for values in self._fates)), None
+        self._fates, self._lent = StepStatus(*(values[chosen] for values in self._fates)), None
         self._origin = self._origin[0], self._origin[1].chosen(chosen)
 
     def retire(self, members: np.ndarray) -> None:
@@ -312,7 +312,7 @@ class Simulation:
                 broke[members] = np.fmin(broke[members], fates.broke)
                 stopped = np.isfinite(fates.broke) & self.study.solver.stops_at_breaking
                 self._states.end(members[stopped | (fates.reason != 0)])
-                self._fates = Fates(reason, failed, broke)
+                self._fates = StepStatus(reason, failed, broke)
         self.step, self._lent = self.step + kicks.shape[1], None
 
     def _measured(self, measure: Callable[[Fields], Arrays], of: States | None = None) -> Arrays:
@@ -347,7 +347,7 @@ class Simulation:
             state = None if np.isnan(old[0]) else self._engine.nudged(old, u[member])
             if state is None:
                 state = self._engine.state_for(u[member])
-                for values, fresh in zip(self._fates, Fates.none(1), strict=True):
+                for values, fresh in zip(self._fates, StepStatus.none(1), strict=True):
                     values[member] = fresh[0]
             self._states.put(np.array([member]), state[None])
         before[edited], self._is_assigned = u[edited], True

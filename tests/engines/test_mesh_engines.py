@@ -79,11 +79,11 @@ def test_constant_noise_only_translates_and_keeps_the_mass(engine):
 @pytest.mark.parametrize(("kick", "outcome"), [(np.nan, "NOT_FINITE"), (30.0, "NOT_")])
 def test_a_failing_member_harms_no_other(name, kick, outcome):
     engine = engine_class(name)(helpers.study({"noise.basis": "sin(16*pi*x/L)"}), 120)
-    kicks = np.full((3, 6, 1), 0.02)
-    kicks[1, 4] = kick
+    increments = np.full((3, 6, 1), 0.02)
+    increments[1, 4] = kick
     states = np.tile(engine.initial_state(), (4, 1))
-    assert not engine.advance(states[3:], kicks[:1]).reason.any()
-    fates = engine.advance(states[:3], kicks)
-    np.testing.assert_array_equal(fates.failed, [np.nan, 4, np.nan])
-    assert Outcome(fates.reason[1]).name.startswith(outcome)
+    assert not engine.advance(states[3:], increments[:1]).reason.any()
+    status = engine.advance(states[:3], increments)
+    np.testing.assert_array_equal(status.failed, [np.nan, 4, np.nan])
+    assert Outcome(status.reason[1]).name.startswith(outcome)
     np.testing.assert_array_equal([states[0], states[2]], [states[3]] * 2)

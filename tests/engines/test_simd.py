@@ -15,15 +15,15 @@ def test_a_members_bits_depend_on_neither_company_nor_blocks(basis):
     study = helpers.study({"noise.basis": basis, "initial.u": "0.5*sech(3*wrap(x))"})
     engine = engine_class("simd")(study, 301)
     strengths = np.geomspace(1e-4, 1, 16)  # They need different numbers of iterations.
-    kicks = np.array([xi * study.path(r).increments(0, 30) for r, xi in enumerate(strengths)])
+    increments = np.array([xi * study.path(r).increments(0, 30) for r, xi in enumerate(strengths)])
 
     def advanced(width, block):
         states = np.tile(engine.initial_state(), (16, 1))
         for first in range(0, 16, width):
             for step in range(0, 30, block):
                 lanes = slice(first, first + width)
-                fates = engine.advance(states[lanes], kicks[lanes, step : step + block])
-                assert not fates.reason.any()
+                status = engine.advance(states[lanes], increments[lanes, step : step + block])
+                assert not status.reason.any()
         return np.array(states).tobytes()
 
     assert advanced(1, 30) == advanced(16, 30) == advanced(7, 4) == advanced(2, 1)

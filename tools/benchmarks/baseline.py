@@ -21,9 +21,9 @@ class Baseline:
         self._old.dat.data[:] = study.profile.velocity(x)
         self._unknowns.subfunctions[0].assign(self._old)
 
-        self._kick = fd.Constant(0)
+        self._increment = fd.Constant(0)
         zero, tests = fd.Constant(0), fd.TestFunctions(self._unknowns.function_space())
-        step = step_of(study, self._old, Noise(self._kick, zero, zero, zero))
+        step = step_of(study, self._old, Noise(self._increment, zero, zero, zero))
         residual = advective_residual(step, fd.split(self._unknowns), tests) * fd.dx
         options = {"mat_type": "aij", "ksp_type": "preonly", "pc_type": "lu"}
         self._solver = fd.NonlinearVariationalSolver(
@@ -37,11 +37,11 @@ class Baseline:
     def at(self, x: np.ndarray) -> np.ndarray:
         return np.interp(x, self._x, self._old.dat.data_ro, period=self._length)
 
-    def seconds(self, kicks: np.ndarray) -> float:
+    def seconds(self, increments: np.ndarray) -> float:
         """The time for stepping alone, without diagnostics or output."""
         began = time.perf_counter()
-        for kick in kicks:
-            self._kick.assign(kick)
+        for increment in increments:
+            self._increment.assign(increment)
             self._solver.solve()
             self._old.assign(self._unknowns.subfunctions[0])
         return time.perf_counter() - began

@@ -2,8 +2,8 @@
 
     python peer.py IN.npz OUT.npz
 
-IN holds u and the noise's modes on a grid, the kicks ξΔW, the length, the viscosity and the step,
-for α = 1 and transport noise. OUT gets each member's final u, and the core-seconds for the batch.
+IN holds u and the noise's modes on a grid, the increments ξΔW, the length, the viscosity and the
+step, for α = 1 and transport noise. OUT gets each member's final u, and the batch's core-seconds.
 Like our own engine, it keeps the wave as a series, and takes constant noise as an exact shift.
 """
 
@@ -22,7 +22,7 @@ jax.config.update("jax_enable_x64", True)
 
 def main(source: str, target: str) -> None:
     given = np.load(source)
-    points, step, kicks = len(given["u"]), float(given["step"]), jnp.array(given["kicks"])
+    points, step, increments = len(given["u"]), float(given["step"]), jnp.array(given["increments"])
     k = 2 * np.pi * np.fft.rfftfreq(points, float(given["length"]) / points)
     ik, helmholtz = 1j * np.append(k[:-1], 0), 1 + k**2
     is_constant, modes = not np.ptp(given["modes"]), np.fft.rfft(given["modes"])
@@ -43,9 +43,9 @@ def main(source: str, target: str) -> None:
 
     term = diffrax.ODETerm(rate)
 
-    def take_step(carried: Any, kick: Any) -> tuple[Any, None]:
+    def take_step(carried: Any, increment: Any) -> tuple[Any, None]:
         """By the solver's own step, which spares the peer the cost of diffeqsolve's loop."""
-        (u, state), noise = carried, kick @ modes / step
+        (u, state), noise = carried, increment @ modes / step
         u, _, _, state, _ = solver.step(term, 0.0, step, u, noise, state, not is_constant)
         return (u, state), None
 
@@ -57,9 +57,9 @@ def main(source: str, target: str) -> None:
         real, imag = jax.lax.scan(take_step, (first, state), path)[0][0]
         return jnp.fft.irfft((real + 1j * imag) * jnp.exp(-ik * path.sum() * is_constant))
 
-    solve_all = jax.jit(jax.vmap(solve)).lower(kicks).compile()
-    u = solve_all(kicks).block_until_ready()
-    timer = timeit.Timer(lambda: solve_all(kicks).block_until_ready(), timer=time.process_time)
+    solve_all = jax.jit(jax.vmap(solve)).lower(increments).compile()
+    u = solve_all(increments).block_until_ready()
+    timer = timeit.Timer(lambda: solve_all(increments).block_until_ready(), timer=time.process_time)
     np.savez(target, u=u, seconds=min(timer.repeat(int(given["repeats"]), 1)))
 
 

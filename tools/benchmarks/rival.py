@@ -88,7 +88,7 @@ def _peer(
             files[-2],
             u=study.profile.velocity(x),
             modes=study.noise_modes(x)[0],
-            kicks=study.noise.strengths[0] * np.repeat(dw / parts, parts, axis=1),
+            increments=study.noise.strengths[0] * np.repeat(dw / parts, parts, axis=1),
             length=study.domain.length,
             viscosity=study.equation.viscosity,
             step=study.time.step / parts,

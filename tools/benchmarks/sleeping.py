@@ -12,7 +12,7 @@ import numpy as np
 
 import parallel_sch as sch
 from parallel_sch.engines import catalogue
-from parallel_sch.engines.base import Fates, MeshEngine
+from parallel_sch.engines.base import MeshEngine, StepStatus
 from parallel_sch.ensemble.worker import Worker
 from parallel_sch.results.writer import Writer
 
@@ -21,15 +21,21 @@ _STEPS = 16
 
 
 class Sleeper(MeshEngine):
-    def advance(self, states: np.ndarray, kicks: np.ndarray, *_: Any, **__: Any) -> Fates:
-        time.sleep(MEMBER_SECONDS * len(states) * kicks.shape[1] / _STEPS)
-        return Fates.none(len(states))
+    def advance(self, states: np.ndarray, increments: np.ndarray, *_: Any, **__: Any) -> StepStatus:
+        time.sleep(MEMBER_SECONDS * len(states) * increments.shape[1] / _STEPS)
+        return StepStatus.none(len(states))
+
+
+ENGINE = Sleeper
 
 
 def sleeping_study(members: int) -> sch.Study:
-    entry = catalogue.ENGINES["simd"]._replace(cost=1e9 * MEMBER_SECONDS / 4 / _STEPS, overhead=0)
-    catalogue.ENGINES = {**catalogue.ENGINES, "simd": entry}
+    cost = 1e9 * MEMBER_SECONDS / 4 / _STEPS
+    catalogue.ENGINES["sleeper"] = catalogue.Entry(
+        catalogue.ELEMENTS, cost, frozenset(), overhead=0, module=__name__
+    )
     return sch.build_study(
+        solver={"engine": "sleeper"},
         domain={"cells": 4},
         initial={"u": 0},
         noise={"realisations": members},
@@ -59,7 +65,6 @@ def main(path: str, members: str) -> None:
     with (
         mock.patch.object(Writer, "commit", slow_commit),
         mock.patch.object(Worker, "work", timed_work),
-        mock.patch("parallel_sch.ensemble.runner.engine_for", lambda _: Sleeper),
     ):
         sch.run(sleeping_study(int(members)), path, comm=comm, overwrite=True)
 

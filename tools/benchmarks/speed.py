@@ -116,6 +116,6 @@ def baseline(steps: int = _BASELINE_STEPS) -> Callable[[], float]:
 
     study = sch.load_study("steep")
     meshes = [Baseline(study, cells) for cells in study.domain.cells]
-    kicks = 0.05 * study.path(0).increments(0, steps)[:, 0]
+    increments = 0.05 * study.path(0).increments(0, steps)[:, 0]
     work = steps * sum(study.domain.cells)
-    return lambda: sum(mesh.seconds(kicks) for mesh in meshes) * 1e9 / work
+    return lambda: sum(mesh.seconds(increments) for mesh in meshes) * 1e9 / work

@@ -12,7 +12,8 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 if "firedrake" not in sys.modules:
     cache.prepare()
 # PETSc reads sys.argv. It would take our flags for its own, and abort on SIGTERM.
-_arguments, sys.argv = sys.argv, [*sys.argv[:1], "-no_signal_handler"]
+_arguments = sys.argv
+sys.argv = [*sys.argv[:1], "-no_signal_handler"]
 try:
     with warnings.catch_warnings():
         # Neither a partitioner nor a parallel LU is needed on an interval.

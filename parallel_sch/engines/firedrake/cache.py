@@ -65,7 +65,8 @@ def _remove_damaged(folder: Path) -> None:
 
 def _is_whole(path: Path) -> bool:
     with path.open("rb") as file:
-        start, size = file.read(64), file.seek(0, os.SEEK_END)
+        start = file.read(64)
+        size = file.seek(0, os.SEEK_END)
         file.seek(max(0, size - 1))
         end = file.read()
     if path.suffix == ".pickle":

@@ -28,7 +28,8 @@ class Convergence:
         self._error = self._previous = math.nan
 
     def note(self, residual: np.ndarray) -> None:
-        self._previous, self._error = self._error, self._norm(residual)
+        self._previous = self._error
+        self._error = self._norm(residual)
 
     def is_solved(self, unknowns: np.ndarray) -> bool:
         """Whether the last residual, which was at those unknowns, is as small as it need be."""

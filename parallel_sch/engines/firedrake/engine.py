@@ -9,7 +9,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from parallel_sch.engines.base import Fates, MeshEngine
+from parallel_sch.engines.base import MeshEngine, StepStatus
 from parallel_sch.engines.firedrake import options
 from parallel_sch.engines.firedrake.communicators import lasting
 from parallel_sch.engines.firedrake.solver import ChosenSolver, DefaultSolver
@@ -90,43 +90,51 @@ class FiredrakeEngine(MeshEngine):
     def advance(
         self,
         states: np.ndarray,
-        kicks: np.ndarray,
+        increments: np.ndarray,
         first_step: int = 0,
         strengths: np.ndarray | None = None,
-    ) -> Fates:
-        fates = Fates.none(len(states))
+    ) -> StepStatus:
+        status = StepStatus.none(len(states))
         with _blaming_options(self.study, self._comm), options.alone_in_the_database(self._options):
-            for member, (state, path) in enumerate(zip(states, kicks, strict=True)):
+            for member, state in enumerate(states):
                 self._system.strength.assign(0 if strengths is None else strengths[member])
-                if failure := self._advance_one(state, path, first_step):
-                    fates.reason[member], fates.failed[member] = failure[0], first_step + failure[1]
-        return fates
+                outcome, step = self._advance_member(state, increments[member], first_step)
+                if outcome != Outcome.OK:
+                    status.reason[member] = outcome
+                    status.failed[member] = step
+        return status
 
-    def _advance_one(
-        self, state: np.ndarray, kicks: np.ndarray, first_step: int
-    ) -> tuple[Outcome, int] | None:
+    def _advance_member(
+        self, state: np.ndarray, increments: np.ndarray, first_step: int
+    ) -> tuple[Outcome, int]:
+        """Returns how it ended, and at which step. Each rank steps only its own nodes."""
         system = self._system
         unknowns = np.empty((len(system.scheme.fields), len(system.own_nodes)))
         unknowns[0] = state[system.own_nodes]
-        for step, kick in enumerate(kicks):
-            if self.study.forcing:
-                system.time.assign((first_step + step + 0.5) * self.study.time.step)
-            if outcome := self._take_step(unknowns, kick):
+        for step, increment in enumerate(increments, first_step):
+            outcome = self._take_step(unknowns, increment, step)
+            if outcome != Outcome.OK:
                 return outcome, step
         state[:] = 0
         state[system.own_nodes] = unknowns[0]
         self._comm.Allreduce(MPI.IN_PLACE, state)
-        return None
+        return Outcome.OK, first_step + len(increments)
 
-    def _take_step(self, unknowns: np.ndarray, kick: np.ndarray) -> Outcome:
-        """The other unknowns start from zero, so that a step depends on u alone."""
-        unknowns[1:] = 0
-        self._system.begin_step(unknowns[0], np.dot(kick, self._own_modes).reshape(-1, 3))
-        self._default.convergence.begin(unknowns[0])
+    def _take_step(self, unknowns: np.ndarray, increment: np.ndarray, step: int) -> Outcome:
+        """Solve the equations of equations.py, in place. The unknowns are shaped (field, node)."""
+        u_old = unknowns[0]
+        unknowns[1:] = 0  # The other fields start from zero, so that a step depends on u alone.
+        noise = np.dot(increment, self._own_modes).reshape(-1, 3)  # V, V′ and V″ at each node
+        self._system.begin_step(u_old, noise)
+        if self.study.forcing:
+            self._system.time.assign((step + 0.5) * self.study.time.step)
+
+        self._default.convergence.begin(u_old)
         if self._chosen:
             self._chosen.aim_at(self._default.convergence.limit)
-            if failure := self._chosen.solve(unknowns):
-                return failure
+            outcome = self._chosen.solve(unknowns)
+            if outcome != Outcome.OK:
+                return outcome
         return self._default.solve(unknowns)
 
 

@@ -24,18 +24,20 @@ class Jacobian(Protocol):
         """At the system's present unknowns."""
 
 
-class Nested:
+class NestedJacobian:
     """The blocks that the sweep needs, of which only the first is ever assembled again."""
 
     def __init__(self, system: MixedSystem) -> None:
-        names, nodes = system.scheme.fields, len(system.own_nodes)
+        names = system.scheme.fields
+        nodes = len(system.own_nodes)
         first = _first_row(system)
         self.fields = {
             name: PETSc.IS().createStride(nodes, first + number * nodes, 1, system.comm)
             for number, name in enumerate(names)
         }
         changing, *fixed = system.blocks
-        self._changing, self._comm = ChangingBlock(system, changing), system.comm
+        self._changing = ChangingBlock(system, changing)
+        self._comm = system.comm
         self._blocks = {changing: self._changing.matrix}
         for place in fixed:
             form = system.blocks[place] * system.measure
@@ -44,12 +46,13 @@ class Nested:
 
     def coupling(self) -> PETSc.Mat:
         """The blocks off the diagonal, which never change, as one matrix."""
-        diagonal = {f"{name} {name}" for name in self.fields}
-        others = {place: block for place, block in self._blocks.items() if place not in diagonal}
+        others = {
+            (row, column): block for (row, column), block in self._blocks.items() if row != column
+        }
         return self._nest(others).convert("aij")
 
-    def _nest(self, blocks: dict[str, PETSc.Mat]) -> PETSc.Mat:
-        table = [[blocks.get(f"{row} {column}") for column in self.fields] for row in self.fields]
+    def _nest(self, blocks: dict[tuple[str, str], PETSc.Mat]) -> PETSc.Mat:
+        table = [[blocks.get((row, column)) for column in self.fields] for row in self.fields]
         rows = list(self.fields.values())
         return PETSc.Mat().createNest(table, rows, rows, comm=self._comm)
 
@@ -72,7 +75,7 @@ class ChangingBlock:
     takes several times as long.
     """
 
-    def __init__(self, system: MixedSystem, place: str) -> None:
+    def __init__(self, system: MixedSystem, place: tuple[str, str]) -> None:
         (x,) = fd.SpatialCoordinate(system.mesh)
         centres = fd.Function(fd.FunctionSpace(system.mesh, "DG", 0)).interpolate(x)
         offset = (x - centres) / fd.Constant(system.dx)
@@ -97,11 +100,12 @@ class ChangingBlock:
         self.matrix.setValuesCOO(self._element_matrices().ravel())
 
 
-class Whole:
+class MonolithicJacobian:
     """The exact Jacobian as one matrix, in which the fields of a node lie side by side."""
 
     def __init__(self, system: MixedSystem) -> None:
-        names, nodes = system.scheme.fields, len(system.own_nodes)
+        names = system.scheme.fields
+        nodes = len(system.own_nodes)
         first = _first_row(system)
         self.fields = {
             name: PETSc.IS().createStride(nodes, first + number, len(names), system.comm)

@@ -20,6 +20,7 @@ _VIEWERS = "view", "monitor", "converged_reason"
 
 
 def default_options(system: MixedSystem) -> dict[str, Any]:
+    """Newton's method with a lagged Jacobian. Each correction is a block Gauss-Seidel sweep."""
     options = {
         "snes_type": "newtonls",
         "snes_linesearch_type": "basic",
@@ -35,7 +36,7 @@ def default_options(system: MixedSystem) -> dict[str, Any]:
     factorisation = "lu" if system.comm.size == 1 else "redundant"
     for split in system.scheme.sweep:
         # Assembling the nest marks every block as changed.
-        options[f"fieldsplit_{split}_ksp_reuse_preconditioner"] = changing != f"{split} {split}"
+        options[f"fieldsplit_{split}_ksp_reuse_preconditioner"] = changing != (split, split)
         options[f"fieldsplit_{split}_ksp_type"] = "preonly"
         options[f"fieldsplit_{split}_pc_type"] = factorisation
     return options

@@ -33,7 +33,9 @@ class Solver:
     def __init__(
         self, system: MixedSystem, jacobian: jacobians.Jacobian, prefix: str, options: Options
     ) -> None:
-        self._system, self._jacobian, self._prefix = system, jacobian, prefix
+        self._system = system
+        self._jacobian = jacobian
+        self._prefix = prefix
         self._has_factored = False
         self.options = prefixed(prefix, options)
         size = len(system.scheme.fields) * len(system.own_nodes)
@@ -50,7 +52,7 @@ class Solver:
             self.snes.getKSP().getPC().setFieldSplitIS(*splits)
 
     def solve(self, unknowns: np.ndarray) -> Outcome:
-        """Improve them in place. They are shaped (field, node)."""
+        """Improve the unknowns in place. They are shaped (field, node)."""
         self._jacobian.by_field(self._solution.array_w)[:] = unknowns
         self._iterate()
         unknowns[:] = self._jacobian.by_field(self._solution.array_r)
@@ -88,13 +90,14 @@ class DefaultSolver(Solver):
     """A fieldsplit sweep with LU on each block, until `Convergence` finds the step solved."""
 
     def __init__(self, system: MixedSystem, prefix: str, viewers: Options) -> None:
-        self._nest = jacobians.Nested(system)
+        self._nest = jacobians.NestedJacobian(system)
         # The sweep multiplies by whole rows of blocks, though only those off the diagonal count.
         options = default_options(system) | {"pc_fieldsplit_off_diag_use_amat": True}
         super().__init__(system, self._nest, prefix, options | dict(viewers))
         self.snes.setJacobian(self._assemble_jacobian, self._nest.coupling(), self._nest.matrix)
         self._correction = self._solution.duplicate()
-        self.convergence, self._lacks_a_correction = Convergence(system), False
+        self.convergence = Convergence(system)
+        self._lacks_a_correction = False
         self.snes.setConvergenceTest(self._test)
 
     def _iterate(self) -> None:
@@ -129,7 +132,9 @@ class ChosenSolver(Solver):
         tolerances = {"snes_rtol": 0.0, "snes_stol": TOLERANCE}
         options = default_options(system) | tolerances | dict(chosen)
         is_nested = options["pc_type"] == "fieldsplit" and options["mat_type"] == "nest"
-        jacobian = jacobians.Nested(system) if is_nested else jacobians.Whole(system)
+        jacobian = (
+            jacobians.NestedJacobian(system) if is_nested else jacobians.MonolithicJacobian(system)
+        )
         super().__init__(system, jacobian, prefix, options)
         self._has_own_limit = "snes_atol" in chosen
 

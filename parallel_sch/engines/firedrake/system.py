@@ -5,7 +5,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parallel_sch.engines.firedrake.assembly import Assembly
-from parallel_sch.engines.firedrake.equations import SCHEMES, Step, Term
+from parallel_sch.engines.firedrake.equations import SCHEMES, Blocks, Step, Term
 from parallel_sch.engines.firedrake.formulas import as_term
 from parallel_sch.model.noise_kinds import Noise
 from parallel_sch.study import Study
@@ -20,8 +20,14 @@ def scheme_of(study: Study) -> str:
 
 def step_of(study: Study, u_old: Term, noise: Noise) -> Step:
     viscosity = study.equation.viscosity
-    sizes = fd.Constant(study.time.step), fd.Constant(study.domain.alpha)
-    return Step(u_old, noise, study.noise_kind, *sizes, fd.Constant(viscosity) if viscosity else 0)
+    return Step(
+        u_old,
+        noise,
+        study.noise_kind,
+        dt=fd.Constant(study.time.step),
+        alpha=fd.Constant(study.domain.alpha),
+        viscosity=fd.Constant(viscosity) if viscosity else 0,
+    )
 
 
 def copy_fields(source: np.ndarray, target: np.ndarray) -> None:
@@ -34,16 +40,20 @@ class MixedSystem:
     """The functions and forms. Arrays hold this rank's own nodes, and are shaped (field, node)."""
 
     def __init__(self, study: Study, cells: int, comm: MPI.Intracomm) -> None:
-        self.scheme, self.comm = SCHEMES[scheme_of(study)], comm
-        self.cells, self.dx = cells, study.domain.length / cells
+        self.scheme = SCHEMES[scheme_of(study)]
+        self.comm = comm
+        self.cells = cells
+        self.dx = study.domain.length / cells
         self.mesh = fd.PeriodicIntervalMesh(cells, study.domain.length, comm=comm)
         self.space = fd.FunctionSpace(self.mesh, "CG", 1)
         # As a vector space the mixed one is assembled in one pass; as a product, in one a field.
         mixed = fd.VectorFunctionSpace(self.mesh, "CG", 1, dim=len(self.scheme.fields))
-        self.unknowns, self._u_old = fd.Function(mixed), fd.Function(self.space)
+        self.unknowns = fd.Function(mixed)
+        self._u_old = fd.Function(self.space)
         self._noise = fd.Function(fd.VectorFunctionSpace(self.mesh, "CG", 1, dim=3))
-        """Σ fΔW, and the same of the modes' first and second derivatives."""
-        self.time, self.strength = fd.Constant(0), fd.Constant(0)
+        """V, V′ and V″."""
+        self.time = fd.Constant(0)
+        self.strength = fd.Constant(0)
 
         self._step = self._step_with_forcing(study)
         self.measure = fd.dx(degree=_FORCING_DEGREE) if study.forcing else fd.dx
@@ -62,16 +72,16 @@ class MixedSystem:
         self._views: dict[str, np.ndarray] = {}
 
     def _step_with_forcing(self, study: Study) -> Step:
-        f, f1, f2 = self._noise
-        noise = Noise(f, 0, 0, 0) if study.has_constant_noise else Noise(f, f.dx(0), f1, f2)
+        V, V_x, V_xx = self._noise
+        noise = Noise(V, 0, 0, 0) if study.has_constant_noise else Noise(V, V.dx(0), V_x, V_xx)
         step = step_of(study, self._u_old, noise)
         if (formula := study.forcing) is None:
             return step
         known = {"x": fd.SpatialCoordinate(self.mesh)[0], "t": self.time, "strength": self.strength}
         length = study.domain.length
-        return step._replace(own=lambda **fields: as_term(formula, known | fields, length))
+        return step._replace(forcing=lambda **fields: as_term(formula, known | fields, length))
 
-    def blocks_between(self, test: Term, trial: Term) -> dict[str, Term]:
+    def blocks_between(self, test: Term, trial: Term) -> Blocks:
         """The integrands of the approximate Jacobian."""
         return self.scheme.blocks(self._step, fd.split(self.unknowns), test, trial)
 

@@ -1,6 +1,7 @@
 """Steps batches of Fourier series. A state is the coefficients of u, as pairs of floats.
 
-Each increment is spread evenly over its step, which converges to the Stratonovich solution.
+Each increment is spread evenly over its step. That is the Wong-Zakai approximation (1965), which
+converges to the Stratonovich solution. It leaves an ordinary differential equation for ETDRK4.
 """
 
 from __future__ import annotations
@@ -11,10 +12,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import fft
 
-from parallel_sch.engines.base import Engine, Fates
-from parallel_sch.engines.fourier.equations import Equations, Given
+from parallel_sch.engines.base import Engine, StepStatus
+from parallel_sch.engines.fourier import etdrk4
+from parallel_sch.engines.fourier.equations import Equations, StepData
 from parallel_sch.engines.fourier.fields import FourierFields
-from parallel_sch.engines.fourier.stepping import take_step, weights_for
 from parallel_sch.model.outcome import Outcome
 from parallel_sch.model.profiles import Profile
 from parallel_sch.model.projection import nodes
@@ -24,9 +25,10 @@ if TYPE_CHECKING:
 
     from parallel_sch.study import Study
 
-_MAX_SUBSTEPS = 2000
+_MAX_SUBSTEPS = 2000  # in one step. A member that needs more has outgrown the step.
 _POINTS_TOGETHER = 2**13  # With more, the work arrays leave the cache.
-_SAMPLED_POINTS = 2**12
+_FEWEST_TOGETHER = 4  # members, which share the cost of each call
+_SAMPLED_POINTS = 2**12  # at least, on which the series of a profile is found
 
 
 class FourierEngine(Engine):
@@ -34,7 +36,7 @@ class FourierEngine(Engine):
         super().__init__(study, cells, comm)
         self._waves = (cells + 1) // 2
         self._equations = Equations(study, cells)
-        self._weights = functools.cache(self._weights_for)
+        self._coefficients = functools.cache(self._coefficients_for)
 
     @classmethod
     def batch_size(cls) -> int:
@@ -48,60 +50,71 @@ class FourierEngine(Engine):
         return fft.rfft(u, norm="forward")[: self._waves].copy().view(float)
 
     def fields(self, states: np.ndarray) -> FourierFields:
-        domain, series = self.study.domain, np.ascontiguousarray(states).view(complex)
+        domain = self.study.domain
+        series = np.ascontiguousarray(states).view(complex)
         u = fft.irfft(series, self.cells, norm="forward")
         return FourierFields(u, domain.length, domain.alpha, series)
 
     def advance(
         self,
         states: np.ndarray,
-        kicks: np.ndarray,
+        increments: np.ndarray,
         first_step: int = 0,
         strengths: np.ndarray | None = None,
-    ) -> Fates:
-        fates, size = Fates.none(len(states)), max(4, _POINTS_TOGETHER // self.cells)
+    ) -> StepStatus:
+        status = StepStatus.none(len(states))
         strengths = np.zeros(len(states)) if strengths is None else strengths
-        series, dt = states.view(complex), self.study.time.step
+        series = states.view(complex)
+        together = max(_FEWEST_TOGETHER, _POINTS_TOGETHER // self.cells)
         with np.errstate(all="ignore"):
-            for first in range(0, len(states), size):
-                rows = np.arange(first, min(first + size, len(states)))
+            for first in range(0, len(states), together):
+                rows = np.arange(first, min(first + together, len(states)))
                 u = series[rows]
-                for step in range(kicks.shape[1]):
-                    given = self._equations.given(kicks[rows, step], strengths[rows])
-                    u, reasons = self._step(u, given, (first_step + step) * dt)
-                    if (has_failed := reasons != 0).any():
-                        fates.reason[rows[has_failed]] = reasons[has_failed]
-                        fates.failed[rows[has_failed]] = first_step + step
-                        rows, u = rows[~has_failed], u[~has_failed]
+                for step in range(increments.shape[1]):
+                    data = self._equations.step_data(increments[rows, step], strengths[rows])
+                    outcomes = self._take_step(u, data, (first_step + step) * self.study.time.step)
+                    if (has_failed := outcomes != 0).any():
+                        status.reason[rows[has_failed]] = outcomes[has_failed]
+                        status.failed[rows[has_failed]] = first_step + step
+                        rows = rows[~has_failed]
+                        u = u[~has_failed]
                         if not len(rows):
                             break
                 series[rows] = u
-        return fates
+        return status
 
-    def _step(self, u: np.ndarray, given: Given, time: float) -> tuple[np.ndarray, np.ndarray]:
-        """Each member takes as many sub-steps as it needs, so its bits are its own."""
-        equations, dt = self._equations, self.study.time.step
-        rate, pace = equations.rate_and_pace(u, given, time)
-        counts = np.maximum(np.ceil(pace * dt), 1)
-        reasons = np.where(counts > _MAX_SUBSTEPS, Outcome.OUTGROWN.value, 0)
-        counts = np.where(counts <= _MAX_SUBSTEPS, counts, 1).astype(int)
-        distinct = sorted(set(counts.tolist()))
-        weights = np.array([self._weights(count) for count in distinct])
-        which, sizes = np.searchsorted(distinct, counts), dt / counts[:, None]
-        for part in range(distinct[-1]):
-            rows = slice(None) if part < distinct[0] else np.flatnonzero(counts > part)
-            own, size = u[rows], sizes[rows]
-            rate_at = functools.partial(self._rate, given.of(rows), time + part * size, size)
-            first = rate_at(own, 0) if part else rate
-            u[rows] = take_step(own, first, rate_at, weights, which[rows])
-        equations.translate(u, given)
-        is_finite = np.isfinite(u.sum(axis=1) + pace)
-        return u, np.where(is_finite, reasons, Outcome.NOT_FINITE.value)
+    def _take_step(self, u: np.ndarray, data: StepData, time: float) -> np.ndarray:
+        """Advance u in place, and return each member's Outcome.
 
-    def _rate(
-        self, given: Given, began: np.ndarray, size: np.ndarray, u: np.ndarray, share: float
+        Each takes as many sub-steps as it needs, so its result does not depend on the others.
+        """
+        dt = self.study.time.step
+        N_of_u, substep_rate = self._equations.nonlinear_and_substep_rate(u, data, time)
+        wanted = np.maximum(np.ceil(substep_rate * dt), 1)
+        substeps = np.where(wanted <= _MAX_SUBSTEPS, wanted, 1).astype(int)
+        lengths = dt / substeps[:, None]
+        distinct = sorted(set(substeps.tolist()))
+        tables = np.array([self._coefficients(count) for count in distinct])
+        which = np.searchsorted(distinct, substeps)
+
+        for taken in range(distinct[-1]):
+            rows = slice(None) if taken < distinct[0] else np.flatnonzero(substeps > taken)
+            start = u[rows]
+            h = lengths[rows]
+            N = functools.partial(self._nonlinear, data.take(rows), time + taken * h, h)
+            if taken:
+                N_of_u = N(start, 0)
+            u[rows] = etdrk4.step(start, N_of_u, N, tables, which[rows])
+        self._equations.translate(u, data)
+
+        outcomes = np.where(wanted > _MAX_SUBSTEPS, Outcome.OUTGROWN.value, 0)
+        is_finite = np.isfinite(u.sum(axis=1) + substep_rate)
+        return np.where(is_finite, outcomes, Outcome.NOT_FINITE.value)
+
+    def _nonlinear(
+        self, data: StepData, began: np.ndarray, h: np.ndarray, u: np.ndarray, share: float
     ) -> np.ndarray:
-        return self._equations.rate(u, given, began + share * size)
+        return self._equations.nonlinear(u, data, began + share * h)
 
-    def _weights_for(self, count: int) -> np.ndarray:
-        return weights_for(self._equations.decay, self.study.time.step / count)
+    def _coefficients_for(self, substeps: int) -> np.ndarray:
+        return etdrk4.coefficients(self._equations.decay, self.study.time.step / substeps)

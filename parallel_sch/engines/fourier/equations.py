@@ -1,9 +1,13 @@
-"""The equation for the coefficients of u. With H = 1 − α²∂ₓₓ and f the noise's velocity,
+"""The equation for the coefficients of u, by the pseudospectral method.
 
-    u_t = −(u + f) u_x − H⁻¹ (∂ₓ(u² + α²u_x²/2 − B) + A − forcing) + μ u_xx,
+With H = 1 − α²∂ₓₓ, the forcing f, and the velocity v = Σ Ξ ΔW / Δt of transport noise,
 
-where the kind of noise gives A − ∂ₓB. Products are formed on half as many points again as the
-series needs, so quadratic terms have no aliasing.
+    u_t = μ u_xx + N(u),    N(u) = −local − H⁻¹ (∂ₓ flux + source),
+
+    local = (u + v) u_x,    flux = u² + α²u_x²/2 − B,    source = A − f.
+
+The kind of noise gives A − ∂ₓB. Products are formed on half as many points again as the series
+needs, by Orszag's rule, so quadratic terms have no aliasing.
 """
 
 from __future__ import annotations
@@ -13,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft, sparse
 
-from parallel_sch.engines.catalogue import dealiased_points
+from parallel_sch.engines.catalogue import STABLE_TURN, dealiased_points
 from parallel_sch.engines.fourier import kernels
 from parallel_sch.engines.fourier.kernels import FLUX, LOCAL, ONE, SOURCE, U_X, U
 from parallel_sch.jit import compiled
@@ -21,96 +25,119 @@ from parallel_sch.model.noise_kinds import Kind, Noise
 from parallel_sch.model.projection import nodes
 from parallel_sch.study import Study
 
-_STABLE = 2.5  # The angle through which the shortest wave may turn in a sub-step.
 _ACCURATE = 0.2  # The most that a rate of growth, times a sub-step, may be.
-_NEGLIGIBLE = 1e-14
-_NUDGE = 1e-6
+_NEGLIGIBLE = 1e-14  # of the largest coefficient of a mode
+_FEWEST_MODE_POINTS = 4096  # on which the series of the modes are found
+_NUDGE = 1e-6  # in a field, for the forcing's derivative by a finite difference
+
+Fields = dict[str, np.ndarray]  # on the grid, by the names that a forcing has for them
 
 
-class Given(NamedTuple):
+class StepData(NamedTuple):
     """What holds throughout a step, with a row for each member."""
 
     strength: np.ndarray
     noise: np.ndarray
-    """Shaped (member, term, x): a term for each role, advection first, then the rate of growth."""
-    pace: np.ndarray  # of the growth that the noise causes
-    shift: np.ndarray | None  # if the noise only translates
+    """Shaped (member, term, x). There is a term for each role, of which advection comes first."""
+    growth_rate: np.ndarray  # that the noise causes
+    shift: np.ndarray | None = None  # if the noise only translates
 
-    def of(self, rows: Any) -> Given:
-        return Given(self.strength[rows], self.noise[rows], self.pace, None)
+    def take(self, rows: Any) -> StepData:
+        """As much as `Equations.nonlinear` needs for those members."""
+        return StepData(self.strength[rows], self.noise[rows], self.growth_rate)
 
 
 class Equations:
     def __init__(self, study: Study, cells: int) -> None:
-        self._study, self._forcing = study, study.forcing
-        length, self._alpha = study.domain.length, study.domain.alpha
-        self._waves = waves = (cells + 1) // 2
+        self._study = study
+        self._forcing = study.forcing
+        self._alpha = study.domain.alpha
+        self._waves = (cells + 1) // 2
         self._points = dealiased_points(cells)
-        self._x, self._k = nodes(self._points, length), 2 * np.pi / length * np.arange(waves)
-        ik, self._smooth = 1j * self._k, 1 / (1 + (self._alpha * self._k) ** 2)
+        self._x = nodes(self._points, study.domain.length)
+        self._k = 2 * np.pi / study.domain.length * np.arange(self._waves)
+        self._inverse_H = 1 / (1 + (self._alpha * self._k) ** 2)
         self.decay = study.equation.viscosity * self._k**2
-        # What takes the series of u to that of each field.
-        symbols = {"u": ik**0, "u_x": ik, "u_xx": ik**2, "u_xxx": ik**3, "m": 1 / self._smooth}
+
+        # The Fourier multiplier that takes u to each field that the forcing names.
+        ik = 1j * self._k
+        symbols = {"u": ik**0, "u_x": ik, "u_xx": ik**2, "u_xxx": ik**3, "m": 1 / self._inverse_H}
         names = self._forcing.names if self._forcing else set()
         self._symbols = {name: symbol for name, symbol in symbols.items() if name in names}
 
-        kind, self._modes = study.noise_kind, self._mode_series()
-        self._is_quiet = not any(study.noise.strengths)
+        kind = study.noise_kind
+        self._modes = self._mode_series()
+        self._has_noise = any(study.noise.strengths)
         translates = study.has_constant_noise and "x" not in names
-        terms = {} if self._is_quiet or translates else _noise_terms(kind, ik, self._alpha)
+        terms = _noise_terms(kind, ik, self._alpha) if self._has_noise and not translates else {}
         self._roles = np.array(list(terms), int).reshape(-1, 2)
         self._advects = kind.advects and bool(terms)
-        self._multipliers = np.array([*terms.values(), ik if kind.advects else ik**0])
+        growth = ik if kind.advects else ik**0  # v stretches the wave, and other noise scales it.
+        self._multipliers = np.array([*terms.values(), growth])
 
-    def given(self, kicks: np.ndarray, strengths: np.ndarray) -> Given:
+    def step_data(self, increments: np.ndarray, strengths: np.ndarray) -> StepData:
         """However many modes there are, their sum costs one sparse product and one transform."""
-        series = None if self._is_quiet else (self._modes @ kicks.T).T
-        if series is None or not len(self._roles):
-            shift = None if series is None else series[:, 0].real
-            return Given(strengths[:, None], np.empty((len(kicks), 0, 0)), 0 * strengths, shift)
-        series = series / self._study.time.step
-        terms = self._on_grid(series[:, None] * self._multipliers)
-        return Given(strengths[:, None], terms, _size(terms[:, -1]), None)
+        V = (self._modes @ increments.T).T if self._has_noise else None
+        if V is None or not len(self._roles):
+            no_terms = np.empty((len(increments), 0, 0))
+            shift = None if V is None else V[:, 0].real
+            return StepData(strengths[:, None], no_terms, 0 * strengths, shift)
+        v = V / self._study.time.step
+        terms = self._on_grid(v[:, None] * self._multipliers)
+        return StepData(strengths[:, None], terms, growth_rate=_size(terms[:, -1]))
 
-    def translate(self, u: np.ndarray, given: Given) -> None:
-        if given.shift is not None:
-            compiled(kernels.translate)(u, given.shift * self._k[1])
+    def translate(self, u: np.ndarray, data: StepData) -> None:
+        """Constant transport noise is an exact shift."""
+        if data.shift is not None:
+            compiled(kernels.translate)(u, data.shift * self._k[1])
 
-    def rate(self, u: np.ndarray, given: Given, time: Any) -> np.ndarray:
-        return self._rate(u, self._wave(u), given, time)
-
-    def rate_and_pace(
-        self, u: np.ndarray, given: Given, time: Any
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Also each member's sub-steps in a unit of time."""
+    def nonlinear(self, u: np.ndarray, data: StepData, time: Any) -> np.ndarray:
+        """N(u), for the coefficients of each member."""
         wave = self._wave(u)
-        speed, slope = compiled(kernels.extremes)(wave, given.noise, self._advects)
-        turning, growth = speed * self._k[-1], slope + given.pace
+        forcing = self._force(self._fields(u, wave), data, time) if self._forcing else None
+        return self._nonlinear(u, wave, data, forcing)
+
+    def nonlinear_and_substep_rate(
+        self, u: np.ndarray, data: StepData, time: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """N(u), and the sub-steps that each member needs in a unit of time."""
+        wave = self._wave(u)
+        speed, slope = compiled(kernels.extremes)(wave, data.noise, self._advects)
+        turning = speed * self._k[-1]  # of the shortest wave: the CFL condition
+        growth = slope + data.growth_rate
+        forcing = None
         if self._forcing:
             fields = self._fields(u, wave)
-            value = self._forced(fields, given, time)
+            forcing = self._force(fields, data, time)
             for name, symbol in self._symbols.items():
-                moved = self._forced(fields | {name: fields[name] + _NUDGE}, given, time)
-                response = _size(np.nan_to_num(moved - value)) / _NUDGE
-                rates = turning if name == "u_xxx" else growth
-                rates += response * np.abs(symbol * self._smooth).max()
-        return self._rate(u, wave, given, time), np.maximum(turning / _STABLE, growth / _ACCURATE)
+                nudged = self._force(fields | {name: fields[name] + _NUDGE}, data, time)
+                derivative = _size(np.nan_to_num(nudged - forcing)) / _NUDGE
+                rate = derivative * np.abs(symbol * self._inverse_H).max()
+                if name == "u_xxx":  # Dispersion only turns a wave.
+                    turning += rate
+                else:
+                    growth += rate
+        substep_rate = np.maximum(turning / STABLE_TURN, growth / _ACCURATE)
+        return self._nonlinear(u, wave, data, forcing), substep_rate
 
-    def _rate(self, u: np.ndarray, wave: np.ndarray, given: Given, time: Any) -> np.ndarray:
-        """This uses up the wave."""
+    def _nonlinear(
+        self, u: np.ndarray, wave: np.ndarray, data: StepData, forcing: np.ndarray | None
+    ) -> np.ndarray:
+        """local + i flux overwrites the wave. A source with no columns stands for 0."""
         source = np.empty((len(u), self._points if len(self._roles) else 0))
-        forced = self._forced(self._fields(u, wave), given, time) if self._forcing else None
-        compiled(kernels.products)(wave, given.noise, self._roles, self._alpha, source)
-        if forced is not None:
-            source = (source if source.size else np.zeros(wave.shape)) - forced
-        series = fft.rfft(source) if source.size else source.astype(complex)
-        rate = np.empty_like(u)
-        compiled(kernels.rate)(fft.fft(wave, overwrite_x=True), series, self._k, self._smooth, rate)
-        return rate
+        compiled(kernels.products)(wave, data.noise, self._roles, self._alpha, source)
+        if forcing is not None:
+            source = (source if source.size else np.zeros(wave.shape)) - forcing
 
-    def _forced(self, fields: dict[str, np.ndarray], given: Given, time: Any) -> np.ndarray:
+        source_series = fft.rfft(source) if source.size else source.astype(complex)
+        pair_series = fft.fft(wave, overwrite_x=True)
+        N = np.empty_like(u)
+        compiled(kernels.combine)(pair_series, source_series, self._k, self._inverse_H, N)
+        return N
+
+    def _force(self, fields: Fields, data: StepData, time: Any) -> np.ndarray:
         assert self._forcing is not None
-        return self._forcing(x=self._x, t=np.asarray(time), strength=given.strength, **fields)
+        return self._forcing(x=self._x, t=np.asarray(time), strength=data.strength, **fields)
 
     def _wave(self, u: np.ndarray) -> np.ndarray:
         """u + i u_x on the grid."""
@@ -118,7 +145,7 @@ class Equations:
         compiled(kernels.paired)(u, self._k, series)
         return fft.ifft(series, norm="forward", overwrite_x=True)
 
-    def _fields(self, u: np.ndarray, wave: np.ndarray) -> dict[str, np.ndarray]:
+    def _fields(self, u: np.ndarray, wave: np.ndarray) -> Fields:
         """Those that the forcing names."""
         at_hand = {"u": wave.real, "u_x": wave.imag}
         return {
@@ -132,7 +159,8 @@ class Equations:
     def _mode_series(self) -> sparse.csr_array:
         """Shaped (wave, mode). What the modes have beyond the last wave is left out."""
         basis = self._study.basis
-        x = nodes(max(4096, 8 * self._waves, 2 * len(basis)), self._study.domain.length)
+        points = max(_FEWEST_MODE_POINTS, 8 * self._waves, 2 * len(basis))
+        x = nodes(points, self._study.domain.length)
         rows = []
         for mode in basis.values():
             series = fft.rfft(mode.jet(x)[0], norm="forward")
@@ -142,15 +170,18 @@ class Equations:
 
 
 def _noise_terms(kind: Kind, ik: np.ndarray, alpha: float) -> dict[tuple[int, int], np.ndarray]:
-    """What takes the series of f to that of each term, by what it multiplies and what it adds to.
+    """The Fourier multiplier that takes v to each term of the noise, by that term's role.
 
-    Each kind is linear in the noise, and linear or constant in the wave.
+    A role is the field that a term multiplies, and the sum that it adds to. A weak form is linear
+    in the test function and affine in the wave, so its parts come from giving it zeros and ones.
     """
-    noise, terms = Noise(ik**0, ik, ik, ik**2), {(U_X, LOCAL): ik**0 * kind.advects}
-    for total, test in (SOURCE, (1, 0)), (FLUX, (0, -1)):
-        constant = terms[ONE, total] = kind.weak_form(*test, 0, 0, noise, alpha)
-        for factor, wave in (U, (1, 0)), (U_X, (0, 1)):
-            terms[factor, total] = kind.weak_form(*test, *wave, noise, alpha) - constant
+    noise = Noise(V=ik**0, slope=ik, V_x=ik, V_xx=ik**2)
+    terms = {(U_X, LOCAL): ik**0} if kind.advects else {}
+    for total, test, test_x in (SOURCE, 1, 0), (FLUX, 0, -1):
+        constant = kind.weak_form(test, test_x, 0, 0, noise, alpha)
+        terms[ONE, total] = constant
+        terms[U, total] = kind.weak_form(test, test_x, 1, 0, noise, alpha) - constant
+        terms[U_X, total] = kind.weak_form(test, test_x, 0, 1, noise, alpha) - constant
     return {role: multiplier for role, multiplier in terms.items() if multiplier.any()}
 
 

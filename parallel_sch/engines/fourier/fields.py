@@ -12,6 +12,8 @@ from parallel_sch.model.projection import gauss_rule, nodes
 
 _FINER = 4  # times the points, on which a search begins
 _NEWTON_STEPS = 3
+_REACH = 0.9  # of the spacing of those points, so that extremes keep their order
+_LEVEL = 1e-12  # of the energy of the mean. A wave with less is round-off.
 _GAUSS_POINTS = 6
 _MOST_MAXIMA = 64  # that are refined
 _TINY = np.finfo(float).tiny
@@ -55,14 +57,15 @@ class FourierFields(Fields):
         after = np.ceil(self._top[1] / self._dx).astype(int) % count
         ahead = np.take_along_axis(values, (after + np.arange(count)) % count, 1)
         steps = np.diff(ahead, axis=1)
+        # The inflection points on either side of the peak.
         right = after[:, 0] + (steps >= 0).argmax(axis=1)
         left = after[:, 0] - 1 - (steps[:, ::-1] >= 0).argmax(axis=1)
-        chosen = (
-            np.column_stack([values.argmax(axis=1), values.argmin(axis=1), left, right]) % count
-        )
+        chosen = np.column_stack([values.argmax(axis=1), values.argmin(axis=1), left, right])
+        chosen %= count
+        exact_values, exact_positions = self._extremes(chosen, 1)
         positions = np.tile(nodes(count, self.length), (len(values), 1))
-        for array, exact in zip((values, positions), self._extremes(chosen, 1), strict=True):
-            np.put_along_axis(array, chosen, exact, 1)
+        np.put_along_axis(values, chosen, exact_values, 1)
+        np.put_along_axis(positions, chosen, exact_positions, 1)
         return Slopes(values, positions, after[:, 0])
 
     def mass_and_energy(self) -> tuple[np.ndarray, np.ndarray]:
@@ -71,24 +74,29 @@ class FourierFields(Fields):
     def tail(self) -> np.ndarray:
         """The share of the wave's energy in the top third of the wavenumbers."""
         energies = self._energies
-        wave = energies[:, 1:].sum(axis=1) + 1e-12 * energies[:, 0] + _TINY
+        wave = energies[:, 1:].sum(axis=1) + _LEVEL * energies[:, 0] + _TINY
         return energies[:, max(1, 2 * len(self._k) // 3) :].sum(axis=1) / wave
 
     def crest(self) -> Crest:
+        """The energy in a window is a convolution, and so a product of series."""
         u_x = self._sampled(1j * self._k * self.series, self._fine.shape[1])
         density = fft.rfft(self._fine**2 + (self.alpha * u_x) ** 2, norm="forward")
-        k, centre = 2 * np.pi / self.length * np.arange(2 * len(self._k)), self._top[1]
+        k = 2 * np.pi / self.length * np.arange(2 * len(self._k))
+        centre = self._top[1]
         window = np.where(k, 2, 1) * self.reach * np.sinc(k * self.reach / np.pi)
         energy = (density[:, : len(k)] * _waves(centre[:, 0] * k[1], len(k))).real * window
         ends = self._terms(centre + np.array([-1, 1]) * self.reach).real.sum(axis=-1)
         return Crest(energy.sum(axis=1), *ends.T)
 
     def quadratures(self) -> Iterator[Quadrature]:
-        count, (places, weights) = self.u.shape[1], gauss_rule(_GAUSS_POINTS)
-        offsets, weights = (values[:, None] * self.length / count for values in (places, weights))
+        count = self.u.shape[1]
+        (places, weights) = gauss_rule(_GAUSS_POINTS)
+        offsets = places[:, None] * self.length / count
+        weights = weights[:, None] * self.length / count
         for series in self.series:
             moved = series * np.exp(1j * self._k * offsets)
-            u, u_x = (self._sampled(terms, count) for terms in (moved, 1j * self._k * moved))
+            u = self._sampled(moved, count)
+            u_x = self._sampled(1j * self._k * moved, count)
             yield Quadrature(nodes(count, self.length) + offsets, weights, u, u_x)
 
     @cached_property
@@ -124,8 +132,9 @@ class FourierFields(Fields):
             terms = self._terms(x)
             value, slope, bend = ((terms * factor).real.sum(axis=-1) for factor in factors)
             move = np.divide(-slope, bend, out=np.zeros_like(slope), where=bend != 0)
-            move = np.clip(x + move - start, -0.9 * self._dx, 0.9 * self._dx) + start - x
-            x, value = x + move, value + move * (slope + move * bend / 2)
+            move = np.clip(x + move - start, -_REACH * self._dx, _REACH * self._dx) + start - x
+            x = x + move
+            value = value + move * (slope + move * bend / 2)
         return value, x
 
     def _terms(self, x: np.ndarray) -> np.ndarray:

@@ -1,7 +1,9 @@
-"""Runge-Kutta steps for many members, each in a lane of a vector with a clock of its own.
+"""The time loop for many members, each in a lane of a vector and with a clock of its own.
 
-Members need different numbers of sub-steps, so a lane takes the next member as soon as it is free.
-Each increment is spread evenly over its step, which converges to the Stratonovich solution.
+Each increment is spread evenly over its step. That is the Wong-Zakai approximation (1965), which
+converges to the Stratonovich solution. It leaves ordinary differential equations, which RK4 solves
+in sub-steps. Members need different numbers of sub-steps, so a lane takes the next member as soon
+as it is free.
 """
 
 import math
@@ -11,33 +13,39 @@ import numpy as np
 
 from parallel_sch.engines.lanes import (
     fill_lane,
-    filled,
-    fma,
     get,
-    load,
     put,
     read_lane,
-    store,
     width_of,
 )
-from parallel_sch.engines.particles import plain
-from parallel_sch.engines.particles.shared import GOES_ON, Setting, Work
-from parallel_sch.jit import inner
+from parallel_sch.engines.particles import canonical, noise_velocity, rk4
+from parallel_sch.engines.particles.workspace import GOES_ON, Setting, Work
 from parallel_sch.model.outcome import Outcome
 
-form: Any = plain  # or regular: `advance` is compiled for each
+form: Any = canonical  # or regularised: `advance` is compiled for each
 
-_MAX_SUBSTEPS = 10_000  # in one step, and a few more for each gap that may close
+_MAX_SUBSTEPS = 10_000  # in one step
+_SUBSTEPS_PER_GAP = 4  # more, as each gap may close
+_IDLE = -1
 
 
 class Progress(NamedTuple):
     """Where each member has got to in a block."""
 
     step: np.ndarray
-    left: np.ndarray  # the time to the end of that step
-    verdict: np.ndarray  # from the form's `plan`
+    remaining: np.ndarray  # the time to the end of that step
+    status: np.ndarray  # from the form's `choose_substep`
     broke: np.ndarray  # in steps from t = 0
-    effort: np.ndarray  # the sub-steps taken
+    substeps: np.ndarray  # in all
+
+
+class _Lanes(NamedTuple):
+    """What each lane is doing."""
+
+    member: np.ndarray  # or _IDLE
+    substeps: np.ndarray  # taken in the present step
+    v_slope: np.ndarray  # max |v_x| in that step
+    v_range: np.ndarray  # max v − min v
 
 
 def advance(
@@ -45,89 +53,85 @@ def advance(
     work: Work,
     states: np.ndarray,
     members: np.ndarray,
-    kicks: np.ndarray,
+    increments: np.ndarray,
     first_step: int,
     progress: Progress,
 ) -> None:
-    """Take the given members to the end of the block, or until a verdict stops them."""
-    width, dt = width_of(work.substep), setting.dt
-    occupant, substeps = np.full(width, -1), np.zeros(width, np.int64)
-    stretching, spread, substep = np.zeros(width), np.zeros(width), np.zeros(width)
-    waiting = 0
+    """Take the given members to the end of the block, or until they cannot go on."""
+    width = width_of(work.substep)
+    lanes = _Lanes(
+        np.full(width, _IDLE), np.zeros(width, np.int64), np.zeros(width), np.zeros(width)
+    )
+    begun = 0
     while True:
+        # 1. Fill the idle lanes, and tabulate the noise in those that begin a step.
         is_busy = False
         for lane in range(width):
-            if occupant[lane] < 0 and waiting < len(members):
-                occupant[lane], substeps[lane] = members[waiting], 0
-                fill_lane(work.unknowns, lane, states[occupant[lane]])
-                waiting += 1
-            m = occupant[lane]
-            is_busy |= m >= 0
-            if m >= 0 and substeps[lane] == 0:
-                kick = kicks[m, progress.step[m]]
-                stretching[lane], spread[lane] = _sum_modes(setting, work, lane, kick)
+            if lanes.member[lane] == _IDLE and begun < len(members):
+                lanes.member[lane] = members[begun]
+                lanes.substeps[lane] = 0
+                fill_lane(work.unknowns, lane, states[members[begun]])
+                begun += 1
+            m = lanes.member[lane]
+            is_busy |= m != _IDLE
+            if m != _IDLE and lanes.substeps[lane] == 0:
+                increment = increments[m, progress.step[m]]
+                sizes = noise_velocity.tabulate(setting, work, lane, increment)
+                lanes.v_slope[lane], lanes.v_range[lane] = sizes
         if not is_busy:
             return
 
-        form.survey(setting, work)
+        # 2. Choose each member's sub-step, or take it out of its lane.
+        form.measure(setting, work)
         for lane in range(width):
-            m, substep[lane] = occupant[lane], 0.0
-            if m >= 0:
-                left = progress.left[m]
-                verdict, substep[lane], wait = form.plan(
-                    setting, work, lane, states[m], left, stretching[lane], spread[lane]
+            m = lanes.member[lane]
+            h = 0.0
+            if m != _IDLE:
+                remaining = progress.remaining[m]
+                v_slope = lanes.v_slope[lane]
+                v_range = lanes.v_range[lane]
+                status, h, to_collision = form.choose_substep(
+                    setting, work, lane, states[m], remaining, v_slope, v_range
                 )
-                if not math.isnan(wait):
-                    progress.broke[m] = first_step + progress.step[m] + 1 + (wait - left) / dt
-                if substeps[lane] > _MAX_SUBSTEPS + 4 * setting.particles:
-                    verdict = Outcome.OUTGROWN.value
-                if verdict != GOES_ON:
-                    progress.verdict[m], occupant[lane] = verdict, -1
+                if not math.isnan(to_collision):
+                    end_of_step = first_step + progress.step[m] + 1
+                    progress.broke[m] = end_of_step + (to_collision - remaining) / setting.dt
+                if lanes.substeps[lane] > _MAX_SUBSTEPS + _SUBSTEPS_PER_GAP * setting.particles:
+                    status = Outcome.OUTGROWN.value
+                if status != GOES_ON:
+                    progress.status[m] = status
+                    lanes.member[lane] = _IDLE
                     read_lane(work.unknowns, lane, states[m])
-            put(work.substep, 0, lane, substep[lane])
+            put(work.substep, 0, lane, h)
 
-        for stage in range(4):
+        # 3. Take that sub-step in all lanes at once.
+        for stage in range(rk4.STAGES):
             form.take_stage(setting, work, stage)
 
+        # 4. Move the clocks on, and take out the members that have reached the end.
         for lane in range(width):
-            m = occupant[lane]
-            if m >= 0:
-                progress.left[m] -= substep[lane]
-                substeps[lane] += 1
-                progress.effort[m] += 1
-                if progress.left[m] <= 0:
-                    progress.step[m], progress.left[m], substeps[lane] = progress.step[m] + 1, dt, 0
-                if progress.step[m] == kicks.shape[1]:
-                    occupant[lane] = -1
+            m = lanes.member[lane]
+            if m != _IDLE:
+                progress.remaining[m] -= get(work.substep, 0, lane)
+                progress.substeps[m] += 1
+                lanes.substeps[lane] += 1
+                if progress.remaining[m] <= 0:
+                    progress.step[m] += 1
+                    progress.remaining[m] = setting.dt
+                    lanes.substeps[lane] = 0
+                if progress.step[m] == increments.shape[1]:
+                    lanes.member[lane] = _IDLE
                     read_lane(work.unknowns, lane, states[m])
 
 
 def regularise(
     setting: Setting, work: Work, lanes: np.ndarray, states: np.ndarray, result: np.ndarray
 ) -> None:
-    """From plain states to rows of q, u, r and b. `lanes` is room for one vector of those."""
+    """From canonical states to rows of q, u, r and b. `lanes` is room for one vector of those."""
     width = width_of(lanes)
     for first in range(0, len(states), width):
         for lane in range(min(width, len(states) - first)):
             fill_lane(work.unknowns, lane, states[first + lane])
-        plain.regularise(setting, work, lanes)
+        canonical.regularise(setting, work, lanes)
         for lane in range(min(width, len(states) - first)):
             read_lane(lanes, lane, result[first + lane])
-
-
-@inner
-def _sum_modes(setting: Setting, work: Work, lane: int, kick: np.ndarray) -> tuple[float, float]:
-    """Tabulate the noise's velocity in this step. Returns its steepest slope, and its range."""
-    table, pieces = setting.table, setting.pieces
-    if not setting.varies:  # The engine moves the whole wave.
-        return 0.0, 0.0
-
-    steepest, low, high = 0.0, math.inf, -math.inf
-    for piece in range(pieces):
-        total, row = filled(load(table, 0), 0.0), lane * pieces + piece
-        for mode in range(len(kick)):
-            total = fma(load(table, mode * pieces + piece), kick[mode], total)
-        store(work.noise, row, total * (1 / setting.dt))
-        value, slope = get(work.noise, row, 0), get(work.noise, row, 1)
-        steepest, low, high = max(steepest, abs(slope)), min(low, value), max(high, value)
-    return steepest * pieces / setting.length, high - low

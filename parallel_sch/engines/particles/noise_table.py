@@ -7,13 +7,18 @@ from numpy.polynomial import polynomial
 
 TERMS = 8  # One piece fills a cache line.
 
-_FEWEST_PIECES, _MOST_PIECES = 16, 8192
-_ACCURACY = 1e-9
-_INSIDE = 1 / 3, 2 / 3
+_FEWEST_PIECES = 16
+_MOST_PIECES = 8192
+_ACCURACY = 1e-9  # of the height of a mode
+_INSIDE = 1 / 3, 2 / 3  # of a piece
+_VALUE_ROWS = [0, 3, 6, 7]  # the conditions that are no derivatives
 
 
 def _fitting_matrix() -> np.ndarray:
-    """Takes the value and two derivatives at each end, then two values inside, to coefficients."""
+    """Hermite interpolation.
+
+    It takes the value and two derivatives at each end, then two values inside, to coefficients.
+    """
     conditions = [(order, s) for s in (0, 1) for order in range(3)] + [(0, s) for s in _INSIDE]
     powers = np.eye(TERMS)
     rows = [polynomial.polyval(s, polynomial.polyder(powers, order)) for order, s in conditions]
@@ -30,11 +35,12 @@ def noise_table(modes: Callable[[np.ndarray], np.ndarray], length: float) -> np.
     allowed = _ACCURACY * np.abs(exact).max(axis=1, keepdims=True)
     pieces = _FEWEST_PIECES
     while True:
-        width, starts = length / pieces, np.arange(pieces) * length / pieces
+        width = length / pieces
+        starts = np.arange(pieces) * length / pieces
         left = modes(starts) * width ** np.arange(3)[:, None, None]
         inside = [modes(starts + s * width)[0] for s in _INSIDE]
         data = np.concatenate([left, np.roll(left, -1, axis=-1), inside])
-        data[[0, 3, 6, 7]] -= left[0]  # so that a constant has no other terms, even at round-off
+        data[_VALUE_ROWS] -= left[0]  # so that a constant has no other terms, even at round-off
         table = np.einsum("ce,emp->mpc", _fitting_matrix(), data, order="C")
         table[..., 0] = left[0]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parallel_sch.engines.particles.shared import PLAIN
+from parallel_sch.engines.particles.workspace import CANONICAL
 from parallel_sch.model.peakon_fields import PeakonFields
 from parallel_sch.model.peakons import in_order, interpolate, interpolation_weights, momenta
 
@@ -15,26 +15,30 @@ def nudged(
     state: np.ndarray, fields: PeakonFields, x: np.ndarray, u: np.ndarray, stops: bool
 ) -> np.ndarray | None:
     """The state rescaled, plus the rest of the edit as its own particles can hold it."""
-    sizes, count = (fields.length, fields.alpha), fields.u.shape[1]
+    sizes = (fields.length, fields.alpha)
+    count = fields.u.shape[1]
 
     def energy(values: np.ndarray) -> float:
         return fields.alpha * float(momenta(x, values, *sizes) @ values) / 2
 
-    before, q = fields.at(x)[0], in_order(fields.q[0], fields.length)
+    before = fields.at(x)[0]
+    q = in_order(fields.q[0], fields.length)
     scale = 1 + (u - before) @ before / (before @ before or 1)
     rest = u - scale * before
     if scale < 0 or np.linalg.norm(rest) > _SMALL_EDIT * np.linalg.norm(u):
         return None
     rest[np.abs(rest) <= _ROUND_OFF * np.abs(u)] = 0  # which could make a faint antipeakon
     added = interpolate(q, x, rest, *sizes)
+    # Starting afresh would lose the energy between the grid's points. This way must lose less.
     hidden = scale**2 * (fields.mass_and_energy()[1][0] - energy(before))
     if energy(rest - interpolate(x, q, added, *sizes)) > max(hidden, _ROUND_OFF**2 * energy(u)):
         return None
 
     state = state.copy()
-    if stops or state[-1] == PLAIN:
+    if stops or state[-1] == CANONICAL:
         # Sharing out the momenta gives the same u at the particles, however close they are.
-        p, (gap, left, right) = momenta(x, rest, *sizes), interpolation_weights(x, q, *sizes)
+        p = momenta(x, rest, *sizes)
+        gap, left, right = interpolation_weights(x, q, *sizes)
         shared = np.bincount(gap, p * left, count) + np.roll(np.bincount(gap, p * right, count), 1)
         state[:count] = scale * state[:count] + shared
     else:

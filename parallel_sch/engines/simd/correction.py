@@ -1,6 +1,7 @@
 """The two sweeps that turn a residual into a correction, by solving with "mass plus advection".
 
-That is a backward recursion followed by a forward one, each a running average.
+That matrix is tridiagonal, and its LU factors are known at a uniform speed. So, as in the Thomas
+algorithm, a backward recursion is followed by a forward one. Each is a running average.
 """
 
 import numpy as np
@@ -30,12 +31,15 @@ _FLOOR = 1e-24  # Added to residuals, relative to u, so that tails never go subn
 def sweep_backward(
     scheme: Scheme, work: Work, source: np.ndarray, missed: Vector, size: Vector, active: Vector
 ) -> Vector:
-    """From (1 − r S₊) residual in `source`, leave a half-solved correction. Returns max |residual|.
+    """From (1 − θ T₊) residual in `source`, leave a half-solved correction. Returns max |residual|.
 
     `missed` is what the starting guess of the residual's sweep lacked.
     """
-    result, weights, powers = work.correction, work.backward_weight, scheme.powers
-    cells, decay = len(source), scheme.decay
+    result = work.correction
+    weights = work.backward_weight
+    powers = scheme.powers
+    cells = len(source)
+    decay = scheme.decay
     largest = correction = residual = filled(size, 0.0)
 
     # Close the forward Helmholtz recursion, and find where the backward one starts.
@@ -75,7 +79,8 @@ def sweep_forward(
 
     Then either HOLD the sum, or MOVE_W by it from the `origin`, or END_STEP with u = 2w − u.
     """
-    pending, weights = work.correction, work.forward_weight
+    pending = work.correction
+    weights = work.forward_weight
     correction = _wrapped_start(pending, weights, active)
     for i in range(len(pending)):
         weight = load(weights, i)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from parallel_sch.engines.base import Fates, MeshEngine
+from parallel_sch.engines.base import MeshEngine, StepStatus
 from parallel_sch.engines.lanes import allocate
 from parallel_sch.engines.simd import kernel, operators
 from parallel_sch.engines.simd.noise import noise_stencils
@@ -40,32 +40,43 @@ class SimdEngine(MeshEngine):
     def advance(
         self,
         states: np.ndarray,
-        kicks: np.ndarray,
+        increments: np.ndarray,
         first_step: int = 0,
         strengths: np.ndarray | None = None,
-    ) -> Fates:
-        members = len(states)
-        # Widths in between would save little time, and each must be compiled.
-        full = self.batch_size()
-        width = 1 if members == 1 else full // 2 if members <= full // 2 else full
+    ) -> StepStatus:
+        width = self._width(len(states))
         work, noise = self._arrays(width)
         stencils = None if noise is None else self._stencils
         if noise is None:
             # Summed mode by mode: a matrix product may round differently for different shapes.
-            terms = (kicks[..., j : j + 1] * shift for j, shift in enumerate(self._shifts))
-            kicks = functools.reduce(np.add, terms)
+            terms = (increments[..., j : j + 1] * shift for j, shift in enumerate(self._shifts))
+            increments = functools.reduce(np.add, terms)
+        increments = np.ascontiguousarray(increments)
 
-        endings = np.zeros((members, 2))
-        kind = "constant" if noise is None else "transport" if self._scheme.advects else "forcing"
-        advance = compiled(
-            kernel.advance, f"{width}_{kind}{'_viscous' * len(self._scheme.is_viscous)}"
-        )
-        advance(self._scheme, work, stencils, noise, states, np.ascontiguousarray(kicks), endings)
-        fates = Fates.none(members)
-        if endings.any():
-            reason, step = endings.T
-            fates.reason[:], fates.failed[:] = reason, np.where(reason, first_step + step, np.nan)
-        return fates
+        failures = np.zeros((len(states), 2))
+        advance = compiled(kernel.advance, f"{width}_{self._variant}")
+        advance(self._scheme, work, stencils, noise, states, increments, failures)
+        status = StepStatus.none(len(states))
+        if failures.any():
+            reason, step = failures.T
+            status.reason[:] = reason
+            status.failed[:] = np.where(reason, first_step + step, np.nan)
+        return status
+
+    def _width(self, members: int) -> int:
+        """The lanes to use. Widths in between would save little time, and each must be compiled."""
+        full = self.batch_size()
+        if members == 1:
+            return 1
+        return full // 2 if members <= full // 2 else full
+
+    @functools.cached_property
+    def _variant(self) -> str:
+        """A name for the terms that the kernel is compiled with."""
+        noise = "transport" if self.study.noise_kind.advects else "forcing"
+        if self.study.has_constant_noise:
+            noise = "constant"
+        return f"{noise}_viscous" if self.study.equation.viscosity else noise
 
     def _allocate(self, width: int) -> tuple[operators.Work, np.ndarray | None]:
         constant = self.study.has_constant_noise

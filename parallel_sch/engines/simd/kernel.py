@@ -1,7 +1,10 @@
 """Implicit midpoint steps of the finite element equations, for a vector of members.
 
-The unknown is the midpoint value w. Each iteration takes three sweeps of the mesh: one to form the
-residual, and two to solve for a correction. Corrections only need to be roughly right, so all is
+These are the equations of firedrake/equations.py: Crank-Nicolson on the linear terms. The unknown
+is the midpoint value w = ū, and a simplified Newton iteration finds it. Each iteration takes three
+sweeps of the mesh: one to form the residual, and two to solve for a correction.
+
+This is mixed-precision iterative refinement. Corrections only need to be roughly right, so all is
 in single precision except what sets the accuracy of the solution:
 
     iteration 0   the residual at u, in single precision
@@ -38,11 +41,13 @@ from parallel_sch.engines.simd.operators import Scheme, Work
 from parallel_sch.jit import inner
 from parallel_sch.model.outcome import Outcome
 
-_NOT_CONVERGED, _NOT_FINITE = float(Outcome.NOT_CONVERGED), float(Outcome.NOT_FINITE)
+_NOT_CONVERGED = float(Outcome.NOT_CONVERGED)
+_NOT_FINITE = float(Outcome.NOT_FINITE)
 _SINGLE_ROUND_OFF = 1e-7
 _LEAST_UPDATED = 1e-12  # In single precision, a smaller u times its correction can underflow.
 _SMALLEST_RESIDUAL = 1e-38  # Below this, single precision begins to lose digits.
 _LIMIT = 6 * TOLERANCE  # A residual is six times the error in w.
+_LARGEST_RESIDUAL = 1e30  # A larger one is about to overflow single precision.
 _VISCOUS_ROUND_OFF = 1e-14  # Four roundings of w, under weights whose sizes add up to 12.
 
 
@@ -52,13 +57,13 @@ def advance(
     stencils: Stencils | None,
     noise: np.ndarray | None,
     states: np.ndarray,
-    kicks: np.ndarray,
-    endings: np.ndarray,
+    increments: np.ndarray,
+    failures: np.ndarray,
 ) -> None:
-    """Advance the states, a vector at a time. `kicks` is shaped (member, step, mode).
+    """Advance the states, a vector at a time. `increments` is shaped (member, step, mode).
 
-    With constant noise it has one mode, which is ΣΞΔW / 2Δx. Otherwise it holds ΔW, and `noise` is
-    room for the sum of the `stencils`. A row of `endings` gets a member's Outcome and the step at
+    With constant noise it has one mode, which is V / 2Δx. Otherwise it holds ξ ΔW, and `noise` is
+    room for the sum of the `stencils`. A row of `failures` gets a member's Outcome and the step at
     which it failed.
     """
     width = width_of(work.u)
@@ -66,33 +71,37 @@ def advance(
         last = min(first + width, len(states)) - 1
         for lane in range(width):  # Spare lanes repeat the last member.
             fill_lane(work.u, lane, states[min(first + lane, last)])
-            fill_lane(work.endings, lane, endings[min(first + lane, last)])
-        for step in range(kicks.shape[1]):
+            fill_lane(work.failures, lane, failures[min(first + lane, last)])
+        for step in range(increments.shape[1]):
             for lane in range(width):
-                for mode in range(kicks.shape[2]):
-                    put(work.kick, mode, lane, kicks[min(first + lane, last), step, mode])
-            shift = load(work.kick, 0)
+                for mode in range(increments.shape[2]):
+                    put(
+                        work.increments, mode, lane, increments[min(first + lane, last), step, mode]
+                    )
+            shift = load(work.increments, 0)
             if stencils is not None:
                 sum_modes(stencils, work, noise)
                 shift = filled(shift, 0.0)
             _take_step(scheme, work, noise, shift, step)
         for member in range(first, last + 1):
             read_lane(work.u, member - first, states[member])
-            read_lane(work.endings, member - first, endings[member])
+            read_lane(work.failures, member - first, failures[member])
 
 
 @inner
 def _take_step(
     scheme: Scheme, work: Work, noise: np.ndarray | None, shift: Vector, step: int
 ) -> None:
-    """A lane that has failed is ignored."""
-    active = load(work.endings, 0) <= 0.0
-    no_lane = active ^ active
-    start = zero = filled(shift, 0.0)
+    """Take `work.u` through one step. A lane that has failed is ignored."""
+    active = load(work.failures, 0) <= 0.0
+    zero = filled(shift, 0.0)
+    guess = zero  # for the start of the periodic Helmholtz recursion
     top = bottom = previous = round_off = single(zero)
     last_update = 2 if noise is None else 3
     for iteration in range(MAX_ITERATIONS):
         is_update = 1 < iteration <= last_update
+
+        # 1. Form the residual.
         if iteration == 0:
             end, top, bottom = residual.sweep(
                 scheme, work, noise, shift, single(zero), residual.AT_U
@@ -102,45 +111,74 @@ def _take_step(
         else:
             if iteration >= FROZEN_ITERATIONS:
                 top, bottom = residual.factorise(scheme, work, noise, shift)
-            end, _, _ = residual.sweep(scheme, work, noise, shift, start, residual.AT_W)
+            end, _, _ = residual.sweep(scheme, work, noise, shift, guess, residual.AT_W)
+        missed = (end if is_update else end - guess) * scheme.laps
+        if not is_update:
+            guess = guess + missed
+
+        # 2. Begin to solve for the correction. That also gives the size of the residual.
         size = larger(top, 0.0 - bottom)
-        missed = (end if is_update else end - start) * scheme.laps
-        start = start if is_update else start + missed
         source = work.correction if is_update else work.residual
         error = correction.sweep_backward(scheme, work, source, single(missed), size, active)
 
-        # The correction under way is always applied, so what counts is the next residual,
-        # predicted from the last two. Lanes that are finished get no further corrections.
-        corrected = active
-        limit = smaller(top - bottom, size) * _LIMIT  # A current is no part of the wave.
-        converged = (error <= limit) | (error * (error / previous) <= limit)
-        if iteration == 0:  # Single precision may not even see the wave.
-            converged = no_lane
-        elif iteration == 1:
+        # 3. Find the lanes for which this correction is the last.
+        if iteration == 1:
             round_off = error * _SINGLE_ROUND_OFF
-        elif is_update:
-            converged = converged & (round_off <= limit) & (size > _LEAST_UPDATED)
-        elif iteration > last_update + 1:  # Two residuals in double show if round-off is reached.
-            floor = _LIMIT + _VISCOUS_ROUND_OFF * scheme.diffusion
-            is_small = error <= size * floor + _SMALLEST_RESIDUAL
-            converged = converged | (is_small & (error > previous * STALLED))
-        finite = error <= 1e30
-        _record(work.endings, active ^ (active & finite), _NOT_FINITE, step)
-        active, previous = (active & finite) ^ (active & finite & converged), error
+        converged = _is_converged(
+            scheme, iteration, last_update, error, previous, round_off, size, top - bottom
+        )
+        corrected = active
+        finite = error <= _LARGEST_RESIDUAL
+        _record(work.failures, _without(active, finite), _NOT_FINITE, step)
+        active = _without(active & finite, converged)
+        previous = error
 
-        ends_step = not any_lane(active) or iteration == MAX_ITERATIONS - 1
+        # 4. Finish the correction, and apply it.
         origin = work.midpoint if iteration else work.u
-        if ends_step:
+        if not any_lane(active) or iteration == MAX_ITERATIONS - 1:
             correction.sweep_forward(work, corrected, origin, is_update, correction.END_STEP)
             break
         if 0 < iteration < last_update:
             correction.sweep_forward(work, corrected, origin, is_update, correction.HOLD)
         else:
             correction.sweep_forward(work, corrected, origin, is_update, correction.MOVE_W)
-    _record(work.endings, active, _NOT_CONVERGED, step)
+    _record(work.failures, active, _NOT_CONVERGED, step)
 
 
 @inner
-def _record(endings: np.ndarray, failed: Vector, reason: float, step: int) -> None:
-    store(endings, 0, where(failed, reason, load(endings, 0)))
-    store(endings, 1, where(failed, step, load(endings, 1)))
+def _is_converged(
+    scheme: Scheme,
+    iteration: int,
+    last_update: int,
+    error: Vector,
+    previous: Vector,
+    round_off: Vector,
+    size: Vector,
+    swing: Vector,
+) -> Vector:
+    """The correction under way is always applied, so the next residual counts too.
+
+    That is predicted from the last two. `size` is max |u|, and `swing` is max u − min u.
+    """
+    limit = smaller(swing, size) * _LIMIT  # A current is no part of the wave.
+    converged = (error <= limit) | (error * (error / previous) <= limit)
+    if iteration == 0:  # No lane is, as single precision may not even see the wave.
+        converged = _without(converged, converged)
+    elif 1 < iteration <= last_update:
+        converged = converged & (round_off <= limit) & (size > _LEAST_UPDATED)
+    elif iteration > last_update + 1:  # Two residuals in double show if round-off is reached.
+        floor = _LIMIT + _VISCOUS_ROUND_OFF * scheme.diffusion
+        is_small = error <= size * floor + _SMALLEST_RESIDUAL
+        converged = converged | (is_small & (error > previous * STALLED))
+    return converged
+
+
+@inner
+def _without(lanes: Vector, others: Vector) -> Vector:
+    return lanes ^ (lanes & others)
+
+
+@inner
+def _record(failures: np.ndarray, failed: Vector, reason: float, step: int) -> None:
+    store(failures, 0, where(failed, reason, load(failures, 0)))
+    store(failures, 1, where(failed, step, load(failures, 1)))

@@ -12,11 +12,15 @@ from parallel_sch.model.projection import gauss_rule
 from parallel_sch.study import Study
 
 _BLOCK = 32  # nodes
-_ACCURACY = 1e-11
+_ACCURACY = 1e-11  # Smaller singular values are dropped, against the largest of their block.
+_WORTH_IT = 0.9  # The most that the mixed shapes may cost, against the modes themselves.
 
 
 class Stencils(NamedTuple):
-    """Over a few nodes, any number of smooth modes are combinations of the same few shapes."""
+    """Over a few nodes, any number of smooth modes are combinations of the same few shapes.
+
+    A truncated singular value decomposition finds those shapes.
+    """
 
     shapes: np.ndarray  # (node, shape, term)
     mixing: np.ndarray  # (block, shape, mode); empty if the shapes are the modes themselves
@@ -32,7 +36,7 @@ def noise_stencils(study: Study, modes: np.ndarray) -> Stencils:
         blocks = padded.transpose(0, 2, 1).reshape(-1, _BLOCK * terms, count)
         shapes, sizes, mixing = np.linalg.svd(blocks, full_matrices=False)
         rank = max(1, (sizes > _ACCURACY * sizes[:, :1]).sum(axis=1).max())
-        if rank * (terms + count / _BLOCK) < 0.9 * terms * count:  # Rough modes gain nothing.
+        if rank * (terms + count / _BLOCK) < _WORTH_IT * terms * count:  # Rough modes gain nothing.
             shapes = (shapes * sizes[:, None])[..., :rank].reshape(-1, terms, rank)[:nodes]
             shapes = np.ascontiguousarray(shapes.transpose(0, 2, 1) * scales)
             return Stencils(shapes, np.ascontiguousarray(mixing[:, :rank]))
@@ -43,17 +47,17 @@ def noise_stencils(study: Study, modes: np.ndarray) -> Stencils:
 def sum_modes(stencils: Stencils, work: Work, noise: np.ndarray) -> None:
     shapes, mixing = stencils
     nodes, count, _ = shapes.shape
-    weights = work.mixed if len(mixing) else work.kick
+    weights = work.mixed if len(mixing) else work.increments
     zero = filled(load(weights, 0), 0.0)
     for i in range(nodes):
         if len(mixing) and i % _BLOCK == 0:
             for shape in range(count):
                 store(weights, shape, zero)
             for mode in range(mixing.shape[2]):
-                kick = load(work.kick, mode)
+                increment = load(work.increments, mode)
                 for shape in range(count):
                     share = mixing[i // _BLOCK, shape, mode]
-                    store(weights, shape, fma(kick, share, load(weights, shape)))
+                    store(weights, shape, fma(increment, share, load(weights, shape)))
         shift = left = own = right = zero
         for shape in range(count):
             weight = load(weights, shape)
@@ -72,19 +76,21 @@ def _stencils(study: Study, modes: np.ndarray) -> np.ndarray:
 
     That number is Ξ / 2Δx if the noise advects, and otherwise the part of that side without u.
     """
-    kind, alpha = study.noise_kind, study.domain.alpha
+    kind = study.noise_kind
+    alpha = study.domain.alpha
     dx = study.domain.length / modes.shape[-1]
     stencils = np.zeros((4, *modes.shape[1:]))
     for side in -1, 1:  # the two cells beside each node
         rises = np.roll(modes, -side, axis=-1) - modes
         for s, weight in zip(*gauss_rule(2), strict=True):
-            f, f1, f2 = modes + s * rises
-            noise = Noise(f, side * rises[0] / dx, f1, f2)
-            hat, other_hat = (1 - s, -side / dx), (s, side / dx)
-            constant, of_own, of_other = (
-                weight * dx / study.time.step * kind.weak_form(hat[0], hat[1], u, u_x, noise, alpha)
-                for u, u_x in ((0, 0), hat, other_hat)
-            )
+            V, V_x, V_xx = modes + s * rises
+            noise = Noise(V, side * rises[0] / dx, V_x, V_xx)
+            own_hat = 1 - s, -side / dx  # its value and its slope
+            other_hat = s, side / dx
+            scale = weight * dx / study.time.step
+            constant = scale * kind.weak_form(*own_hat, 0, 0, noise, alpha)
+            of_own = scale * kind.weak_form(*own_hat, *own_hat, noise, alpha)
+            of_other = scale * kind.weak_form(*own_hat, *other_hat, noise, alpha)
             stencils[0] += constant
             stencils[2] += of_own - constant
             stencils[2 + side] += of_other - constant

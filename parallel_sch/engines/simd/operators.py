@@ -11,19 +11,22 @@ from parallel_sch.study import Study
 NEGLIGIBLE = 1e-7  # Where a decaying term of a correction is cut off.
 
 
+Flag = tuple[bool, ...]
+"""Empty for false. A tuple's length is part of its type, so testing it is free once compiled."""
+
+
 class Scheme(NamedTuple):
-    """On a uniform mesh the Helmholtz matrix is Δx (1 − r S₋)(1 − r S₊) / (1 − r)², S a shift."""
+    """On a uniform mesh the Helmholtz matrix is Δx (1 − θ T₋)(1 − θ T₊) / (1 − θ)², T a shift."""
 
     courant: float  # Δt / 2Δx
     slope_weight: float  # of the squared differences in ΔF's right-hand side
     nonlocal_weight: float  # of ΔF and ΔG in the residual
-    decay: float  # r
-    laps: float  # 1 / (1 − r^N): the sum over all trips round the domain
-    powers: np.ndarray  # r^k, until it is negligible
+    decay: float  # θ
+    laps: float  # 1 / (1 − θ^N): the sum over all trips round the domain
+    powers: np.ndarray  # θ^k, until it is negligible
     diffusion: float  # μΔt / Δx²
-    # A tuple's length is part of its type, so a test of these two costs nothing once compiled.
-    is_viscous: tuple[bool, ...]
-    advects: tuple[bool, ...]  # whether the noise does
+    is_viscous: Flag
+    advects: Flag  # whether the noise does
 
 
 class Work(NamedTuple):
@@ -36,13 +39,15 @@ class Work(NamedTuple):
     held: np.ndarray  # corrections that have not yet been added to the midpoint
     backward_weight: np.ndarray
     forward_weight: np.ndarray
-    kick: np.ndarray  # a row for each mode
+    increments: np.ndarray  # a row for each mode
     mixed: np.ndarray  # the same for each local shape of the modes
-    endings: np.ndarray
+    failures: np.ndarray  # the Outcome, and the step at which it came
 
 
 def scheme(study: Study, cells: int) -> Scheme:
-    dx, alpha, step = study.domain.length / cells, study.domain.alpha, study.time.step
+    dx = study.domain.length / cells
+    alpha = study.domain.alpha
+    step = study.time.step
     stiffness = (alpha / dx) ** 2
     coupling = stiffness - 1 / 6
     decay = 2 * coupling / (1 + 2 * coupling + math.sqrt(1 + 4 * coupling))
@@ -55,14 +60,25 @@ def scheme(study: Study, cells: int) -> Scheme:
         laps=1 / (1 - decay**cells),
         powers=powers[np.abs(powers) > NEGLIGIBLE].astype(np.float32),
         diffusion=study.equation.viscosity * step / dx**2,
-        is_viscous=(True,) * (study.equation.viscosity > 0),
-        advects=(True,) * study.noise_kind.advects,
+        is_viscous=_flag(study.equation.viscosity > 0),
+        advects=_flag(study.noise_kind.advects),
     )
 
 
+def _flag(value: bool) -> Flag:
+    return (True,) if value else ()
+
+
 def work_arrays(cells: int, modes: int, width: int) -> Work:
-    doubles = (allocate(cells, width, np.float64) for _ in range(2))
-    singles = (allocate(cells, width, np.float32) for _ in range(5))
     return Work(
-        *doubles, *singles, *(allocate(rows, width, np.float64) for rows in (modes, modes, 2))
+        u=allocate(cells, width, np.float64),
+        midpoint=allocate(cells, width, np.float64),
+        residual=allocate(cells, width, np.float32),
+        correction=allocate(cells, width, np.float32),
+        held=allocate(cells, width, np.float32),
+        backward_weight=allocate(cells, width, np.float32),
+        forward_weight=allocate(cells, width, np.float32),
+        increments=allocate(modes, width, np.float64),
+        mixed=allocate(modes, width, np.float64),
+        failures=allocate(2, width, np.float64),
     )

@@ -3,9 +3,12 @@
 All matrices but the advection are circulant, so ΔF and ΔG fold into one Helmholtz solve, and 3/Δx
 times the equation for u reads
 
-    residual = local(w) + (1 − r S₊)⁻¹ (1 − r S₋)⁻¹ source(w).
+    residual = local(w) + (1 − θ T₊)⁻¹ (1 − θ T₋)⁻¹ source(w).
 
-This sweep forms (1 − r S₊) residual, which needs only the forward recursion. The correction's
+The local part is mass, advection and viscosity. The source is D r_F + M r_G, from the right-hand
+sides of ΔF and ΔG. The stencils of D and M are (−1, 0, 1) and (1, 4, 1), up to their factors.
+
+This sweep forms (1 − θ T₊) residual, which needs only the forward recursion. The correction's
 backward sweep undoes that factor.
 """
 
@@ -49,65 +52,91 @@ def sweep(
     """
     courant, slope_weight, nonlocal_weight, decay = scheme[:4]
     slope_weight *= 2 if kind == UPDATE else 1
-    cells, zero = len(work.u), filled(start, 0.0)
-    # v is what the linear terms act on. A digit counts nodes back from j.
-    w1 = w2 = v1 = v2 = change1 = change2 = square1 = local2 = source1 = source2 = zero
-    shift = shift1 = shift2 = in_precision_of(start, uniform_shift)
+    cells = len(work.u)
+    zero = filled(start, 0.0)
     helmholtz = start
     top = bottom = single(load(work.u, 0))
 
-    i, before = cells - 2, cells - 3
+    # A stencil slides along the mesh. Its right, middle and left are the nodes j, j − 1 and j − 2.
+    # v is what the linear terms act on: w itself, or in an UPDATE the change in w.
+    w_mid = w_left = v_mid = v_left = change_mid = change_left = zero
+    left_square = local_left = source_mid = source_left = zero
+    shift = shift_mid = shift_left = in_precision_of(start, uniform_shift)  # V / 2Δx
+    right = cells - 2  # j, taken round the domain
+    mid = cells - 3
     for j in range(-2, cells + 2):
-        v = w = in_precision_of(start, load(work.u if kind == AT_U else work.midpoint, i))
+        v = w = in_precision_of(start, load(work.u if kind == AT_U else work.midpoint, right))
         change = zero
         if kind == AT_W:
-            change = in_precision_of(start, load(work.midpoint, i) - load(work.u, i))
+            change = in_precision_of(start, load(work.midpoint, right) - load(work.u, right))
         elif kind == UPDATE:
-            v = change = in_precision_of(start, load(work.held, i))
+            v = change = in_precision_of(start, load(work.held, right))
             w = fma(v, 0.5, w)
+        rise = v - v_mid
+        across = v - v_left
+        total = v_left + v_mid + v
 
-        # At node j − 1: mass, advection and viscosity, and the right-hand sides of ΔF and ΔG.
-        rise, across, total = v - v1, v - v2, v2 + v1 + v
-        local1 = zero if kind == AT_U else fma(change1, 4.0, change2 + change)
+        # At the middle node: M (w − u), and r_F from w² + α²w_x²/2.
+        local = zero if kind == AT_U else fma(change_mid, 4.0, change_left + change)
         if kind == UPDATE:
-            local1 = fma(w - w2, total * courant, local1)
-            square, product, total = rise * (w - w1), w1 * total, w2 + w1 + w
-            product = fma(v1, total, product)
+            local = fma(w - w_left, total * courant, local)
+            right_square = rise * (w - w_mid)
+            product = w_mid * total
+            total = w_left + w_mid + w
+            product = fma(v_mid, total, product)
         else:
-            square, product = rise * rise, v1 * total
-        f = fma(square + square1, slope_weight, product)
+            right_square = rise * rise
+            product = v_mid * total
+        r_F = fma(right_square + left_square, slope_weight, product)
         if len(scheme.is_viscous):
-            local1 = fma(v1 - v2 - rise, 3 * scheme.diffusion, local1)
-        if noise is None:
-            local1 = fma(across, fma(total, courant, shift * 3.0), local1)
-            source, source2, source1 = f - source2, source1, f
-        else:
-            g = in_precision_of(start, load(noise, 4 * before + 1)) * v2
-            g = fma(in_precision_of(start, load(noise, 4 * before + 2)), v1, g)
-            g = fma(in_precision_of(start, load(noise, 4 * before + 3)), v, g)
-            if len(scheme.advects):
-                shift = in_precision_of(start, load(noise, 4 * i))
-            elif kind != UPDATE:
-                g = g + in_precision_of(start, load(noise, 4 * before))
-            local1 = fma(across, fma(total, courant, shift1 + shift1), local1)
-            local1 = fma(rise, shift, fma(v1 - v2, shift2, local1))
-            source, source2, source1 = f + g + source2, fma(g, 4.0, source1), g - f
-        if kind == AT_U:  # Here its square root and division cost nothing: no other sum needs them.
-            _store_weights(scheme, work, i, single(w), single(shift))
-            top, bottom = larger(single(w), top), smaller(single(w), bottom)
+            local = fma(v_mid - v_left - rise, 3 * scheme.diffusion, local)
 
-        # At node j − 2, where the source D f + M g is now complete.
+        # There too: advection by U = w Δt + V, and r_G. They add to the source at all three nodes.
+        if noise is None:
+            local = fma(across, fma(total, courant, shift * 3.0), local)
+            source = r_F - source_left
+            source_left = source_mid
+            source_mid = r_F
+        else:
+            r_G = in_precision_of(start, load(noise, 4 * mid + 1)) * v_left
+            r_G = fma(in_precision_of(start, load(noise, 4 * mid + 2)), v_mid, r_G)
+            r_G = fma(in_precision_of(start, load(noise, 4 * mid + 3)), v, r_G)
+            if len(scheme.advects):
+                shift = in_precision_of(start, load(noise, 4 * right))
+            elif kind != UPDATE:
+                r_G = r_G + in_precision_of(start, load(noise, 4 * mid))
+            local = fma(across, fma(total, courant, shift_mid + shift_mid), local)
+            local = fma(rise, shift, fma(v_mid - v_left, shift_left, local))
+            source = r_F + r_G + source_left
+            source_left = fma(r_G, 4.0, source_mid)
+            source_mid = r_G - r_F
+        if kind == AT_U:  # Here its square root and division cost nothing: no other sum needs them.
+            _store_weights(scheme, work, right, single(w), single(shift))
+            top = larger(single(w), top)
+            bottom = smaller(single(w), bottom)
+
+        # At the left node the source is now complete, so the Helmholtz recursion can take it.
         if j >= 2:
             helmholtz = fma(helmholtz, decay, source)
-            value = single(fma(helmholtz, nonlocal_weight, fma(local1, -decay, local2)))
+            value = single(fma(helmholtz, nonlocal_weight, fma(local, -decay, local_left)))
             if kind == UPDATE:
                 store(work.correction, j - 2, load(work.residual, j - 2) + value)
             else:
                 store(work.residual, j - 2, value)
-        w2, w1, v2, v1 = w1, w, v1, v
-        change2, change1, shift2, shift1 = change1, change, shift1, shift
-        square1, local2 = square, local1
-        i, before = i + 1 if i + 1 < cells else 0, i
+
+        # Slide on by one node.
+        w_left = w_mid
+        w_mid = w
+        v_left = v_mid
+        v_mid = v
+        change_left = change_mid
+        change_mid = change
+        shift_left = shift_mid
+        shift_mid = shift
+        left_square = right_square
+        local_left = local
+        mid = right
+        right = right + 1 if right + 1 < cells else 0
     return double(helmholtz), top, bottom
 
 
@@ -122,16 +151,18 @@ def factorise(
             shift = load(noise, 4 * i)
         w = single(load(work.midpoint, i))
         _store_weights(scheme, work, i, w, single(shift))
-        top, bottom = larger(w, top), smaller(w, bottom)
+        top = larger(w, top)
+        bottom = smaller(w, bottom)
     return top, bottom
 
 
 @inner
 def _store_weights(scheme: Scheme, work: Work, i: int, w: Vector, shift: Vector) -> None:
-    """Those that solve mass, advection and viscosity exactly at a uniform speed."""
+    """2 / (1 + √(c² + 1/3 + 2μΔt/Δx²) ∓ c), which are exact if c = U / 2Δx is uniform."""
     speed = fma(w, scheme.courant, shift)
     centre = sqrt(fma(speed, speed, 1 / 3 + 2 * scheme.diffusion)) + 1.0
-    ahead, behind = centre + speed, centre - speed
+    ahead = centre + speed
+    behind = centre - speed
     scale = 2.0 / (ahead * behind)
     store(work.backward_weight, i, ahead * scale)
     store(work.forward_weight, i, behind * scale)

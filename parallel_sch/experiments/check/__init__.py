@@ -16,7 +16,7 @@ from parallel_sch.experiments.check.differences import differences, observed_ord
 from parallel_sch.experiments.check.trial import Trial, Variant
 from parallel_sch.experiments.check.verdict import Check, Errors
 from parallel_sch.results.studies import StudyLike, as_study
-from parallel_sch.study import Member, Study, limits, read_study
+from parallel_sch.study import Member, Study, limits
 from parallel_sch.trust import Doubt, advice
 from parallel_sch.trust.judging import at_strengths, doubted_quantities, percent
 from parallel_sch.trust.measures import energy_drift, largest
@@ -54,16 +54,14 @@ def check(study: StudyLike, tolerance: float = trust.TOLERANCE) -> Check:
     catalogue.check(study)
     option_steps = options.steps_to_try(given)
     of_options = list(options.doubts_of_options(given, option_steps))
-    # The two mesh engines agree to 1e-7, and one is a hundred times as fast.
-    if study.solver.engine == "firedrake" and "simd" in catalogue.able_engines(study):
-        study = read_study(study, {"solver.engine": "simd"})
+    study = catalogue.on_stand_in(study)
     members, cells = _members(study), max(study.domain.cells)
     strengths = np.array([study.noise.strengths[member.strength] for member in members])
 
     base = Trial.run(study, members, Variant(cells))
     step = _refined("step", base, Variant(cells, halvings=1), Variant(cells, halvings=2))
     resolution = Source("resolution")
-    if not (catalogue.method_of(study) is catalogue.PEAKONS and study.initial.peakons):
+    if not catalogue.is_exact_in_space(study):
         factor = 2 if 4 * cells <= limits.MAX_CELLS else 0.5
         finer = (Variant(int(cells * factor**n)) for n in (1, 2))
         resolution = _refined("resolution", base, *finer)
@@ -116,13 +114,13 @@ def check(study: StudyLike, tolerance: float = trust.TOLERANCE) -> Check:
         suggested_for=tuple(np.unique(strengths[near]).tolist()),
         doubts=doubts,
         study_engine=given.solver.engine,
-        petsc_options=dict(given.solver.petsc) if given.solver.engine == "firedrake" else {},
+        petsc_options=catalogue.petsc_options(given),
         option_steps=option_steps,
     )
 
 
 def _members(study: Study) -> list[Member]:
-    few = study.solver.engine == "firedrake"
+    few = catalogue.entry_of(study).is_slow
     ordered = np.argsort(study.noise.strengths)
     picks = np.linspace(len(ordered) - 1, 0, 2 if few else _MOST_STRENGTHS)
     chosen = ordered[np.unique(picks.round().astype(int))].tolist()

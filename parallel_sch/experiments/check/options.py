@@ -1,11 +1,10 @@
 """Tries a study's PETSc options on Firedrake, where a faster engine has stood in for it."""
 
-import importlib.util
 from collections.abc import Iterator
 
 import numpy as np
 
-from parallel_sch.engines import engine_for
+from parallel_sch.engines import catalogue, engine_for
 from parallel_sch.model.outcome import describe_failure
 from parallel_sch.simulation.simulation import Simulation
 from parallel_sch.study import Study
@@ -17,8 +16,9 @@ _MOST_STEPS = 20
 
 def steps_to_try(study: Study) -> int:
     """Options cannot change a step that is solved, but they can keep a step from being solved."""
-    can_try = study.solver.engine == "firedrake" and importlib.util.find_spec("firedrake")
-    return min(study.clock.steps, _MOST_STEPS) if can_try and study.solver.petsc else 0
+    if catalogue.petsc_options(study) and catalogue.is_installed(study):
+        return min(study.clock.steps, _MOST_STEPS)
+    return 0
 
 
 def doubts_of_options(study: Study, steps: int) -> Iterator[Doubt]:

@@ -1,8 +1,6 @@
 """A second opinion, from an independent method that is first shown to have converged."""
 
-import dataclasses
-import importlib.util
-from collections.abc import Iterator
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +8,19 @@ import numpy as np
 from parallel_sch.engines import catalogue
 from parallel_sch.experiments.check.differences import differences, distances
 from parallel_sch.experiments.check.trial import Trial, Variant
-from parallel_sch.study import Study, read_study
+from parallel_sch.study import read_study
 from parallel_sch.trust.measures import largest
 
 _SECONDS = 8.0  # No finer run is begun that would cost more.
 _MARGIN = 4  # A disagreement counts if it is this many times the method's own last change.
-_MOST_PARTS, _MOST_STEPS, _MESH_WORK = 64, 20_000, 2e8
+_NEXT_COST = 3  # of a run, over that of the last
+
+# For a mesh that follows particles up to their breaking.
+_MOST_PARTS = 64  # of a step
+_MOST_STEPS = 20_000
+_CELL_STEPS = 2e8  # of all the members in the coarser run
+_FEWEST_CELLS = 500
+_MOST_CELLS = 2000
 
 
 class Opinion(NamedTuple):
@@ -27,11 +32,11 @@ class Opinion(NamedTuple):
 
 def second_opinion(base: Trial, tolerance: float) -> Opinion:
     found, coarser = Opinion(None, np.full(len(base.u), np.nan), {}, False), None
-    for variant in _ladder(base):
+    for variant in _refinements(base):
         finer = base.again(variant)
         if coarser is not None:
             found = _opinion(base, coarser, finer, tolerance)
-            if found.is_converged or 3 * finer.seconds > _SECONDS:
+            if found.is_converged or _NEXT_COST * finer.seconds > _SECONDS:
                 break
         coarser = finer
     return found
@@ -52,30 +57,33 @@ def _opinion(base: Trial, coarser: Trial, finer: Trial, tolerance: float) -> Opi
     return Opinion(finer.study.solver.engine, errors["u"], counted, bool(is_settled.all()))
 
 
-def _ladder(base: Trial) -> Iterator[Variant]:
+def _refinements(base: Trial) -> list[Variant]:
     """Ever finer runs by the best other method that can solve the study."""
-    study, cells = base.original, base.recording.cells
-    particles = {"engine": "particles", "breaking": "conserve", "spacing": "graded"}
+    study = base.original
+    cells = base.recording.cells
+    other = catalogue.second_opinion(study)
+    if other is None:
+        return []
     if catalogue.method_of(study).follows_breaking:
-        # Particles take steps far too long for a mesh, so the mesh takes each in equal parts.
-        share = np.nan_to_num(base.recording.breaking_time.max() / study.time.end, nan=1)
-        parts = int(np.clip(_MOST_STEPS // (share * study.clock.steps + 1), 2, _MOST_PARTS))
-        work = len(base.u) * share * study.clock.steps * parts
-        cells = int(np.clip(_MESH_WORK / work, 500, 2000))
-        coarse = Variant(cells, parts=parts // 2, solver={"engine": "simd"}, share=share)
-        yield from (coarse, dataclasses.replace(coarse, cells=2 * cells, parts=parts))
-    elif _can_solve(study, particles):
-        yield from (Variant(125 * 2**n, solver=particles) for n in range(10))
-    elif catalogue.method_of(study) is not catalogue.SPECTRAL:
-        yield from (Variant(64 * 2**n, solver={"engine": "fourier"}) for n in range(10))
-    elif _can_solve(study, {"engine": "simd"}):
-        yield from (Variant(cells * 2**n, parts=2**n, solver={"engine": "simd"}) for n in range(8))
-    elif importlib.util.find_spec("firedrake"):
-        solver = {"engine": "firedrake", "scheme": "momentum"}
-        cost = catalogue.member_seconds(read_study(study, {"solver": solver}), cells)
-        if len(base.u) * cost <= _SECONDS:
-            yield from (Variant(cells * 2**n, parts=2**n, solver=solver) for n in range(4))
+        return _up_to_breaking(base, other.solver)
+    on_other = read_study(study, {"solver": other.solver})
+    seconds = len(base.u) * catalogue.member_seconds(on_other, cells)
+    if catalogue.entry_of(on_other).is_slow and seconds > _SECONDS:
+        return []
+    factors = [2**run for run in range(other.runs)]
+    if other.first_cells:
+        return [Variant(other.first_cells * factor, solver=other.solver) for factor in factors]
+    return [Variant(cells * factor, parts=factor, solver=other.solver) for factor in factors]
 
 
-def _can_solve(study: Study, solver: dict[str, str]) -> bool:
-    return solver["engine"] in catalogue.able_engines(read_study(study, {"solver": solver}))
+def _up_to_breaking(base: Trial, solver: Mapping[str, str]) -> list[Variant]:
+    """Particles take steps far too long for a mesh, so the mesh takes each in equal parts."""
+    study = base.original
+    share = np.nan_to_num(base.recording.breaking_time.max() / study.time.end, nan=1)
+    parts = int(np.clip(_MOST_STEPS // (share * study.clock.steps + 1), 2, _MOST_PARTS))
+    member_steps = len(base.u) * share * study.clock.steps * parts
+    cells = int(np.clip(_CELL_STEPS / member_steps, _FEWEST_CELLS, _MOST_CELLS))
+    return [
+        Variant(cells, parts=parts // 2, solver=solver, share=share),
+        Variant(2 * cells, parts=parts, solver=solver, share=share),
+    ]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from parallel_sch.diagnostics.indicators import has_indicators
-from parallel_sch.engines.catalogue import ELEMENTS, ENGINES, method_of
+from parallel_sch.engines.catalogue import entry_of, method_of
 from parallel_sch.study import Study
 from parallel_sch.trust import advice
 from parallel_sch.trust.measures import largest, wave_size
@@ -25,7 +25,7 @@ _LEVEL_BITS = 64  # roundings of u, by which the projection of level water may v
 
 
 def declare(study: Study) -> Iterator[Sign]:
-    if method_of(study) is not ELEMENTS:
+    if not method_of(study).has_elements:
         return
     yield Sign(
         "wave too narrow",
@@ -78,7 +78,7 @@ def declare(study: Study) -> Iterator[Sign]:
 
 def noise_courant(study: Study, strength: float) -> float:
     """How many of the finest cells the noise typically crosses in a step."""
-    if method_of(study) is not ELEMENTS:
+    if not method_of(study).has_elements:
         return np.nan
     return float(noise_speed(study, strength) * np.sqrt(study.time.step) / study.dx.min())
 
@@ -109,7 +109,7 @@ def _from_round_off(evidence: Evidence) -> np.ndarray:
     """At worst, each step loses all that is under the last bit of u."""
     start, study = evidence["u_start"], evidence.study
     rounding = _ROUNDING * np.abs(start).max(axis=1)
-    in_a_step = rounding + ENGINES[study.solver.engine].least_change
+    in_a_step = rounding + entry_of(study).least_change
     lost = in_a_step * evidence.duration / study.time.step
     swing = np.fmax(*(np.ptp(evidence[name], axis=1) for name in FIELDS))
     has_wave = np.ptp(start, axis=1) > _LEVEL_BITS * rounding

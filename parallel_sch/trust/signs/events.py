@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parallel_sch.engines.catalogue import ELEMENTS, method_of
+from parallel_sch.engines.catalogue import method_of
 from parallel_sch.study import Study
 from parallel_sch.trust import advice
 from parallel_sch.trust.sign import Evidence, Sign
@@ -23,17 +23,17 @@ def declare(study: Study) -> Iterator[Sign]:
         _rippled,
         "The peak is only a few cells wide{where}. Ripples of the mesh can then make its measured "
         "width too small or too large",
-        advice.particles_if_able(study),
+        advice.without_a_mesh(study),
         doubts=("peak_width", "peak_jump"),
     )
-    if method_of(study) is ELEMENTS:
+    if method_of(study).has_elements:
         yield Sign(
             "misfit has a floor",
             ("peakon_misfit", "peak_width"),
             _floored,
             "The peak is nearly a peakon{where}, but is only a few cells wide. A mesh cannot bring "
             "peakon_misfit to 0, so it may miss the peakon",
-            advice.particles_if_able(study),
+            advice.without_a_mesh(study),
             doubts=("peakon_misfit",),
         )
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parallel_sch.engines.catalogue import method_of
+from parallel_sch.engines.catalogue import is_exact_in_space, method_of
 from parallel_sch.model import peakons
 from parallel_sch.model.profiles import Profile
 from parallel_sch.model.projection import gauss_rule, nodes
@@ -62,8 +62,7 @@ def profile_error(study: Study) -> float:
 
     That part shows in the solution's own spectrum, where other signs find it.
     """
-    is_exact = study.initial.peakons and not method_of(study).has_grid
-    if is_exact or (study.starts.is_level and not study.starts.is_random):
+    if is_exact_in_space(study) or (study.starts.is_level and not study.starts.is_random):
         return 0.0
     hidden = []
     for profile in study.starts.samples:

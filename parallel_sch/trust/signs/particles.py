@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parallel_sch.engines.catalogue import PEAKONS, method_of
+from parallel_sch.engines.catalogue import is_exact_in_space, method_of
 from parallel_sch.model import peakons
 from parallel_sch.model.projection import nodes
 from parallel_sch.study import Study
@@ -18,7 +18,7 @@ _FEW_GAPS = 2.5
 
 
 def declare(study: Study) -> Iterator[Sign]:
-    if method_of(study) is not PEAKONS or study.initial.peakons:
+    if method_of(study).has_grid or is_exact_in_space(study):
         return
     yield Sign(
         "particles too far apart",

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parallel_sch.engines.catalogue import SPECTRAL, method_of
+from parallel_sch.engines.catalogue import STABLE_TURN, method_of
 from parallel_sch.study import Study
 from parallel_sch.trust import advice
 from parallel_sch.trust.measures import largest
@@ -13,11 +13,10 @@ from parallel_sch.trust.sign import Evidence, Sign
 from parallel_sch.trust.spectra import FIELDS, wavenumbers, weighed
 
 _TAIL = 0.3  # checked by `tools/benchmark doubts`
-_TURN = 2.5  # of the shortest wave in a sub-step, at the most
 
 
 def declare(study: Study) -> Iterator[Sign]:
-    if method_of(study) is not SPECTRAL:
+    if not method_of(study).has_spectrum:
         return
     yield Sign(
         "spectrum not resolved",
@@ -45,5 +44,5 @@ def _from_step(evidence: Evidence) -> np.ndarray:
     speed = speed + noise_speed(evidence.study, evidence.strength) / np.sqrt(study.time.step) * (
         not study.has_constant_noise
     )
-    angle = k * np.minimum(speed * study.time.step, _TURN / k[-1])
+    angle = k * np.minimum(speed * study.time.step, STABLE_TURN / k[-1])
     return weighed(evidence, k * speed * evidence.duration * angle**4 / 120)

@@ -1,4 +1,8 @@
-"""The equations for momenta and gaps, which hold up to the first collision.
+"""Hamilton's equations for peakons (Camassa and Holm, 1993), up to the first collision.
+
+    q̇ = u(q) + v(q),    ṗ = −p (⟨u_x⟩(q) + v_x(q)),
+
+where v is the velocity of the noise, and ⟨u_x⟩ is the mean of the slopes beside a crest.
 
 The unknowns are p, then the gaps to the next peakon, then the first position. Gaps between peakons
 of one sign shrink exponentially. As unknowns of their own they keep their relative accuracy and
@@ -28,7 +32,9 @@ from parallel_sch.engines.lanes import (
     where,
     width_of,
 )
-from parallel_sch.engines.particles.shared import (
+from parallel_sch.engines.particles import noise_velocity
+from parallel_sch.engines.particles.rk4 import LAST_STAGE, add_rate, stage_weights
+from parallel_sch.engines.particles.workspace import (
     GOES_ON,
     MAX_HEIGHT,
     NEARS_COLLISION,
@@ -36,22 +42,20 @@ from parallel_sch.engines.particles.shared import (
     WIDEST,
     Setting,
     Work,
-    add_rate,
-    sample_noise,
-    stage_weights,
 )
 from parallel_sch.jit import inner
 from parallel_sch.model.outcome import Outcome
 
 # Of α|u_x| to the size of u. Positive momentum keeps it under 1, and over 1 a collision must come.
-_NEARING_RATIO, _BREAKING_RATIO = 2.0, 1000.0
+_NEARING_RATIO = 2.0  # A member that is to go on changes to regularised.py here.
+_BREAKING_RATIO = 1000.0  # One that is to stop has broken here.
 _SMALL_GAP = 1e-4  # In pieces of the noise table. Below it, differences of Ξ cancel.
 _SERIES_GAP = 0.25  # In units of α. Below it, the series for 1 − e^−x is exact.
 _TINY = 1e-150  # Keeps gaps and momenta from going subnormal, which is slow.
 _SERIES = tuple((-1) ** (n + 1) / math.factorial(n) for n in range(12, 0, -1))
 
 _LOSS, _BEHIND, _REACH = range(3)  # arrays in the scratch space
-_BOUND, _HEIGHT, _ENERGY, _FALL, _FROM_LEFT, _FROM_RIGHT = range(6)  # rows of the survey
+_BOUND, _HEIGHT, _ENERGY, _FALL, _FROM_LEFT, _FROM_RIGHT = range(6)  # rows of the measures
 
 
 def rows(count: int) -> int:
@@ -59,39 +63,44 @@ def rows(count: int) -> int:
 
 
 @inner
-def survey(setting: Setting, work: Work) -> None:
+def measure(setting: Setting, work: Work) -> None:
     """A bound on α|u_x|, max |u|, the Hamiltonian, and the greatest −α u_x inside a gap."""
-    count, unknowns = setting.particles, work.unknowns
+    count = setting.particles
+    unknowns = work.unknowns
     _sweep_rightwards(setting, work, unknowns)
-    ahead = load(work.survey, _FROM_RIGHT)
+    ahead = load(work.measures, _FROM_RIGHT)
     bound = height = energy = fall = filled(ahead, 0.0)
     for k in range(count - 1, -1, -1):
-        p, behind, decay = load(unknowns, k), _behind(setting, work, k), 1.0 - load(work.scratch, k)
+        p = load(unknowns, k)
+        behind = _behind(setting, work, k)
+        decay = 1.0 - load(work.scratch, k)
         u = fma(ahead, decay, behind)
         bound = larger(magnitude(behind) + magnitude(ahead), bound)
         height = larger(magnitude(u), height)
         energy = fma(p, u, energy)
         fall = larger((behind - ahead) * decay, fall)
         ahead = fma(ahead, decay, p * 0.5)
-    store(work.survey, _BOUND, bound)
-    store(work.survey, _HEIGHT, height)
-    store(work.survey, _ENERGY, fma(load(unknowns, 2 * count), 0.0, energy * 0.5))
-    store(work.survey, _FALL, fall)
+    store(work.measures, _BOUND, bound)
+    store(work.measures, _HEIGHT, height)
+    store(work.measures, _ENERGY, fma(load(unknowns, 2 * count), 0.0, energy * 0.5))
+    store(work.measures, _FALL, fall)
 
 
 @inner
-def plan(
+def choose_substep(
     setting: Setting,
     work: Work,
     lane: int,
     state: np.ndarray,
-    left: float,
-    stretching: float,
-    spread: float,
+    remaining: float,
+    v_slope: float,
+    v_range: float,
 ) -> tuple[int, float, float]:
     """What becomes of a member, its next sub-step, and the time from now to its first collision."""
-    alpha, fall = setting.alpha, get(work.survey, _FALL, lane)
-    height, energy = get(work.survey, _HEIGHT, lane), get(work.survey, _ENERGY, lane)
+    alpha = setting.alpha
+    fall = get(work.measures, _FALL, lane)
+    height = get(work.measures, _HEIGHT, lane)
+    energy = get(work.measures, _ENERGY, lane)
     if not math.isfinite(energy):
         return Outcome.NOT_FINITE.value, 0.0, math.nan
     if height * setting.dt > MAX_HEIGHT * alpha:
@@ -100,53 +109,64 @@ def plan(
     if not setting.stops and fall > _NEARING_RATIO * size:
         return NEARS_COLLISION, 0.0, math.nan
     # As a peakon meets an antipeakon, the slope between them follows −2 / (T − t).
-    if fall > _BREAKING_RATIO * size and 2 * alpha / fall <= left:
+    if fall > _BREAKING_RATIO * size and 2 * alpha / fall <= remaining:
         return STOPS_AT_COLLISION, 0.0, 2 * alpha / fall
-    rate = get(work.survey, _BOUND, lane) / alpha + stretching
-    return GOES_ON, left / max(1.0, np.ceil(left * rate / setting.stretch)), math.nan
+    rate = get(work.measures, _BOUND, lane) / alpha + v_slope
+    return GOES_ON, remaining / max(1.0, np.ceil(remaining * rate / setting.stretch)), math.nan
 
 
 @inner
 def take_stage(setting: Setting, work: Work, stage: int) -> None:
-    """dp = −p (⟨u_x⟩ + v_x) and dq = u + v, where v is the noise's velocity."""
-    count, source = setting.particles, work.trial if stage else work.unknowns
-    if stage:  # The survey has done it for the first.
+    """Find the rates of one stage of RK4, from the last particle back to the first."""
+    count = setting.particles
+    source = work.trial if stage else work.unknowns
+    if stage:  # `measure` has done it for the first.
         _sweep_rightwards(setting, work, source)
     weights = stage_weights(work, stage, 1.0)
     small_gap = _SMALL_GAP * setting.length / setting.pieces
 
     next_v = next_slope = filled(weights[0], 0.0)
     if setting.varies:
-        sample_noise(setting, work, work.v_xx, False)
-        next_v, next_slope = load(work.v, 0), load(work.v_x, 0)
-    ahead = u = load(work.survey, _FROM_RIGHT)
+        noise_velocity.sample(setting, work, work.v_xx, False)
+        next_v = load(work.v, 0)
+        next_slope = load(work.v_x, 0)
+    ahead = u = load(work.measures, _FROM_RIGHT)
     for k in range(count - 1, -1, -1):
-        p, gap, loss = load(source, k), load(source, count + k), load(work.scratch, k)
-        behind, from_ahead = _behind(setting, work, k), fma(ahead, 0.0 - loss, ahead)
-        u, widening = behind + from_ahead, (ahead - behind) * loss
+        p = load(source, k)
+        gap = load(source, count + k)
+        loss = load(work.scratch, k)  # 1 − e^(−gap/α)
+        behind = _behind(setting, work, k)
+        from_ahead = fma(ahead, 0.0 - loss, ahead)  # what is left of `ahead` at particle k
+        u = behind + from_ahead
+        gap_rate = (ahead - behind) * loss  # u(qₖ₊₁) − u(qₖ)
         ahead = fma(p, 0.5, from_ahead)
-        falling = (behind - ahead) * (1 / setting.alpha)
+        growth = (behind - ahead) * (1 / setting.alpha)  # −⟨u_x⟩(qₖ)
         if setting.varies:
-            v, slope = load(work.v, k), load(work.v_x, k)
+            v = load(work.v, k)
+            slope = load(work.v_x, k)
             trapezium = gap * (slope + next_slope) * 0.5
-            widening = widening + where(gap > small_gap, next_v - v, trapezium)
-            falling, next_v, next_slope = falling - slope, v, slope
-        add_rate(work, stage, weights, k, p * falling)
-        add_rate(work, stage, weights, count + k, widening)
+            gap_rate = gap_rate + where(gap > small_gap, next_v - v, trapezium)
+            growth = growth - slope
+            next_v = v
+            next_slope = slope
+        add_rate(work, stage, weights, k, p * growth)
+        add_rate(work, stage, weights, count + k, gap_rate)
     add_rate(work, stage, weights, 2 * count, u + next_v)
-    if stage == 3:
+    if stage == LAST_STAGE:
         _keep_normal(work.unknowns, 2 * count)
 
 
 @inner
 def regularise(setting: Setting, work: Work, result: np.ndarray) -> None:
-    """Write the same waves as q, u, r and b: the unknowns of regular.py."""
-    count, unknowns = setting.particles, work.unknowns
+    """Write the same waves as q, u, r and b: the unknowns of regularised.py."""
+    count = setting.particles
+    unknowns = work.unknowns
     _sweep_rightwards(setting, work, unknowns)
-    ahead = load(work.survey, _FROM_RIGHT)
+    ahead = load(work.measures, _FROM_RIGHT)
     for k in range(count - 1, -1, -1):
         loss, decay = _loss_and_decay(load(unknowns, count + k) * (1 / setting.alpha))
-        behind, r = _behind(setting, work, k), sqrt(loss / (sqrt(decay) * 2.0))
+        behind = _behind(setting, work, k)
+        r = sqrt(loss / (sqrt(decay) * 2.0))
         store(result, k, load(work.v_xx, k))
         store(result, count + k, fma(ahead, decay, behind))
         store(result, 2 * count + k, r)
@@ -168,23 +188,25 @@ def _sweep_rightwards(setting: Setting, work: Work, source: np.ndarray) -> None:
     reach = from_left + 1.0  # how much of what enters at the first particle is left
     for k in range(count):
         half = load(source, k) * 0.5
-        behind, decay = from_left + half, 1.0 - load(work.scratch, _LOSS * count + k)
+        behind = from_left + half
+        decay = 1.0 - load(work.scratch, _LOSS * count + k)
         store(work.v_xx, k, x)  # These equations have no use for v_xx, so the positions go there.
         x = x + load(source, count + k)
         store(work.scratch, _BEHIND * count + k, behind)
         store(work.scratch, _REACH * count + k, reach)
-        from_left, from_right = behind * decay, fma(half, reach, from_right)
+        from_left = behind * decay
+        from_right = fma(half, reach, from_right)
         reach = reach * decay
     laps = -1 / math.expm1(-setting.length / setting.alpha)
-    store(work.survey, _FROM_LEFT, from_left * laps)
-    store(work.survey, _FROM_RIGHT, from_right * laps)
+    store(work.measures, _FROM_LEFT, from_left * laps)
+    store(work.measures, _FROM_RIGHT, from_right * laps)
 
 
 @inner
 def _behind(setting: Setting, work: Work, k: int) -> Vector:
     reach = load(work.scratch, _REACH * setting.particles + k)
     return fma(
-        reach, load(work.survey, _FROM_LEFT), load(work.scratch, _BEHIND * setting.particles + k)
+        reach, load(work.measures, _FROM_LEFT), load(work.scratch, _BEHIND * setting.particles + k)
     )
 
 
@@ -209,10 +231,13 @@ def _loss_and_decay(x: Vector) -> tuple[Vector, Vector]:
 
 @inner
 def _series(x: Vector) -> Vector:
-    """In two halves, odd and even, which do not wait for each other."""
-    square, odd, even = x * x, filled(x, _SERIES[1]), filled(x, _SERIES[0])
+    """Taylor's series for 1 − e^−x, in odd and even halves that do not wait for each other."""
+    square = x * x
+    odd = filled(x, _SERIES[1])
+    even = filled(x, _SERIES[0])
     for n in range(2, len(_SERIES), 2):
-        odd, even = fma(odd, square, _SERIES[n + 1]), fma(even, square, _SERIES[n])
+        odd = fma(odd, square, _SERIES[n + 1])
+        even = fma(even, square, _SERIES[n])
     return fma(even, x, odd) * x
 
 

@@ -1,4 +1,7 @@
-"""The equations in unknowns that are smooth through collisions, from docs/explanation/method.md.
+"""The peakons' equations in unknowns that are smooth through collisions.
+
+Their solutions are the conservative and the dissipative ones of Bressan and Constantin (2007).
+docs/explanation/method.md has the equations under "Through collisions", with the same symbols.
 
 The unknowns are q and u at each particle, then r and b for the gap to its right. With x and t in
 units of α, S = r² = sinh(gap / 2), and u rises across the gap by 2 r b. At a collision r passes
@@ -13,6 +16,7 @@ import math
 import numpy as np
 
 from parallel_sch.engines.lanes import (
+    Vector,
     filled,
     fma,
     get,
@@ -24,17 +28,16 @@ from parallel_sch.engines.lanes import (
     store,
     where,
 )
-from parallel_sch.engines.particles.shared import (
+from parallel_sch.engines.particles import noise_velocity
+from parallel_sch.engines.particles.rk4 import add_rate, stage_weights
+from parallel_sch.engines.particles.workspace import (
     COLLIDED,
     GOES_ON,
     MAX_HEIGHT,
-    REGULAR,
+    REGULARISED,
     WIDEST,
     Setting,
     Work,
-    add_rate,
-    sample_noise,
-    stage_weights,
 )
 from parallel_sch.jit import inner
 from parallel_sch.model.outcome import Outcome
@@ -47,7 +50,7 @@ _WIDE_R = math.sqrt(math.sinh(_WIDE / 2))
 
 _Q, _U, _R, _B, _MARKS = range(5)  # arrays in a state
 _DECAY, _LEFTWARDS, _RHO, _REACH, _B_WEIGHT, _B_RATE = range(6)  # arrays in the scratch space
-_HEIGHT, _ENERGY = range(2)  # rows of the survey
+_HEIGHT, _ENERGY = range(2)  # rows of the measures
 
 
 def rows(count: int) -> int:
@@ -55,120 +58,160 @@ def rows(count: int) -> int:
 
 
 @inner
-def survey(setting: Setting, work: Work) -> None:
+def measure(setting: Setting, work: Work) -> None:
     """max |u|, and a little more than the energy, which is enough to choose a sub-step."""
-    count, unknowns = setting.particles, work.unknowns
+    count = setting.particles
+    unknowns = work.unknowns
     next_u = load(unknowns, _U * count)
     height = energy = load(unknowns, _Q * count) * 0.0
     for k in range(count - 1, -1, -1):
-        u, r = load(unknowns, _U * count + k), load(unknowns, _R * count + k)
-        b, mean, sinh = load(unknowns, _B * count + k), (u + next_u) * 0.5, r * r
+        u = load(unknowns, _U * count + k)
+        r = load(unknowns, _R * count + k)
+        b = load(unknowns, _B * count + k)
+        mean = (u + next_u) * 0.5
+        sinh = r * r
         energy = energy + fma(mean * mean, where(sinh > 1.0, 1.0, sinh), b * fma(b, sinh, b))
-        height, next_u = larger(magnitude(u), height), u
-    store(work.survey, _HEIGHT, height)
-    store(work.survey, _ENERGY, energy)
+        height = larger(magnitude(u), height)
+        next_u = u
+    store(work.measures, _HEIGHT, height)
+    store(work.measures, _ENERGY, energy)
 
 
 @inner
-def plan(
+def choose_substep(
     setting: Setting,
     work: Work,
     lane: int,
     state: np.ndarray,
-    left: float,
-    stretching: float,
-    spread: float,
+    remaining: float,
+    v_slope: float,
+    v_range: float,
 ) -> tuple[int, float, float]:
     """What becomes of a member, its next sub-step, and the time from now to its first collision.
 
     A sub-step ends on the first collision, and on every one that dissipates. Those are shut here.
     """
-    count, alpha, unknowns = setting.particles, setting.alpha, work.unknowns
-    energy = get(work.survey, _ENERGY, lane)
+    count = setting.particles
+    alpha = setting.alpha
+    unknowns = work.unknowns
+    energy = get(work.measures, _ENERGY, lane)
     if not math.isfinite(energy):
         return Outcome.NOT_FINITE.value, 0.0, math.nan
-    if get(work.survey, _HEIGHT, lane) * setting.dt > MAX_HEIGHT * alpha:
+    if get(work.measures, _HEIGHT, lane) * setting.dt > MAX_HEIGHT * alpha:
         return Outcome.OUTGROWN.value, 0.0, math.nan
     if setting.length > _WIDE * alpha:
         _reset_wide_gaps(setting, unknowns, lane)
-    rate = (2 * math.sqrt(energy) + spread / 4) / alpha + stretching
-    h, first = left / max(1.0, np.ceil(left * rate / setting.stretch)), math.nan
+    rate = (2 * math.sqrt(energy) + v_range / 4) / alpha + v_slope
+    h = remaining / max(1.0, np.ceil(remaining * rate / setting.stretch))
+    to_collision = math.nan
 
-    is_first = state[-1] == REGULAR
-    for k in range(count if is_first or setting.dissipates else 0):
-        r, b = get(unknowns, _R * count + k, lane), get(unknowns, _B * count + k, lane)
-        if b >= 0 or alpha * r > -b * h:
+    is_first = state[-1] == REGULARISED
+    if not (is_first or setting.dissipates):
+        return GOES_ON, h, to_collision
+    for k in range(count):
+        r = get(unknowns, _R * count + k, lane)
+        b = get(unknowns, _B * count + k, lane)
+        if b >= 0 or alpha * r > -b * h:  # This gap will not close within the sub-step.
             continue
         is_marked = is_first and state[_MARKS * count + k] != 0
         wait = -2 * alpha * r / (b * math.sqrt(1 + r**4))
         if wait * rate > _ARRIVED:
             if is_marked or setting.dissipates:
                 # Falling a little short, it closes in from one side in two or three sub-steps.
-                h = min(h, wait * (1 - wait * stretching - (wait * rate) ** 2))
+                h = min(h, wait * (1 - wait * v_slope - (wait * rate) ** 2))
             continue
         if is_marked:
-            state[-1], first = COLLIDED, wait
+            state[-1] = COLLIDED
+            to_collision = wait
         if setting.dissipates:
             put(unknowns, _R * count + k, lane, 0.0)
             put(unknowns, _B * count + k, lane, 0.0)
-    return GOES_ON, h, first
+    return GOES_ON, h, to_collision
 
 
 @inner
 def take_stage(setting: Setting, work: Work, stage: int) -> None:
-    """ρ and λ are the pressure from the left and from the right: one recursion each."""
-    count, alpha, scratch = setting.particles, setting.alpha, work.scratch
+    """Find the rates of one stage of RK4, in a sweep to the right and a sweep back.
+
+    ρ and λ are the pressure from the left and from the right. Each recursion begins from nothing,
+    and a geometric sum then adds what comes round the back of the domain.
+    """
+    count = setting.particles
+    alpha = setting.alpha
+    scratch = work.scratch
     source = work.trial if stage else work.unknowns
     weights = stage_weights(work, stage, 1 / alpha)
     small_gap = _SMALL_GAP * setting.length / setting.pieces
 
-    q, u = load(source, _Q * count), load(source, _U * count)
+    q = load(source, _Q * count)
+    u = load(source, _U * count)
     round_the_back = q + setting.length
-    v = slope = bend = filled(u, 0.0)
+    v = slope = bend = filled(u, 0.0)  # v, v′ and v″
     if setting.varies:
-        sample_noise(setting, work, source, True)
-        v, slope, bend = load(work.v, 0), load(work.v_x, 0), load(work.v_xx, 0)
+        noise_velocity.sample(setting, work, source, True)
+        v = load(work.v, 0)
+        slope = load(work.v_x, 0)
+        bend = load(work.v_xx, 0)
     rho = from_right = filled(u, 0.0)
     reach = rho + 1.0  # how much of what enters at the first particle is left
     for k in range(count):
         following = k + 1 if k + 1 < count else 0
         next_u = load(source, _U * count + following)
-        r, b = load(source, _R * count + k), load(source, _B * count + k)
+        r = load(source, _R * count + k)
+        b = load(source, _B * count + k)
         S = r * r
-        C2 = fma(S, S, 1.0)
-        C = sqrt(C2)
+        C_squared = fma(S, S, 1.0)
+        C = sqrt(C_squared)
         next_q = load(source, _Q * count + following) if following else round_the_back
+
         # Inside a stage, q and r agree only roughly. So across a narrow gap the noise's differences
         # are divided by that of q, and then multiplied by gap / S. Otherwise RK4 loses its order.
-        is_narrow, is_small = _NARROW > S, small_gap > magnitude(next_q - q)
+        is_narrow = _NARROW > S
+        is_small = small_gap > magnitude(next_q - q)
         divisor = filled(S, 1.0)
         if setting.varies:
             divisor = where(is_small, 1.0, where(is_narrow, next_q - q, S))
         inverse = 1.0 / (C * (C + S) * divisor)  # One division serves for three.
-        e, w = inverse * (C * divisor), (u + next_u) * 0.5 * (inverse * ((C + S) * divisor))
+        E = inverse * (C * divisor)  # 1 / (C + S)
+        w = (u + next_u) * 0.5 * (inverse * ((C + S) * divisor))  # (uₖ + uₖ₊₁) / 2C
 
-        delta, wS, level = r * b, w * S, w * w * (C2 + 1.0)
-        even, odd = fma(level, S, b * b * C2), wS * S * (delta + delta)
-        pressure, r_rate, b_rate = level - b * b * C, C * b * 0.5, filled(u, 0.0)
+        # The terms without noise.
+        delta = r * b
+        wS = w * S
+        level = w * w * (C_squared + 1.0)  # w² (2 + S²)
+        even = fma(level, S, b * b * C_squared)  # w² S (2 + S²) + b² C²
+        odd = wS * S * (delta + delta)  # 2 w δ S²
+        pressure = level - b * b * C  # the bracket in ḃ, less ρ and λ
+        r_rate = C * b * 0.5
+        b_rate = filled(u, 0.0)
+
+        # The terms of the noise. v1 and v2 are the divided differences v_[1] and v_[2].
         next_v = v
         if setting.varies:
-            next_v, next_slope = load(work.v, following), load(work.v_x, following)
+            next_v = load(work.v, following)
+            next_slope = load(work.v_x, following)
             next_bend = load(work.v_xx, following)
-            S2, slopes = S * S, (slope + next_slope) * alpha
-            half_ratio = fma(fma(fma(S2, -15 / 336, 3 / 40), S2, -1 / 6), S2, 1.0)
-            over_S = inverse * (C * (C + S)) * where(is_narrow, half_ratio * (2 * alpha), 1.0)
-            V1 = where(is_small, slopes, (next_v - v) * over_S)
-            V2 = where(is_small, (bend + next_bend) * alpha, (next_slope - slope) * over_S) * alpha
-            X, Y = fma(slopes, C, V1), slopes * C - V1
-            bending = wS * S * V2
+            slopes = (slope + next_slope) * alpha
+            gap_over_S = _arcsinh_ratio(S) * (2 * alpha)
+            over_S = inverse * (C * (C + S)) * where(is_narrow, gap_over_S, 1.0)
+            v1 = where(is_small, slopes, (next_v - v) * over_S)
+            v2 = where(is_small, (bend + next_bend) * alpha, (next_slope - slope) * over_S) * alpha
+            X = fma(slopes, C, v1)
+            Y = slopes * C - v1
+            bending = wS * S * v2  # w v_[2] S²
+            widening = C * v1 * 0.25
             even = even - fma(delta, Y, bending * S)
-            odd = odd - fma(wS, X, delta * V2 * C2)
-            widening = C * V1 * 0.25
-            pressure, r_rate = pressure - bending, fma(r, widening, r_rate)
-            b_rate = b_rate - b * fma(e * 0.5, Y, widening)
-            slope, bend = next_slope, next_bend
+            odd = odd - fma(wS, X, delta * v2 * C_squared)
+            pressure = pressure - bending
+            r_rate = fma(r, widening, r_rate)
+            b_rate = b_rate - b * fma(E * 0.5, Y, widening)
+            slope = next_slope
+            bend = next_bend
 
-        b_weight, decay, leftwards = r * e * 0.5, e * e, e * (even - odd)
+        # q̇ and ṙ are now known. The rest waits for the sweep back.
+        b_weight = r * E * 0.5
+        decay = E * E
+        leftwards = E * (even - odd)
         store(scratch, _DECAY * count + k, decay)
         store(scratch, _LEFTWARDS * count + k, leftwards)
         store(scratch, _RHO * count + k, rho)
@@ -177,18 +220,31 @@ def take_stage(setting: Setting, work: Work, stage: int) -> None:
         store(scratch, _B_RATE * count + k, fma(b_weight, pressure, b_rate))
         add_rate(work, stage, weights, _Q * count + k, (u + v) * alpha)
         add_rate(work, stage, weights, _R * count + k, r_rate)
-        rho, from_right = fma(rho, decay, e * (even + odd)), fma(leftwards, reach, from_right)
-        reach, q, u, v = reach * decay, next_q, next_u, next_v
+        rho = fma(rho, decay, E * (even + odd))  # ρₖ₊₁ = E² ρₖ + E (even + odd)
+        from_right = fma(leftwards, reach, from_right)
+        reach = reach * decay
+        q = next_q
+        u = next_u
+        v = next_v
 
     laps = -1 / math.expm1(-setting.length / alpha)
-    from_left, lam = rho * laps, from_right * laps
+    from_left = rho * laps
+    lam = from_right * laps
     for k in range(count - 1, -1, -1):
         rho = fma(load(scratch, _REACH * count + k), from_left, load(scratch, _RHO * count + k))
         b_rate = load(scratch, _B_RATE * count + k)
         b_rate = b_rate - load(scratch, _B_WEIGHT * count + k) * (rho + lam)
+        # λₖ = E² λₖ₊₁ + E (even − odd)
         lam = fma(lam, load(scratch, _DECAY * count + k), load(scratch, _LEFTWARDS * count + k))
         add_rate(work, stage, weights, _U * count + k, (rho - lam) * 0.5)
         add_rate(work, stage, weights, _B * count + k, b_rate)
+
+
+@inner
+def _arcsinh_ratio(S: Vector) -> Vector:
+    """Taylor's series for arcsinh(S) / S."""
+    square = S * S
+    return fma(fma(fma(square, -15 / 336, 3 / 40), square, -1 / 6), square, 1.0)
 
 
 @inner

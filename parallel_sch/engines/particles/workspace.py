@@ -1,0 +1,75 @@
+"""The constants and work arrays that both forms of the particles' equations use."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_sch.engines.lanes import (
+    allocate,
+)
+from parallel_sch.engines.particles.noise_table import TERMS
+from parallel_sch.jit import vector_bits
+
+MAX_HEIGHT = 10.0  # Past max|u| Δt / α of this size, the wave has outgrown the step.
+WIDEST = 100.0  # In units of α. A wider gap acts exactly like one of this width.
+
+# What `choose_substep` can say of a member, beside the Outcome of a failure.
+GOES_ON = 0
+STOPS_AT_COLLISION = -1
+NEARS_COLLISION = -2
+
+# The last number of a state that can go through collisions, which says what its unknowns are.
+CANONICAL = 0.0
+REGULARISED = 1.0
+COLLIDED = 2.0  # regularised, and past its first collision
+
+_MEASURES = 8
+_SCRATCH_ARRAYS = 6
+
+
+class Setting(NamedTuple):
+    particles: int
+    length: float
+    alpha: float
+    dt: float
+    stretch: float  # The most that a rate of stretching, times a sub-step, may be.
+    pieces: int
+    table: np.ndarray  # a row of coefficients for each mode and piece
+    varies: bool  # whether the noise depends on x
+    stops: bool  # at the first collision
+    dissipates: bool
+
+
+class Work(NamedTuple):
+    """One vector of members. Each kind of unknown takes a row for each particle in turn."""
+
+    unknowns: np.ndarray
+    trial: np.ndarray  # where the next stage is evaluated
+    total: np.ndarray  # the new unknowns, so far
+    scratch: np.ndarray
+    measures: np.ndarray  # a few numbers about each member
+    substep: np.ndarray  # 0 in idle lanes
+    noise: np.ndarray  # the table of the noise's velocity: a row for each lane and piece
+    v: np.ndarray  # and its value and two derivatives at each particle
+    v_x: np.ndarray
+    v_xx: np.ndarray
+    full: np.ndarray  # Only its width matters: that of a vector register.
+
+
+def work_arrays(setting: Setting, rows: int, width: int) -> Work:
+    def vectors(count: int) -> np.ndarray:
+        return allocate(count, width, np.float64)
+
+    return Work(
+        unknowns=vectors(rows),
+        trial=vectors(rows),
+        total=vectors(rows),
+        scratch=vectors(_SCRATCH_ARRAYS * setting.particles),
+        measures=vectors(_MEASURES),
+        substep=vectors(1),
+        noise=allocate(width * setting.pieces, TERMS, np.float64),
+        v=vectors(setting.particles),
+        v_x=vectors(setting.particles),
+        v_xx=vectors(setting.particles),
+        full=allocate(1, vector_bits() // 64, np.float64),
+    )
