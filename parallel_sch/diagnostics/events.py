@@ -17,8 +17,10 @@ def own_events(study: Study, others: Sequence[Declaration]) -> list[Derived]:
     taken = {item.name for item in others if isinstance(item, Derived)}
     taken |= {"breaking_time", "failure_time", *map(stem, series)}
     texts = study.diagnostics.events or {}
-    for name in study.parameters.keys() & {*taken, *(f"{name}_time" for name in texts)}:
-        raise InputError(f"parameters.{name} would hide the diagnostic: choose another name")
+    if clashes := study.parameters.keys() & {*taken, *(f"{name}_time" for name in texts)}:
+        raise InputError(
+            f"parameters.{min(clashes)} would hide the diagnostic: choose another name"
+        )
     draws = {f"parameter_{name}": name for name in study.scope.random}
     events = []
     for name, text in texts.items():
@@ -40,7 +42,7 @@ def own_events(study: Study, others: Sequence[Declaration]) -> list[Derived]:
                 by_cells=True,
                 event=text,
                 needs=needs,
-                margin=partial(_at_samples, study, condition, "margin"),
+                margin=partial(_margins, study, condition),
             )
         )
     return events
@@ -72,15 +74,21 @@ def sampled_values(study: Study, names: Iterable[str], values: Values) -> dict[s
             found[name] = values[series][..., int(index[:-1])] if index else values[series]
     # Before the times come the members, and in a results file the resolutions.
     axes = (1,) * values["breaking_time"].ndim
-    return found | {
-        n: found[n].reshape(-1, *axes) for n in found.keys() & study.scope.random.keys()
-    }
+    for name in found.keys() & study.scope.random.keys():
+        found[name] = found[name].reshape(-1, *axes)
+    return found
 
 
-def _at_samples(study: Study, condition: Condition, method: str, values: Values) -> np.ndarray:
-    found = getattr(condition, method)(sampled_values(study, names_of(condition), values))
-    return np.broadcast_to(found, (*values["breaking_time"].shape, len(study.clock.sample_steps)))
+def _margins(study: Study, condition: Condition, values: Values) -> np.ndarray:
+    margins = condition.margin(sampled_values(study, names_of(condition), values))
+    return _like_a_series(study, margins, values)
 
 
 def _first_sample(study: Study, condition: Condition, values: Values) -> np.ndarray:
-    return first_time(_at_samples(study, condition, "holds", values), study.clock.sample_times)
+    holds = condition.holds(sampled_values(study, names_of(condition), values))
+    return first_time(_like_a_series(study, holds, values), study.clock.sample_times)
+
+
+def _like_a_series(study: Study, found: np.ndarray, values: Values) -> np.ndarray:
+    """A condition may depend on neither the member nor the time."""
+    return np.broadcast_to(found, (*values["breaking_time"].shape, len(study.clock.sample_steps)))

@@ -29,8 +29,10 @@ def declare(study: Study) -> Iterator[Declaration]:
 
     def indicator(name: str, text: str, formula: Callable[..., np.ndarray], *needs: str) -> Derived:
         def derive(values: Values) -> np.ndarray:
-            found = formula(*(values[need] for need in needs)) if has_indicators(study) else np.nan
-            return np.where(values["failure_reason"] != 0, np.nan, found)
+            has_failed = values["failure_reason"] != 0
+            if not has_indicators(study):
+                return np.full(has_failed.shape, np.nan)
+            return np.where(has_failed, np.nan, formula(*(values[need] for need in needs)))
 
         return Derived(name, text, derive, needs=needs)
 

@@ -49,7 +49,8 @@ def _misfit(fields: Fields) -> list[np.ndarray]:
 
 def _overlap(fields: Fields) -> np.ndarray:
     """∫(1 − T²) u² near the peak."""
-    totals, half = [], fields.length / 2
+    totals = []
+    half = fields.length / 2
     for (x, weights, u, _), peak in zip(fields.quadratures(), fields.peak_position(), strict=True):
         distance = np.abs((x - peak + half) % fields.length - half)
         share = (distance <= fields.reach) / np.cosh((half - distance) / fields.alpha) ** 2

@@ -16,7 +16,8 @@ from parallel_sch.jit import compiled
 from parallel_sch.model.fields import Fields
 from parallel_sch.study import Study
 
-_LEVEL = 1e-7
+_LEVEL = 1e-7  # of the wave's own slopes. A smaller jump in slope is round-off.
+_NU, _MIN_SLOPE, _MAX_SLOPE, _JUMP, _WIDTH = range(5)  # rows of `_shape`
 
 
 def declare(study: Study) -> Iterator[Declaration]:
@@ -65,8 +66,9 @@ def _measure(fields: Fields) -> Sequence[np.ndarray]:
     extremes = slopes.argmax(axis=1), slopes.argmin(axis=1)
     shape = compiled(_shape)(slopes, positions, after_peak, *extremes, fields.length)
     # On level water the highest point is only round-off, and is no narrow peak.
-    is_level = shape[3] <= _LEVEL * (np.abs(fields.height) / fields.alpha + shape[2] - shape[1])
-    shape[4, is_level] = fields.length
+    scale = np.abs(fields.height) / fields.alpha + shape[_MAX_SLOPE] - shape[_MIN_SLOPE]
+    is_level = shape[_JUMP] <= _LEVEL * scale
+    shape[_WIDTH, is_level] = fields.length
     return shape
 
 
@@ -85,18 +87,22 @@ def _shape(
         return max(x[end] - x[start] + (length if end < start else 0.0), 0.0)
 
     for m in range(members):
-        row, x = slopes[m], positions[m % len(positions)]
-        high, low = row[highest[m]], row[lowest[m]]
-        result[0, m] = (high - low) / rightwards(x, highest[m], lowest[m]) if high > low else 0.0
-        result[1, m], result[2, m] = low, high
+        row = slopes[m]
+        x = positions[m % len(positions)]
+        high = row[highest[m]]
+        low = row[lowest[m]]
+        result[_NU, m] = (high - low) / rightwards(x, highest[m], lowest[m]) if high > low else 0.0
+        result[_MIN_SLOPE, m] = low
+        result[_MAX_SLOPE, m] = high
 
         # The inflection points are where the slope stops steepening, going away from the peak.
         # Negative indices go round the back, so the walks need no modulo.
-        left, right = after_peak[m] - 1, after_peak[m] - count
+        left = after_peak[m] - 1
+        right = after_peak[m] - count
         while left > -count and row[left - 1] > row[left]:
             left -= 1
         while right < count - 1 and row[right + 1] < row[right]:
             right += 1
-        result[3, m] = row[left] - row[right]
-        result[4, m] = rightwards(x, left % count, right % count)
+        result[_JUMP, m] = row[left] - row[right]
+        result[_WIDTH, m] = rightwards(x, left % count, right % count)
     return result

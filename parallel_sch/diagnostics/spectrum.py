@@ -1,14 +1,20 @@
-"""Which peakons a wave holds. It costs milliseconds, so is worked out from stored fields."""
+"""Which peakons a wave holds, from the spectrum of the equation's Lax pair.
+
+The isospectral problem is that of Camassa and Holm (1993), and its periodic bands are those of
+Constantin and McKean (1999). It costs milliseconds, so it is worked out from stored fields.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_sch.errors import InputError
-from parallel_sch.model.peakons import coupling, gaps_between, momenta
+from parallel_sch.model.peakons import WIDEST_GAP, coupling, gaps_between, momenta
 from parallel_sch.model.projection import nodes
 
-_DENSE_POINTS = 200
-_NARROW_BAND, _OVERLAPS = 3e-3, 10  # A band's relative width, and the same over one peakon's.
+_DENSE_POINTS = 200  # With more, Lanczos iterations are faster than a dense solver.
+# A band of the spectrum is a peakon's if it is narrower than either of these.
+_NARROW_BAND = 3e-3  # of its height
+_OVERLAPS = 10  # times the band of a lone peakon
 _CLOSEST = 1e-6  # In units of α. Particles that are closer count as one.
 
 
@@ -45,17 +51,20 @@ def heights_at(q: np.ndarray, u: np.ndarray, length: float, alpha: float, count:
     q = np.maximum.accumulate(q)
     apart = gaps_between(q, length) > _CLOSEST * alpha
     apart[-1] |= not apart.any()
-    q, u = q[apart], u[apart]
+    q = q[apart]
+    u = u[apart]
     # Particles without momentum add only eigenvalues of zero, which iterations cannot tell apart.
     has_momentum = momenta(q, u, length, alpha) != 0
     if not has_momentum.any():
         return np.zeros(count)
-    q, u = q[has_momentum], u[has_momentum]
+    q = q[has_momentum]
+    u = u[has_momentum]
     half_gaps = gaps_between(q, length) / (2 * alpha)
     p = momenta(q, u, length, alpha)
     # One more than is asked for, as the two lists may order a peakon and an antipeakon differently.
-    periodic, antiperiodic = (_eigenvalues(half_gaps, p, count + 1, sign) for sign in (1, -1))
-    widest = max(_NARROW_BAND, _OVERLAPS / np.cosh(min(length / (2 * alpha), 100)))
+    periodic = _eigenvalues(half_gaps, p, count + 1, seam=1)
+    antiperiodic = _eigenvalues(half_gaps, p, count + 1, seam=-1)
+    widest = max(_NARROW_BAND, _OVERLAPS / np.cosh(min(length / (2 * alpha), WIDEST_GAP)))
     heights = [0.0] * count
     for sign in 1, -1:
         edges = (np.sort(sign * c[sign * c > 0])[::-1] for c in (periodic, antiperiodic))

@@ -24,18 +24,22 @@ def declare(study: Study) -> Iterator[Declaration]:
 def _rate(u: np.ndarray, length: float, alpha: float) -> np.ndarray:
     """If α u_x < −|u| anywhere, the wave breaks within 2α / √(α²u_x² − u²).
 
-    That is Brandolese's criterion, arXiv 1210.7782.
+    That is Brandolese's blow-up criterion, arXiv 1210.7782.
     """
     members, cells = u.shape
-    rates, scale = np.zeros(members), alpha * cells / length
+    rates = np.zeros(members)
+    scale = alpha * cells / length
     for member in range(members):
         size = best = steepest = 0.0
         left = u[member, cells - 1]
         for right in u[member]:
-            fall, mean = (left - right) * scale, abs(left + right) / 2
-            size, left = max(size, mean), right
+            fall = (left - right) * scale
+            mean = abs(left + right) / 2
+            size = max(size, mean)
+            left = right
             if fall > _STEEP * mean and fall * fall - mean * mean > best:
-                best, steepest = fall * fall - mean * mean, fall
+                best = fall * fall - mean * mean
+                steepest = fall
         if steepest > _RIPPLE * size:
             rates[member] = best**0.5 / (2 * alpha)
     return rates
