@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from parallel_sch.analysis.doubts import covering, doubts_of
+from parallel_sch.analysis.accuracy import accuracy_issues, covering
 from parallel_sch.analysis.events import event_labels, stopped
 from parallel_sch.analysis.plots import averages, ensembles, fields, parameters, series
 from parallel_sch.analysis.plots.style import add_note
@@ -15,7 +15,7 @@ from parallel_sch.errors import InputError
 from parallel_sch.results import Results, Status
 from parallel_sch.results.studies import ResultsLike, as_results
 from parallel_sch.study import Member
-from parallel_sch.trust import Doubt, listed
+from parallel_sch.trust import AccuracyIssue, listed
 
 COMPARED = "events", "mean", "energy", "peakon_misfit", "probes", "integrals", "peak_height"
 """The figures that several files can share."""
@@ -50,10 +50,10 @@ def figures(
         of_ensemble["spectrum"] = averages.spectrum(results)
     if results.study.scope.random:
         of_ensemble["parameters"] = parameters.outcomes(results)
-    doubts = doubts_of(results)
+    issues = accuracy_issues(results)
     for name, figure in of_ensemble.items():
         note_gaps(figure, results)
-        note_doubts(figure, doubts, _shown(name, results), results.study.noise.strengths)
+        note_issues(figure, issues, _shown(name, results), results.study.noise.strengths)
 
     drawers: dict[str, Callable[[Results, Member], Figure]] = {
         "min_slope": lambda *case: series.min_slope({"": case}),
@@ -66,7 +66,7 @@ def figures(
     for name, figure in of_member.items():
         add_note(figure, describe(results, member))
         own = [results.study.noise.strengths[member.strength]]
-        note_doubts(figure, doubts, _shown(name, results), own, paths=True)
+        note_issues(figure, issues, _shown(name, results), own, paths=True)
     return of_ensemble | of_member
 
 
@@ -74,10 +74,10 @@ def compared_figures(files: Mapping[str, Results]) -> dict[str, Figure]:
     """The figures of ensembles, with a curve for each of the labelled files."""
     drawn = _of_any_files(files)
     for label, results in files.items():
-        doubts, strengths = doubts_of(results), results.study.noise.strengths
+        issues, strengths = accuracy_issues(results), results.study.noise.strengths
         for name, figure in drawn.items():
             note_gaps(figure, results, f"{label}: ")
-            note_doubts(figure, doubts, _shown(name, results), strengths, prefix=f"{label}: ")
+            note_issues(figure, issues, _shown(name, results), strengths, prefix=f"{label}: ")
     return drawn
 
 
@@ -126,9 +126,9 @@ def note_gaps(figure: Figure, results: Results, prefix: str = "") -> None:
         add_note(figure, f"{prefix}Members end when they break")
 
 
-def note_doubts(
+def note_issues(
     figure: Figure,
-    doubts: Sequence[Doubt],
+    issues: Sequence[AccuracyIssue],
     quantities: Sequence[str],
     strengths: Sequence[float],
     paths: bool = False,
@@ -136,8 +136,8 @@ def note_doubts(
 ) -> None:
     where: dict[str, list[float]] = {}
     for strength in strengths:
-        for doubt in covering(doubts, quantities, strength, paths):
-            where.setdefault(doubt.sign, []).append(strength)
+        for issue in covering(issues, quantities, strength, paths):
+            where.setdefault(issue.sign, []).append(strength)
     signs = (
         sign if len(own) == len(strengths) else f"{sign} (ξ = {listed(own)})"
         for sign, own in where.items()

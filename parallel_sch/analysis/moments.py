@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_sch.analysis.doubts import covering, doubts_of
+from parallel_sch.analysis.accuracy import accuracy_issues, covering
 from parallel_sch.diagnostics import Sampled, declared
 from parallel_sch.errors import AccuracyWarning
 from parallel_sch.results import Results
@@ -44,11 +44,11 @@ def mean_and_spread(results: ResultsLike, name: str) -> Moments:
     rows = [moments(results, name, strength) for strength in range(len(results.status))]
     mean, spread, members = map(np.array, zip(*rows, strict=True))
     found, notes = Moments(mean, spread), []
-    doubts, quantity = doubts_of(results), "u" if "/" in name else name
+    issues, quantity = accuracy_issues(results), "u" if "/" in name else name
     for strength, status, counts in zip(
         results.study.noise.strengths, results.status, members, strict=True
     ):
-        notes += [doubt.text for doubt in covering(doubts, [quantity], strength)]
+        notes += [issue.text for issue in covering(issues, [quantity], strength)]
         finished = np.count_nonzero(status)
         if counts.size and (fewest := counts[counts > 0].min(initial=counts.max())) < finished:
             notes.append(

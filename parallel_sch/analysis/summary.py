@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from parallel_sch.analysis import waves
-from parallel_sch.analysis.doubts import doubts_of, unchecked
+from parallel_sch.analysis.accuracy import accuracy_issues, unchecked
 from parallel_sch.analysis.events import (
     EventSummary,
     event_labels,
@@ -25,7 +25,7 @@ from parallel_sch.results import Results, Status
 from parallel_sch.results.records import without_nan
 from parallel_sch.results.studies import ResultsLike, as_results
 from parallel_sch.results.variables import in_group
-from parallel_sch.trust import Doubt
+from parallel_sch.trust import AccuracyIssue
 from parallel_sch.trust.signs.elements import TRUSTED_COURANT, noise_courant
 
 SPECTRUM_MEMBERS = 16  # of each strength: a spectrum can cost more than a member did
@@ -138,7 +138,7 @@ class Summary:
     """The heights of the peakons and antipeakons that the initial wave holds."""
     stopped_members: int = 0
     """The number of members that ended when they broke, as particles do by default."""
-    doubts: list[Doubt] = field(default_factory=list)
+    doubts: list[AccuracyIssue] = field(default_factory=list)
     """What each warning is about. Those that concern only single paths are here alone."""
     unchecked: list[str] = field(default_factory=list)
     """The signs of a wrong answer that could not be looked for in this file."""
@@ -160,7 +160,7 @@ class Summary:
 def summarise(results: ResultsLike) -> Summary:
     """Work out the counts, medians, probabilities of events and warnings at each strength."""
     results = as_results(results)
-    study, doubts, ended = results.study, doubts_of(results), stopped(results)
+    study, issues, ended = results.study, accuracy_issues(results), stopped(results)
     values = {name: _column(results, name) for name in INDICATORS}
     events, final = event_times(results), final_values(results)
     courants = [noise_courant(study, xi) for xi in study.noise.strengths]
@@ -180,13 +180,13 @@ def summarise(results: ResultsLike) -> Summary:
             spectrum=Spectrum.of(waves.final_heights(results, i, SPECTRUM_MEMBERS)),
             reached_end=int(np.sum((results.status[i] == Status.DONE) & ~ended[i])),
             doubted=tuple(
-                sorted({q for d in doubts if strength in d.biased for q in d.quantities})
+                sorted({q for d in issues if strength in d.biased for q in d.quantities})
             ),
         )
         for i, strength in enumerate(study.noise.strengths)
     ]
     heights = waves.initial_heights(study)
-    warnings = [doubt.text for doubt in doubts if doubt.biased]
+    warnings = [issue.text for issue in issues if issue.biased]
     # With no noise there is nothing to compare them with, and in doubtful results they mislead.
     is_reference = study.has_constant_noise and (any(study.noise.strengths) or not warnings)
     is_reference &= not (study.forcing and study.forcing.names & {"x", "strength"})
@@ -204,7 +204,7 @@ def summarise(results: ResultsLike) -> Summary:
         event_labels=event_labels(results),
         initial_heights=heights[waves.counted(heights)].tolist(),
         stopped_members=int(np.sum(ended)),
-        doubts=doubts,
+        doubts=issues,
         unchecked=unchecked(results),
         random_starts=_random_starts(results),
     )

@@ -27,17 +27,17 @@ def _open_all(paths: Sequence[Path]) -> "dict[str, sch.Results]":
     return labelled([sch.open_results(path) for path in found])
 
 
-def _say_doubts(files: "Mapping[str, sch.Results]", with_cautions: bool = True) -> None:
+def _say_issues(files: "Mapping[str, sch.Results]", with_cautions: bool = True) -> None:
     """For output that shows single members, and has no place for them itself."""
-    from parallel_sch.analysis.doubts import doubts_of, unchecked
+    from parallel_sch.analysis.accuracy import accuracy_issues, unchecked
     from parallel_sch.cli import text
 
     for results in files.values():
         if not results.finished:
             say(f"{results.path}: {text.counts(results.status)}", err=True)
         if with_cautions:
-            doubts = doubts_of(results, of_statistics=False)
-            for caution in [doubt.text for doubt in doubts] + unchecked(results):
+            issues = accuracy_issues(results, of_statistics=False)
+            for caution in [issue.text for issue in issues] + unchecked(results):
                 say(f"warning: {results.path.name}: {caution}", err=True)
 
 
@@ -63,7 +63,7 @@ def report(paths: tuple[Path, ...], as_json: bool, as_csv: bool, full: bool) -> 
         return _report_estimates(found, as_json, as_csv)
     files = _open_all(paths)
     if as_json or as_csv:
-        _say_doubts(files, with_cautions=as_csv)
+        _say_issues(files, with_cautions=as_csv)
     if as_csv:
         return _print_csv(files)
 
@@ -161,7 +161,7 @@ def plot(
         nothing = "This estimate has no figure: only a mean, or an event with one route, has one."
         return say("\n".join(map(str, saved_figures)) or nothing)
     files = _open_all(paths)
-    _say_doubts(files)
+    _say_issues(files)
     cases = {
         label or figures.describe(results, member): (results, member)
         for label, results in files.items()

@@ -45,7 +45,7 @@ def full_report(summary: Summary) -> str:
     names = [name for name in summary.strengths[0].final if name not in _UNPRINTED]
     parts = [_heading(summary), _outcomes(summary), _note_on_indicators(summary), *events]
     parts += [_final(summary, names), _spectrum(summary), _failures(summary, _FAILURES_LISTED)]
-    notes = [doubt.text for doubt in summary.doubts] + summary.unchecked
+    notes = [issue.text for issue in summary.doubts] + summary.unchecked
     return "\n\n".join(filter(None, [*parts, cautions(notes)]))
 
 
@@ -77,11 +77,11 @@ def comparison(summaries: Mapping[str, Summary], path_note: str = "") -> str:
     for label, summary in summaries.items():
         for warning in summary.warnings + summary.unchecked:
             labels.setdefault(warning, []).append(label)
-    doubts = [f"{'; '.join(own)}: {warning}" for warning, own in labels.items()]
+    issues = [f"{'; '.join(own)}: {warning}" for warning, own in labels.items()]
     note = (
-        f"{_SPREADS}{_MARK * bool(doubts)} Series are taken at the end, at the finest resolution."
+        f"{_SPREADS}{_MARK * bool(issues)} Series are taken at the end, at the finest resolution."
     )
-    return "\n\n".join(filter(None, [*parts, paragraph(f"{note} {path_note}"), cautions(doubts)]))
+    return "\n\n".join(filter(None, [*parts, paragraph(f"{note} {path_note}"), cautions(issues)]))
 
 
 def _figures(summary: Summary, s: StrengthSummary) -> Iterator[tuple[str, str]]:

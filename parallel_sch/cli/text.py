@@ -127,7 +127,7 @@ def _what_was_judged(found: Check) -> str:
 
 
 def _suggestion(found: Check) -> str:
-    signs = {doubt.sign for doubt in found.doubts}
+    signs = {issue.sign for issue in found.doubts}
     if not signs & {"step", "resolution"}:
         return ""
     if "broken on a mesh" in signs or math.isnan(found.suggested_step * found.suggested_cells):

@@ -113,8 +113,8 @@ def _prepare(call: _RunCall, teams: list[schedule.Team], parallel: bool, held: E
     is_resumed = not call.overwrite and is_hdf5(path)
     held.enter_context(claim(path, spare=study.inputs, may_replace=is_resumed))
     with interruptible():
-        for doubt in trust.foreseen(study):
-            warnings.warn(doubt.text, AccuracyWarning, stacklevel=3)
+        for issue in trust.foreseen(study):
+            warnings.warn(issue.text, AccuracyWarning, stacklevel=3)
         return prepare(path, study, members, call.overwrite, "mpio" if parallel else "serial")
 
 

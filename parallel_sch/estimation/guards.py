@@ -20,7 +20,7 @@ from parallel_sch.estimation.routes import MOST_ROUTES
 from parallel_sch.estimation.samples import EXTREMES, Sample
 from parallel_sch.estimation.tails import Run
 from parallel_sch.trust import TOLERANCE
-from parallel_sch.trust.judging import percent
+from parallel_sch.trust.wording import percent
 
 MANY_RUNS = 32
 """Of subset simulation on one level. Runs that still disagree then are taken to do so for good."""

@@ -80,13 +80,13 @@ class Members:
         self._journal.advance(recording)
         recording.failure_reason[:] = 0  # Failures are counted in full among the missing values.
 
-        hearing = trust.Hearing(study, _SIGN_TOLERANCE)
-        hearing.hear(next(recording.evidence(recording.final_fields())))
-        persists = {sign.name: sign.persists for sign in hearing.signs}
+        monitor = trust.AccuracyMonitor(study, _SIGN_TOLERANCE)
+        monitor.observe(next(recording.evidence(recording.final_fields())))
+        persists = {sign.name: sign.persists for sign in monitor.signs}
         return [
-            RaisedSign(doubt.text, persists[doubt.sign])
-            for doubt in hearing.doubts()
-            if doubt.biased and levels.question.needs & set(doubt.quantities)
+            RaisedSign(issue.text, persists[issue.sign])
+            for issue in monitor.issues()
+            if issue.biased and levels.question.needs & set(issue.quantities)
         ]
 
     def _recording(self, engine: Engine, normals: np.ndarray) -> Recording:

@@ -18,7 +18,7 @@ from parallel_sch.estimation.multilevel import Bias, Term, remaining_bias
 
 _LEAST_OVERLAP = 1e-3  # Keeps a logarithm finite where two levels share no hit.
 _WIDEST = 50  # Keeps an exponential finite.
-_DOUBT_SHARE = 0.75  # The size of a noisy correction already holds some of its own error.
+_BIAS_ERROR_SHARE = 0.75  # The size of a noisy correction already holds some of its own error.
 _LUCKIEST = 10  # times the value of one run, over which the truth is not taken to lie
 _CURVE_POINTS = 60
 
@@ -61,8 +61,8 @@ class Tail(NamedTuple):
 
     @property
     def width(self) -> float:
-        doubt = _DOUBT_SHARE * self.student * self.bias.error
-        return min(math.hypot(self.sampling, doubt) + self.bias.size, _WIDEST)
+        bias_error = _BIAS_ERROR_SHARE * self.student * self.bias.error
+        return min(math.hypot(self.sampling, bias_error) + self.bias.size, _WIDEST)
 
     @property
     def ends(self) -> list[float]:

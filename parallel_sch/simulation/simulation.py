@@ -68,8 +68,8 @@ class Simulation:
         study = narrowed(as_study(study), strength, cells)
         engine = engine_for(study)(study, study.domain.cells[0])
         self._start(engine, study.starts.normals(chosen), chosen)
-        for doubt in trust.foreseen(study):
-            warnings.warn(doubt.text, AccuracyWarning, stacklevel=2)
+        for issue in trust.foreseen(study):
+            warnings.warn(issue.text, AccuracyWarning, stacklevel=2)
 
     @classmethod
     def from_normals(cls, engine: Engine, normals: np.ndarray) -> Simulation:
@@ -203,7 +203,7 @@ class Simulation:
         values |= {"failure_reason": self._fates.reason, "breaking_time": self.breaking_time}
         times = np.array([step, self.step]) * self.study.time.step
         evidence = trust.Evidence(self.study, self._strengths[0], times, values, self._is_assigned)
-        return trust.sentences(trust.Hearing(self.study).hear(evidence).doubts())
+        return trust.sentences(trust.issues_in(evidence))
 
     def advance(self, steps: int | None = None, *, increments: ArrayLike | None = None) -> None:
         """Step every member along its own path, which goes on past `time.end`.

@@ -93,9 +93,9 @@ def solve(
     if failure:
         warnings.warn(failure, RuntimeWarning, stacklevel=2)
     fields = recording.final_fields()
-    doubts = trust.sentences(trust.Hearing(study).hear(next(recording.evidence(fields))).doubts())
-    for doubt in doubts:
-        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+    issues = trust.sentences(trust.issues_in(next(recording.evidence(fields))))
+    for issue in issues:
+        warnings.warn(issue, AccuracyWarning, stacklevel=2)
     events = {name: float(times[0]) for name, times in recording.event_times().items()}
     clock = study.clock
     return Solution(
@@ -109,6 +109,6 @@ def solve(
         failure=failure,
         u_final=fields["u_final"][0],
         event_times=events,
-        warnings=doubts,
+        warnings=issues,
         parameters={n: float(recording.draws[f"parameter_{n}"][0]) for n in study.scope.random},
     )

@@ -3,16 +3,19 @@
 `solve`, `Simulation`, the report, the figures, `check` and `estimate` all judge by these alone.
 """
 
-from parallel_sch.trust.judging import Doubt, Hearing, foreseen, listed, sentences, unchecked
+from parallel_sch.trust.issues import AccuracyIssue, sentences
+from parallel_sch.trust.monitor import AccuracyMonitor, foreseen, issues_in, unchecked
 from parallel_sch.trust.sign import TOLERANCE, Evidence, Sign
+from parallel_sch.trust.wording import listed
 
 __all__ = [
     "TOLERANCE",
-    "Doubt",
+    "AccuracyIssue",
+    "AccuracyMonitor",
     "Evidence",
-    "Hearing",
     "Sign",
     "foreseen",
+    "issues_in",
     "listed",
     "sentences",
     "unchecked",

@@ -10,6 +10,10 @@ from parallel_sch.study import Study
 TOLERANCE = 0.01
 """The relative error that is worth a warning."""
 
+# The causes of error that `check` measures.
+STEP = "step"
+RESOLUTION = "resolution"
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -56,10 +60,12 @@ class Sign:
     biases: bool = True
     """Whether statistics suffer too, and not only single paths."""
     cause: str = ""
-    """If it only estimates what `check` measures: "step" or "resolution"."""
+    """If it only estimates what `check` measures: STEP or RESOLUTION."""
     helped_by: tuple[str, ...] = ()
     """Evidence that it uses too, where there is any."""
     explains: tuple[str, ...] = ()
-    """The signs that follow from this one, and so go unsaid beside it."""
+    """The signs that follow from this one, and so go unsaid beside it, from names.py."""
     persists: bool = False
     """Whether it stays however fine the step and the resolution are."""
+    has_false_limit: bool = False
+    """Whether finer and finer runs may agree on a wrong answer, so that none can be advised."""

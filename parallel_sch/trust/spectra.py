@@ -14,7 +14,8 @@ def wavenumbers(evidence: Evidence) -> np.ndarray:
 
 def weighed(evidence: Evidence, errors: np.ndarray) -> np.ndarray:
     """The error in u, from that of each wavenumber. None can be worse than wholly out of phase."""
-    start, end = (evidence[name] for name in FIELDS)
+    start = evidence["u_start"]
+    end = evidence["u_final"]
     power = sum(np.abs(np.fft.rfft(u, norm="forward")) ** 2 for u in (start, end))
     total = np.sqrt(np.sum(power * np.minimum(errors, np.sqrt(2)) ** 2, axis=1))
     return total / np.maximum(wave_size(start), wave_size(end))

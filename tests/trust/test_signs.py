@@ -8,7 +8,7 @@ import pytest
 
 import parallel_sch as sch
 from parallel_sch.cli import reports
-from parallel_sch.trust import Sign, judging
+from parallel_sch.trust import Sign, monitor
 
 PARTICLES = {"solver.engine": "particles"}
 FAST_PEAKON = PARTICLES | {
@@ -157,7 +157,7 @@ def test_a_new_sign_needs_only_its_declaration(tmp_path, monkeypatch):
 
         yield Sign("heavy", ("mass",), test, "Too heavy{where}", "less", doubts=("peakon_misfit",))
 
-    monkeypatch.setattr(judging, "_families", lambda: [declare])
+    monkeypatch.setattr(monitor, "_families", lambda: [declare])
     fine = study({"time.end": 0.1, "time.step": 0.01})
     results, said = sch.run(fine, tmp_path / "r.h5"), ["Too heavy. Use less."]
     assert sch.solve(fine).warnings == sch.Simulation(fine).warnings == said

@@ -38,8 +38,8 @@ def histograms(results: Results) -> Figure:
 
     courants = [noise_courant(study, strength) for strength in study.noise.strengths]
     for row, (first, *_) in zip(rows, axes, strict=True):
-        doubt = ": Π unreliable" if courants[row] > TRUSTED_COURANT else ""
-        title = f"ξ = {study.noise.strengths[row]:g}, noise Courant {courants[row]:.2g}{doubt}"
+        issue = ": Π unreliable" if courants[row] > TRUSTED_COURANT else ""
+        title = f"ξ = {study.noise.strengths[row]:g}, noise Courant {courants[row]:.2g}{issue}"
         first.set_title(title, loc="left", fontsize="small")
         first.set_ylabel("members")
     if noiseless:

@@ -17,9 +17,10 @@ from parallel_sch.experiments.check.trial import Trial, Variant
 from parallel_sch.experiments.check.verdict import Check, Errors
 from parallel_sch.results.studies import StudyLike, as_study
 from parallel_sch.study import Member, Study, limits
-from parallel_sch.trust import Doubt, advice
-from parallel_sch.trust.judging import at_strengths, doubted_quantities, percent
+from parallel_sch.trust import AccuracyIssue, advice
+from parallel_sch.trust.issues import affected_quantities
 from parallel_sch.trust.measures import energy_drift, largest
+from parallel_sch.trust.wording import at_strengths, percent
 
 __all__ = ["Check", "Errors", "check"]
 
@@ -53,7 +54,7 @@ def check(study: StudyLike, tolerance: float = trust.TOLERANCE) -> Check:
     study = given = as_study(study)
     catalogue.check(study)
     option_steps = options.steps_to_try(given)
-    of_options = list(options.doubts_of_options(given, option_steps))
+    of_options = list(options.issues_of_options(given, option_steps))
     study = catalogue.on_stand_in(study)
     members, cells = _members(study), max(study.domain.cells)
     strengths = np.array([study.noise.strengths[member.strength] for member in members])
@@ -67,18 +68,18 @@ def check(study: StudyLike, tolerance: float = trust.TOLERANCE) -> Check:
         resolution = _refined("resolution", base, *finer)
     opinion = second.second_opinion(base, tolerance)
 
-    hearing = trust.Hearing(study, tolerance)
+    monitor = trust.AccuracyMonitor(study, tolerance)
     for evidence in base.recording.evidence(base.recording.final_fields()):
-        hearing.hear(evidence)
-    doubts = hearing.doubts()
+        monitor.observe(evidence)
+    issues = monitor.issues()
     measured = [
-        doubt
+        issue
         for source in (step, resolution, Source(f"{opinion.engine} engine", opinion.errors))
-        for doubt in _doubt(study, source, strengths, tolerance)
+        for issue in _measured_issue(study, source, strengths, tolerance)
     ]
-    measured = statistics.sifted(study, measured, doubts, tolerance)
-    doubts = [sign for sign in doubts if not any(_repeats(sign, d) for d in measured)] + measured
-    doubts += of_options
+    measured = statistics.sifted(study, measured, issues, tolerance)
+    issues = [sign for sign in issues if not any(_repeats(sign, d) for d in measured)] + measured
+    issues += of_options
     is_lost = np.fmax(step.errors["u"], resolution.errors.get("u", 0)) > _LOST
     near = ~np.isin(strengths, strengths[is_lost])
     least_order = 0.5 * strengths.any()  # A few paths show an order only roughly.
@@ -94,8 +95,8 @@ def check(study: StudyLike, tolerance: float = trust.TOLERANCE) -> Check:
             else np.nan,
             engine_distance=float(largest(opinion.distance[chosen])),
             errors={source.name: source.worst(chosen) for source in (step, resolution)},
-            paths_trusted=not any(xi in doubt.strengths for doubt in doubts),
-            statistics_trusted=not any(xi in doubt.biased for doubt in doubts),
+            paths_trusted=not any(xi in issue.strengths for issue in issues),
+            statistics_trusted=not any(xi in issue.biased for issue in issues),
         )
         for xi in np.unique(strengths).tolist()
     ]
@@ -104,7 +105,7 @@ def check(study: StudyLike, tolerance: float = trust.TOLERANCE) -> Check:
         cells=cells,
         second_engine=opinion.engine,
         strengths=rows,
-        warnings=trust.sentences(doubts),
+        warnings=trust.sentences(issues),
         tolerance=tolerance,
         second_converged=opinion.is_converged,
         step_order=step.order,
@@ -112,7 +113,7 @@ def check(study: StudyLike, tolerance: float = trust.TOLERANCE) -> Check:
         suggested_step=study.time.step / _refinement(step, near, tolerance, least_order),
         suggested_cells=cells * _refinement(resolution, near, tolerance, 0),
         suggested_for=tuple(np.unique(strengths[near]).tolist()),
-        doubts=doubts,
+        doubts=issues,
         study_engine=given.solver.engine,
         petsc_options=catalogue.petsc_options(given),
         option_steps=option_steps,
@@ -143,7 +144,7 @@ def _refined(name: str, base: Trial, finer: Variant, finest: Variant) -> Source:
     return Source(name, errors, order if finest.cells >= finer.cells else -order)
 
 
-def _repeats(sign: Doubt, measured: Doubt) -> bool:
+def _repeats(sign: AccuracyIssue, measured: AccuracyIssue) -> bool:
     within = set(sign.strengths) <= set(measured.strengths) and set(sign.biased) <= set(
         measured.biased
     )
@@ -164,9 +165,9 @@ def _refinement(source: Source, members: np.ndarray, tolerance: float, least_ord
     return float(2 ** np.ceil(np.log2(2 * error / tolerance) / np.clip(order, 0.5, 2)))
 
 
-def _doubt(
+def _measured_issue(
     study: Study, source: Source, strengths: np.ndarray, tolerance: float
-) -> Iterator[Doubt]:
+) -> Iterator[AccuracyIssue]:
     worst = {name: error for name, error in source.worst().items() if error > tolerance}
     if not worst:
         return
@@ -181,5 +182,5 @@ def _doubt(
         else f"The {source.name}, which has converged, differs by up to {sizes}"
         f"{at_strengths(study, where)}. Refine until the two agree, or use that engine."
     )
-    quantities = doubted_quantities(study, () if "u" in worst else worst)
-    yield Doubt(source.name, text, quantities, where, where, source.name)
+    quantities = affected_quantities(study, () if "u" in worst else worst)
+    yield AccuracyIssue(source.name, text, quantities, where, where, source.name)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from parallel_sch.experiments.check.trial import Trial
-from parallel_sch.trust.judging import doubted_quantities
+from parallel_sch.trust.issues import affected_quantities
 from parallel_sch.trust.measures import largest, wave_size
 
 _ROUND_OFF = 1e-6  # A smaller change shows no order.
@@ -24,7 +24,7 @@ def differences(trial: Trial, other: Trial) -> dict[str, np.ndarray]:
         gap = np.abs(ours - theirs) - sample_spacing(trial, name) * (1 + 1e-9)
         found[name] = np.maximum(gap, 0) / np.maximum(np.maximum(ours, theirs), 1e-300)
     has_failed = other.recording.failure_reason != 0
-    reported = doubted_quantities(trial.original, kept_only=True)
+    reported = affected_quantities(trial.original, kept_only=True)
     return {n: np.where(has_failed, np.nan, errors) for n, errors in found.items() if n in reported}
 
 

@@ -8,8 +8,8 @@ from parallel_sch.engines import catalogue, engine_for
 from parallel_sch.model.outcome import describe_failure
 from parallel_sch.simulation.simulation import Simulation
 from parallel_sch.study import Study
-from parallel_sch.trust import Doubt
-from parallel_sch.trust.judging import doubted_quantities
+from parallel_sch.trust import AccuracyIssue
+from parallel_sch.trust.issues import affected_quantities
 
 _MOST_STEPS = 20
 
@@ -21,7 +21,7 @@ def steps_to_try(study: Study) -> int:
     return 0
 
 
-def doubts_of_options(study: Study, steps: int) -> Iterator[Doubt]:
+def issues_of_options(study: Study, steps: int) -> Iterator[AccuracyIssue]:
     """From one member at the finest resolution and the strongest noise."""
     if not steps:
         return
@@ -35,4 +35,6 @@ def doubts_of_options(study: Study, steps: int) -> Iterator[Doubt]:
     if failure := describe_failure(fates.reason[0], fates.failed[0] * study.time.step):
         text = f"On firedrake with solver.petsc, {failure}. Use other options, or a smaller step."
         everywhere = tuple(study.noise.strengths)
-        yield Doubt("options fail", text, doubted_quantities(study), everywhere, everywhere)
+        yield AccuracyIssue(
+            "options fail", text, affected_quantities(study), everywhere, everywhere
+        )

@@ -16,8 +16,8 @@ from parallel_sch.estimation.samples import Sample
 from parallel_sch.experiments.check.differences import scales
 from parallel_sch.experiments.check.trial import Trial, Variant
 from parallel_sch.study import Member, Study
-from parallel_sch.trust import Doubt
-from parallel_sch.trust.judging import at_strengths
+from parallel_sch.trust import AccuracyIssue
+from parallel_sch.trust.wording import at_strengths
 
 _SECONDS = 15.0  # for all the strengths, by the catalogue's costs
 _BATCH, _MOST_MEMBERS, _FEWEST_CELLS = 32, 1024, 100
@@ -25,32 +25,34 @@ _LIKELY, _SURELY = 2, 3  # standard errors
 _SHUFFLING = "step", "resolution"
 
 
-def sifted(study: Study, doubts: list[Doubt], signs: list[Doubt], tolerance: float) -> list[Doubt]:
+def sifted(
+    study: Study, issues: list[AccuracyIssue], signs: list[AccuracyIssue], tolerance: float
+) -> list[AccuracyIssue]:
     """The measured doubts, without the strengths at which the statistics are shown to hold."""
 
-    def biased(among: Iterable[Doubt]) -> set[float]:
-        return {xi for doubt in among for xi in doubt.biased}
+    def biased(among: Iterable[AccuracyIssue]) -> set[float]:
+        return {xi for issue in among for xi in issue.biased}
 
-    certain = biased(signs) | biased(d for d in doubts if d.sign not in _SHUFFLING)
+    certain = biased(signs) | biased(d for d in issues if d.sign not in _SHUFFLING)
     cleared, seconds = set(), _SECONDS
-    for strength in sorted(biased(doubts) - certain):
+    for strength in sorted(biased(issues) - certain):
         if (
             study.noise.strengths.index(strength) != study.deterministic_index
             and study.noise.realisations > 1
         ):
-            refines = strength in biased(d for d in doubts if d.sign == "resolution")
+            refines = strength in biased(d for d in issues if d.sign == "resolution")
             holds, spent = _statistics_hold(study, strength, refines, tolerance, seconds)
             seconds -= spent
             cleared |= {strength} if holds else set()
 
-    def sift(doubt: Doubt) -> Doubt:
-        spared = sorted(cleared.intersection(doubt.biased))
+    def sift(issue: AccuracyIssue) -> AccuracyIssue:
+        spared = sorted(cleared.intersection(issue.biased))
         where = at_strengths(study, spared)
         note = f" Statistics{where} are still right to within sampling error." if spared else ""
-        left = tuple(xi for xi in doubt.biased if xi not in cleared)
-        return dataclasses.replace(doubt, text=doubt.text + note, biased=left)
+        left = tuple(xi for xi in issue.biased if xi not in cleared)
+        return dataclasses.replace(issue, text=issue.text + note, biased=left)
 
-    return list(map(sift, doubts))
+    return list(map(sift, issues))
 
 
 def _statistics_hold(

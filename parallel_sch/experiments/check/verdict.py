@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from parallel_sch.results.records import without_nan
-from parallel_sch.trust import TOLERANCE, Doubt
+from parallel_sch.trust import TOLERANCE, AccuracyIssue
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Check:
     """A resolution to go with that step."""
     suggested_for: tuple[float, ...] = ()
     """The strengths that those are for: at others the error is too large to extrapolate."""
-    doubts: list[Doubt] = field(default_factory=list)
+    doubts: list[AccuracyIssue] = field(default_factory=list)
     study_engine: str = ""
     """The one that the study names, for which `engine` may have stood in."""
     petsc_options: dict[str, Any] = field(default_factory=dict)

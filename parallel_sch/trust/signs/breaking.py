@@ -7,7 +7,7 @@ import numpy as np
 
 from parallel_sch.engines.catalogue import method_of
 from parallel_sch.study import Study
-from parallel_sch.trust import advice
+from parallel_sch.trust import advice, names
 from parallel_sch.trust.sign import Evidence, Sign
 
 _POINTS = 2**13  # at which the slope of the profile is looked at
@@ -17,9 +17,8 @@ _STEEP = 1.5  # Of α|u_x| to the bound on |u|. A peakon has 1, and on a mesh ov
 
 
 def declare(study: Study) -> Iterator[Sign]:
-    if not (
-        method_of(study).follows_breaking or study.forcing
-    ):  # The theorems allow no other term.
+    # The theorems behind this sign allow no forcing.
+    if not (method_of(study).follows_breaking or study.forcing):
         yield Sign(
             "broken on a mesh",
             ("energy", "min_slope"),
@@ -29,13 +28,14 @@ def declare(study: Study) -> Iterator[Sign]:
             advice.past_breaking(study),
             helped_by=("breaking_rate",),
             explains=(
-                "wave too narrow",
-                "peak too sharp",
-                "ripples",
-                "misfit has a floor",
-                "spectrum not resolved",
+                names.WAVE_TOO_NARROW,
+                names.PEAK_TOO_SHARP,
+                names.RIPPLES,
+                names.MISFIT_HAS_A_FLOOR,
+                names.SPECTRUM_NOT_RESOLVED,
             ),
             persists=True,
+            has_false_limit=True,
         )
 
 
@@ -44,7 +44,8 @@ def _breaks(evidence: Evidence) -> np.ndarray:
 
     Viscosity prevents it if the front, of width √(μ / |u_x|), stays wider than a cell.
     """
-    study, times = evidence.study, evidence.times
+    study = evidence.study
+    times = evidence.times
     delay = _delay_by_energy(evidence)
     if "breaking_rate" in evidence.values:  # Files of version 0.2 lack it.
         delay = np.fmin(delay, 1 / evidence["breaking_rate"])
@@ -71,15 +72,18 @@ def _can_break(study: Study) -> bool:
 
 def _delay_of_profile(study: Study) -> float:
     """Brandolese's bound, which here needs no margin for a mesh's overshoot."""
-    x, alpha = np.linspace(0, study.domain.length, _POINTS), study.domain.alpha
+    x = np.linspace(0, study.domain.length, _POINTS)
+    alpha = study.domain.alpha
     u = study.profile.velocity(x)
-    fall, size = -alpha * np.diff(u) / x[1], np.maximum(np.abs(u[1:]), np.abs(u[:-1]))
+    fall = -alpha * np.diff(u) / x[1]
+    size = np.maximum(np.abs(u[1:]), np.abs(u[:-1]))
     return 2 * alpha / np.sqrt(np.max(fall**2 - size**2, where=fall > size, initial=0))
 
 
 def _delay_by_energy(evidence: Evidence) -> np.ndarray:
     """With |u| ≤ c, a slope σ = −αu_x grows at least as fast as (σ² − c²) / 2α."""
-    length, alpha = evidence.study.domain.length, evidence.study.domain.alpha
+    length = evidence.study.domain.length
+    alpha = evidence.study.domain.alpha
     bound = np.sqrt(evidence["energy"] / alpha / np.tanh(length / (2 * alpha)))
     ratio = -alpha * evidence["min_slope"] / bound
     return np.where(ratio > _STEEP, 2 * alpha / bound * np.arctanh(1 / ratio), np.inf)

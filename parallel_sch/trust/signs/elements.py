@@ -1,4 +1,4 @@
-"""Finite elements with the midpoint rule: errors that the wave's own spectrum foretells.
+"""Finite elements with the midpoint rule: their dispersion errors, on the wave's own spectrum.
 
 The weights come from `tools/benchmark doubts`.
 """
@@ -10,16 +10,17 @@ import numpy as np
 from parallel_sch.diagnostics.indicators import has_indicators
 from parallel_sch.engines.catalogue import entry_of, method_of
 from parallel_sch.study import Study
-from parallel_sch.trust import advice
+from parallel_sch.trust import advice, names
 from parallel_sch.trust.measures import largest, wave_size
 from parallel_sch.trust.noise_sizes import noise_speed
-from parallel_sch.trust.sign import Evidence, Sign
+from parallel_sch.trust.sign import RESOLUTION, STEP, Evidence, Sign
 from parallel_sch.trust.spectra import FIELDS, wavenumbers, weighed
 
 TRUSTED_COURANT = 0.1
 """At a noise Courant number of 0.08, Π keeps nine tenths of its value; at 0.34, a quarter."""
 
-_GROWTH, _TIP = 0.02, 0.15
+_GROWTH = 0.02  # of the error of the cells, in each turnover of the wave
+_TIP = 0.15  # The height is off by this times u_xx Δx².
 _ROUNDING = np.finfo(float).eps / 2
 _LEVEL_BITS = 64  # roundings of u, by which the projection of level water may vary
 
@@ -28,22 +29,22 @@ def declare(study: Study) -> Iterator[Sign]:
     if not method_of(study).has_elements:
         return
     yield Sign(
-        "wave too narrow",
+        names.WAVE_TOO_NARROW,
         FIELDS,
         _from_cells,
         "The wave has reached the scale of the cells{where}, so u may be off by {size}",
         advice.finer_resolution(study),
-        explains=("peak too sharp",),
-        cause="resolution",
+        explains=(names.PEAK_TOO_SHARP,),
+        cause=RESOLUTION,
     )
     yield Sign(
-        "peak too sharp",
+        names.PEAK_TOO_SHARP,
         (*FIELDS, "peak_jump", "peak_width"),
         _from_peak,
         "The peak is at the scale of the cells{where}, so its height may be off by {size}",
         advice.finer_resolution(study),
         doubts=("peak_height", "peak_width", "peakon_misfit"),
-        cause="resolution",
+        cause=RESOLUTION,
     )
     is_noisy = any(study.noise.strengths) and study.noise_kind.advects
     cause = "noise is too strong for this mesh and step" if is_noisy else "step is too long"
@@ -53,7 +54,7 @@ def declare(study: Study) -> Iterator[Sign]:
         _from_step,
         f"The {cause}{{where}}: short waves lag behind, so u may be off by {{size}}",
         advice.smaller_step(study),
-        cause="step",
+        cause=STEP,
     )
     yield Sign(
         "lost in round-off",
@@ -85,7 +86,8 @@ def noise_courant(study: Study, strength: float) -> float:
 
 def _from_cells(evidence: Evidence) -> np.ndarray:
     """Each wave has an error of second order in kΔx, which grows as the wave changes shape."""
-    k, u = wavenumbers(evidence), evidence["u_final"]
+    k = wavenumbers(evidence)
+    u = evidence["u_final"]
     turnover = evidence.duration * wave_size(u)[:, None] / evidence.study.domain.alpha
     travel = evidence.duration * np.abs(u).max(axis=1, keepdims=True)
     travel = travel + noise_speed(evidence.study, evidence.strength) * np.sqrt(evidence.duration)
@@ -95,11 +97,9 @@ def _from_cells(evidence: Evidence) -> np.ndarray:
 
 def _from_step(evidence: Evidence) -> np.ndarray:
     """A step that should move a wave by δ leaves it behind by the angle (kδ)³ / 12."""
-    dt, time, noise = (
-        evidence.study.time.step,
-        evidence.duration,
-        noise_speed(evidence.study, evidence.strength),
-    )
+    dt = evidence.study.time.step
+    time = evidence.duration
+    noise = noise_speed(evidence.study, evidence.strength)
     speed = np.abs(evidence["u_final"]).max(axis=1, keepdims=True)
     cubes = speed * dt * time * (speed**2 * dt + 3 * noise**2) + noise**3 * dt * np.sqrt(15 * time)
     return weighed(evidence, wavenumbers(evidence) ** 3 * cubes / 12)
@@ -107,17 +107,22 @@ def _from_step(evidence: Evidence) -> np.ndarray:
 
 def _from_round_off(evidence: Evidence) -> np.ndarray:
     """At worst, each step loses all that is under the last bit of u."""
-    start, study = evidence["u_start"], evidence.study
+    start = evidence["u_start"]
+    study = evidence.study
     rounding = _ROUNDING * np.abs(start).max(axis=1)
     in_a_step = rounding + entry_of(study).least_change
     lost = in_a_step * evidence.duration / study.time.step
-    swing = np.fmax(*(np.ptp(evidence[name], axis=1) for name in FIELDS))
+    swing = _swing(evidence)
     has_wave = np.ptp(start, axis=1) > _LEVEL_BITS * rounding
     return np.minimum(np.divide(lost, swing / 2, out=np.zeros(len(start)), where=has_wave), 1)
 
 
 def _from_peak(evidence: Evidence) -> np.ndarray:
     curvature = evidence["peak_jump"] / np.maximum(evidence["peak_width"], 2 * evidence.dx)
-    swing = np.fmax(*(np.ptp(evidence[name], axis=1) for name in FIELDS))
-    swing = np.maximum(swing, wave_size(evidence["u_start"]))
+    swing = np.maximum(_swing(evidence), wave_size(evidence["u_start"]))
     return _TIP * largest(curvature) * evidence.dx**2 / swing
+
+
+def _swing(evidence: Evidence) -> np.ndarray:
+    """max u − min u, at the start or at the end."""
+    return np.fmax(np.ptp(evidence["u_start"], axis=1), np.ptp(evidence["u_final"], axis=1))

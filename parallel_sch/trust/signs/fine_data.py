@@ -14,15 +14,18 @@ from parallel_sch.model import peakons
 from parallel_sch.model.profiles import Profile
 from parallel_sch.model.projection import gauss_rule, nodes
 from parallel_sch.study import Study
-from parallel_sch.trust import advice
+from parallel_sch.trust import advice, names
 from parallel_sch.trust.measures import wave_size
 from parallel_sch.trust.sign import Sign
 
 # Data are looked at on a power of 3 points, onto whose long waves no round wavenumber aliases.
-_FEWEST_POINTS, _POINTS_PER_CELL = 3**9, 4
+_FEWEST_POINTS = 3**9
+_POINTS_PER_CELL = 4
 _STEADY_FALL = 3  # An error that falls by a quarter with each halving is 3 times its last change.
-_PLACES, _TIMES = 48, 16  # at which a forcing is followed in time, and looked at in space
-_FEWEST_PARTS, _FEWEST_PARTS_IN_ALL = 4, 2048  # into which a step, and the run, are divided
+_PLACES = 48  # at which a forcing is followed in time
+_TIMES = 16  # at which it is looked at in space
+_FEWEST_PARTS = 4  # into which a step is divided
+_FEWEST_PARTS_IN_ALL = 2048  # and the whole run
 _GAUSS_POINTS = 3  # in each of those parts
 _VALUES_TOGETHER = 2**20
 _GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly, and never repeat with a wave.
@@ -30,7 +33,7 @@ _GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly, and never repeat with
 
 def declare(study: Study) -> Iterator[Sign]:
     yield Sign(
-        "profile not resolved",
+        names.PROFILE_NOT_RESOLVED,
         (),
         lambda evidence: 0 if evidence.is_assigned else profile_error(study),
         "The initial profile has detail that is too fine for the resolution, so the wave or its "
@@ -73,7 +76,8 @@ def profile_error(study: Study) -> float:
 
 def _errors_at_the_start(study: Study, profile: Profile) -> list[float]:
     """At half of the finest resolution, and at the whole of it."""
-    length, alpha = study.domain.length, study.domain.alpha
+    length = study.domain.length
+    alpha = study.domain.alpha
     cells = max(study.domain.cells)
     x = _fine_grid(study)
     u = profile.velocity(x)
@@ -183,7 +187,8 @@ def _forcing_at(study: Study, strength: float, times: np.ndarray) -> np.ndarray:
 def _starting_fields(study: Study) -> dict[str, np.ndarray]:
     """What a forcing may name, for as much of the profile as the grid holds."""
     x = _fine_grid(study)
-    series = np.fft.fft(study.profile.velocity(x)) * _is_held(len(x), max(study.domain.cells))
+    series = np.fft.fft(study.profile.velocity(x))
+    series[~_is_held(len(x), max(study.domain.cells))] = 0
     ik = 2j * np.pi / study.domain.length * _wave_numbers(len(x))
     symbols = {"u": 1, "u_x": ik, "u_xx": ik**2, "u_xxx": ik**3, "m": _helmholtz(study, len(x))}
     return {name: np.fft.ifft(series * symbol).real for name, symbol in symbols.items()}

@@ -32,22 +32,32 @@ def missed(study: Study, strength: float, duration: float) -> float:
     """Roughly what those modes would have done to u or to its energy, relative to the wave."""
     if not (strength and method_of(study).has_grid):
         return 0
-    kind, alpha, cells = study.noise_kind, study.domain.alpha, max(study.domain.cells)
+    kind = study.noise_kind
+    alpha = study.domain.alpha
+    cells = max(study.domain.cells)
     variance = strength**2 * duration * noise_sizes(study).spectrum
     k = 2 * np.pi / study.domain.length * np.arange(len(variance))
     is_missed = 2 * np.arange(len(k)) >= cells
 
     def rate(out: Any, mode: Any, u: Any, u_x: Any) -> np.ndarray:
         """At one wavenumber, from a mode at another."""
-        noise = Noise(1, 1j * mode, 1j * mode, -mode * mode)
+        noise = Noise(V=1, slope=1j * mode, V_x=1j * mode, V_xx=-mode * mode)
         forced = kind.weak_form(1, -1j * out, u, u_x, noise, alpha) / (1 + (alpha * out) ** 2)
-        return forced + kind.advects * u_x
+        return forced + u_x if kind.advects else forced
 
-    # The modes raise ripples on the long wave, and act on those ripples to change it in turn.
-    added = variance * np.abs(rate(k, k, 0, 0)) ** 2
+    # What the modes add by themselves, and the square of the wave that this is measured against.
+    by_themselves = rate(k, k, 0, 0)
+    added = variance * np.abs(by_themselves) ** 2
     wave = wave_size(study.profile.velocity(study.grid(cells))) ** 2 + added[~is_missed].sum()
-    raised = np.hypot(*(abs(rate(k, k, *u) - rate(k, k, 0, 0)) for u in ((1, 0), (0, 1 / alpha))))
+
+    # They also raise ripples on the long wave, and act on those ripples to change it in turn.
+    from_height = abs(rate(k, k, 1, 0) - by_themselves)
+    from_slope = abs(rate(k, k, 0, 1 / alpha) - by_themselves)
+    raised = np.hypot(from_height, from_slope)
     ripples = (np.minimum(added, wave) / wave + variance * raised**2)[is_missed]
-    in_turn = (variance * raised * abs(rate(0, -k, 1, 1j * k) - rate(0, -k, 0, 0)))[is_missed]
-    energy = ripples @ (1 + (alpha * k[is_missed]) ** 2)
-    return float(min(max(np.sqrt(ripples.sum()), energy) + in_turn.sum(), 1))
+    feedback = abs(rate(0, -k, 1, 1j * k) - rate(0, -k, 0, 0))
+    in_turn = (variance * raised * feedback)[is_missed]
+
+    in_u = np.sqrt(ripples.sum())
+    in_energy = ripples @ (1 + (alpha * k[is_missed]) ** 2)
+    return float(min(max(in_u, in_energy) + in_turn.sum(), 1))

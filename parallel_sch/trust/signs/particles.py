@@ -8,13 +8,19 @@ from parallel_sch.engines.catalogue import is_exact_in_space, method_of
 from parallel_sch.model import peakons
 from parallel_sch.model.projection import nodes
 from parallel_sch.study import Study
-from parallel_sch.trust import advice
+from parallel_sch.trust import advice, names
 from parallel_sch.trust.measures import wave_size
-from parallel_sch.trust.sign import Evidence, Sign
+from parallel_sch.trust.sign import RESOLUTION, Evidence, Sign
 
-_POINTS = 4096
-_GROWTH, _SPREAD = 0.3, 0.1  # from `tools/benchmark doubts`
-_FEW_GAPS = 2.5
+_POINTS = 4096  # at least, on which the particles are compared with the profile
+# These two weights come from `tools/benchmark doubts`.
+_GROWTH = 0.3
+_SPREAD = 0.1
+_FEW_GAPS = 2.5  # A peak of less than this width may be as sharp as a peakon.
+# In units of α.
+_NARROWEST = 1e-9  # gap, so that none is 0
+_MERGED = 1e-6  # Particles that are closer have no momentum of their own to speak of.
+_FURTHEST = 4  # over which a particle's momentum is spread
 
 
 def declare(study: Study) -> Iterator[Sign]:
@@ -26,15 +32,15 @@ def declare(study: Study) -> Iterator[Sign]:
         _at_the_start,
         "The particles start too far apart for this wave and alpha, so u may be off by {size}",
         advice.finer_resolution(study),
-        explains=("particles have spread", "profile not resolved"),
+        explains=(names.PARTICLES_HAVE_SPREAD, names.PROFILE_NOT_RESOLVED),
     )
     yield Sign(
-        "particles have spread",
+        names.PARTICLES_HAVE_SPREAD,
         ("u_start", "u_final", "particle_q", "particle_u"),
         _at_the_end,
         "The particles have drawn too far apart{where}, so u may be off by {size}",
         advice.finer_resolution(study),
-        cause="resolution",
+        cause=RESOLUTION,
     )
     yield Sign(
         "few particles in the peak",
@@ -53,16 +59,19 @@ def _particles(study: Study) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _coarse_peak(evidence: Evidence) -> np.ndarray:
-    study, width = evidence.study, evidence["peak_width"][:, 0]
+    study = evidence.study
+    width = evidence["peak_width"][:, 0]
     q, u = _particles(study)
-    gaps, peak = peakons.gaps_between(q, study.domain.length), u.argmax()
+    gaps = peakons.gaps_between(q, study.domain.length)
+    peak = u.argmax()
     is_coarse = width < _FEW_GAPS * (gaps[peak] + gaps[peak - 1]) / 2
     return is_coarse & (width >= study.diagnostics.formation_width) & (not evidence.is_assigned)
 
 
 def _at_the_start(evidence: Evidence) -> float:
     """The sag also slows the wave, and that error grows with time."""
-    study, domain = evidence.study, evidence.study.domain
+    study = evidence.study
+    domain = evidence.study.domain
     if evidence.is_assigned:
         return 0
     x = nodes(max(_POINTS, 4 * max(domain.cells)) + 1, domain.length)
@@ -73,13 +82,15 @@ def _at_the_start(evidence: Evidence) -> float:
     growth = 1 + _GROWTH * evidence.duration * slope * np.abs(exact).max() / size
     height = np.abs(error[exact.argmax()]) / max(np.ptp(exact), size)
     if study.starts.is_level:  # Level water stays level, and has only its depth to be wrong in.
-        size, height = abs(exact[0]) or 1, 0
+        size = abs(exact[0]) or 1
+        height = 0
     return float(max(np.sqrt(np.mean(error**2)) / size * growth, height))
 
 
 def _at_the_end(evidence: Evidence) -> np.ndarray:
     """A particle stands for momentum that is spread out to its nearer neighbour."""
-    length, alpha = evidence.study.domain.length, evidence.study.domain.alpha
+    length = evidence.study.domain.length
+    alpha = evidence.study.domain.alpha
     errors = np.full(len(evidence["particle_q"]), np.nan)
     for member, (q, u) in enumerate(
         zip(evidence["particle_q"], evidence["particle_u"], strict=True)
@@ -87,10 +98,11 @@ def _at_the_end(evidence: Evidence) -> np.ndarray:
         if not np.isfinite(u).all():
             continue
         q = peakons.in_order(q, length)
-        gaps = np.maximum(peakons.gaps_between(q, length), 1e-9 * alpha)
-        near = np.minimum(np.minimum(gaps, np.roll(gaps, 1)), 4 * alpha)
+        gaps = np.maximum(peakons.gaps_between(q, length), _NARROWEST * alpha)
+        near = np.minimum(np.minimum(gaps, np.roll(gaps, 1)), _FURTHEST * alpha)
         with np.errstate(all="ignore"):
-            p = np.where(near > 1e-6 * alpha, peakons.momenta(q, u, length, alpha), 0)
+            p = np.where(near > _MERGED * alpha, peakons.momenta(q, u, length, alpha), 0)
         errors[member] = np.sqrt(np.sum((p * near / alpha) ** 2 * near) / length)
     size = np.fmax(wave_size(evidence["u_start"]), wave_size(evidence["u_final"]))
-    return _SPREAD * errors / size * (np.ptp(evidence["u_start"], axis=1) > 0)
+    has_wave = np.ptp(evidence["u_start"], axis=1) > 0
+    return np.where(has_wave | np.isnan(errors), _SPREAD * errors / size, 0)

@@ -1,14 +1,14 @@
-"""Each increment is spread evenly over its step, which hides what the path does inside it."""
+"""The Wong-Zakai approximation hides what a path does inside a step, such as its Lévy areas."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from parallel_sch.study import Study
-from parallel_sch.trust import advice
+from parallel_sch.trust import advice, names
 from parallel_sch.trust.measures import largest, wave_size
 from parallel_sch.trust.noise_sizes import noise_sizes
-from parallel_sch.trust.sign import Evidence, Sign
+from parallel_sch.trust.sign import STEP, Evidence, Sign
 
 _GROWTH = 0.3  # from `tools/benchmark doubts`
 
@@ -23,17 +23,17 @@ def declare(study: Study) -> Iterator[Sign]:
         "The wave crosses much of a noise mode in one step{where}, which weakens the effect of the "
         "noise, so even means may be off by {size}",
         advice.smaller_step(study),
-        explains=("paths not converged",),
+        explains=(names.PATHS_NOT_CONVERGED,),
     )
     yield Sign(
-        "paths not converged",
+        names.PATHS_NOT_CONVERGED,
         ("u_start", "u_final"),
         _inside_steps,
         "Single paths may be off by {size}{where}, as they converge slowly under noise that varies "
         "in space. Statistics converge faster",
         advice.smaller_step(study),
         biases=False,
-        cause="step",
+        cause=STEP,
     )
 
 
@@ -49,8 +49,12 @@ def _crossing(evidence: Evidence) -> np.ndarray:
 
 def _inside_steps(evidence: Evidence) -> np.ndarray:
     """Modes do not commute with each other, or with the wave's own motion. That displaces it."""
-    study, xi, u = evidence.study, evidence.strength, evidence["u_final"]
-    sizes, dt, time = noise_sizes(study), study.time.step, evidence.duration
+    study = evidence.study
+    xi = evidence.strength
+    u = evidence["u_final"]
+    sizes = noise_sizes(study)
+    dt = study.time.step
+    time = evidence.duration
     speed = largest(np.abs(u))
     shift = xi**2 * sizes.bracket * np.sqrt(dt * time) / 2
     shift = shift + xi * sizes.slope * speed * dt * np.sqrt(time / 12)

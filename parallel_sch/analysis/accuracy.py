@@ -12,9 +12,9 @@ from parallel_sch.results.variables import group_name
 _WHOLE_MEMBERS = 64  # of each strength, whose final fields are looked at too
 
 
-def doubts_of(results: Results, of_statistics: bool = True) -> list[trust.Doubt]:
-    hearing, places = trust.Hearing(results.study), _places(results)
-    able = [sign for sign in hearing.signs if set(sign.needs) <= places.keys()]
+def accuracy_issues(results: Results, of_statistics: bool = True) -> list[trust.AccuracyIssue]:
+    monitor, places = trust.AccuracyMonitor(results.study), _places(results)
+    able = [sign for sign in monitor.signs if set(sign.needs) <= places.keys()]
     of_series = [sign for sign in able if not any(_is_field(places[n]) for n in sign.needs)]
     of_fields = [sign for sign in able if sign not in of_series]
     for index, status in enumerate(results.status):
@@ -24,8 +24,8 @@ def doubts_of(results: Results, of_statistics: bool = True) -> list[trust.Doubt]
             names = {name for sign in signs for name in (*sign.needs, *sign.helped_by)}
             names |= {name for name, variable in results.variables.items() if variable.event}
             for evidence in _evidence(results, places, names & places.keys(), index, members):
-                hearing.hear(evidence, signs)
-    return hearing.doubts(of_statistics)
+                monitor.observe(evidence, signs)
+    return monitor.issues(of_statistics)
 
 
 def unchecked(results: Results) -> list[str]:
@@ -41,10 +41,13 @@ def unchecked(results: Results) -> list[str]:
 
 
 def covering(
-    doubts: Iterable[trust.Doubt], quantities: Iterable[str], strength: float, paths: bool = False
-) -> list[trust.Doubt]:
+    issues: Iterable[trust.AccuracyIssue],
+    quantities: Iterable[str],
+    strength: float,
+    paths: bool = False,
+) -> list[trust.AccuracyIssue]:
     names = list(quantities)
-    return [d for d in doubts if any(d.covers(name, strength, paths) for name in names)]
+    return [d for d in issues if any(d.covers(name, strength, paths) for name in names)]
 
 
 def _places(results: Results) -> dict[str, str]:

@@ -1,0 +1,56 @@
+"""What a warning of accuracy says, and which quantities it is about."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+from parallel_sch.diagnostics import Derived, Sampled, declared
+from parallel_sch.diagnostics.indicators import INDICATORS
+from parallel_sch.study import Study
+
+
+@dataclass(frozen=True)
+class AccuracyIssue:
+    """One reason to distrust some quantities."""
+
+    sign: str
+    """The name of the sign behind it, or of what `check` measured."""
+    text: str
+    """What is wrong, and what to do about it."""
+    quantities: tuple[str, ...]
+    """Variables of a results file. "u" stands for every field, and for the spectrum."""
+    strengths: tuple[float, ...]
+    """Where single paths are in doubt."""
+    biased: tuple[float, ...]
+    """Those of them at which statistics are too."""
+    cause: str = ""
+    """As for a Sign."""
+
+    def covers(self, quantity: str, strength: float, paths: bool = False) -> bool:
+        where = self.strengths if paths else self.biased
+        return strength in where and quantity.partition("(")[0] in self.quantities
+
+
+def sentences(issues: Iterable[AccuracyIssue]) -> list[str]:
+    return [issue.text for issue in issues]
+
+
+def affected_quantities(
+    study: Study, named: Collection[str] = (), kept_only: bool = False
+) -> tuple[str, ...]:
+    """The named ones and all that follow from them. With none named, the whole solution.
+
+    Π and ω are no part of that: they are about how meshes differ.
+    """
+    if not named:
+        named = ["u", "breaking_time", *series_of(study, everything=not kept_only)]
+    following = [
+        derived.name
+        for derived in declared(study, Derived)
+        if derived.name not in INDICATORS and set(derived.needs) & set(named)
+    ]
+    return tuple(dict.fromkeys([*named, *following]))
+
+
+def series_of(study: Study, everything: bool) -> list[str]:
+    families = declared(study, Sampled, everything)
+    return [name for sampled in families for name in sampled.descriptions]

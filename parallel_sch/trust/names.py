@@ -1,0 +1,10 @@
+"""The names of the signs that other signs explain, so that each is written only once."""
+
+WAVE_TOO_NARROW = "wave too narrow"
+PEAK_TOO_SHARP = "peak too sharp"
+RIPPLES = "ripples"
+MISFIT_HAS_A_FLOOR = "misfit has a floor"
+SPECTRUM_NOT_RESOLVED = "spectrum not resolved"
+PARTICLES_HAVE_SPREAD = "particles have spread"
+PROFILE_NOT_RESOLVED = "profile not resolved"
+PATHS_NOT_CONVERGED = "paths not converged"
