@@ -25,7 +25,7 @@ from parallel_sch.errors import AccuracyWarning, InputError, InputWarning, Stopp
 from parallel_sch.results import Results
 from parallel_sch.results.claim import claim
 from parallel_sch.results.opening import is_hdf5
-from parallel_sch.results.preparation import Start, prepare
+from parallel_sch.results.preparation import Preparation, prepare
 from parallel_sch.results.records import Records
 from parallel_sch.results.scratch import Scratch
 from parallel_sch.results.studies import StudyLike, as_study
@@ -104,7 +104,9 @@ def run(
         return _shared(finished, call.study, world).results
 
 
-def _prepare(call: _RunCall, teams: list[schedule.Team], parallel: bool, held: ExitStack) -> Start:
+def _prepare(
+    call: _RunCall, teams: list[schedule.Team], parallel: bool, held: ExitStack
+) -> Preparation:
     """On the root: claim the file for as long as `held` lasts, and make it ready."""
     study, path = call.study, call.output
     members = schedule.shard_members(study, call.shard)
@@ -118,7 +120,7 @@ def _prepare(call: _RunCall, teams: list[schedule.Team], parallel: bool, held: E
         return prepare(path, study, members, call.overwrite, "mpio" if parallel else "serial")
 
 
-def _shared(start: Start | None, study: Study, comm: MPI.Intracomm) -> Start:
+def _shared(start: Preparation | None, study: Study, comm: MPI.Intracomm) -> Preparation:
     """The root's, on every rank. Its list of members and any given increments do not travel."""
     key = "noise.increments"
 
@@ -129,9 +131,11 @@ def _shared(start: Start | None, study: Study, comm: MPI.Intracomm) -> Start:
         return results
 
     if start is not None:
-        comm.bcast(Start(light(start.results), np.zeros(0, bool), [*map(light, start.earlier)]))
+        comm.bcast(
+            Preparation(light(start.results), np.zeros(0, bool), [*map(light, start.earlier)])
+        )
         return start
-    received: Start = comm.bcast(None)
+    received: Preparation = comm.bcast(None)
     if key in study.tables:
         cast(dict, received.results.study.tables)[key] = study.tables[key]
     return received
@@ -148,7 +152,7 @@ def _warn_of_idle_ranks(study: Study, teams: list[schedule.Team]) -> None:
 
 def _compute(
     call: _RunCall,
-    start: Start,
+    start: Preparation,
     engine_type: type[Engine],
     place: Place,
     parallel: bool,
@@ -205,7 +209,7 @@ def _compute(
     return exchange.stop
 
 
-def _finish(path: Path, start: Start, stop: Stop | None, name: object) -> Start:
+def _finish(path: Path, start: Preparation, stop: Stop | None, name: object) -> Preparation:
     """On the root: the results as they now stand, unless the run was cut short."""
     results = start.results
     to_do = int(np.sum(start.members & ~results.computed_mask()))
@@ -222,4 +226,4 @@ def _finish(path: Path, start: Start, stop: Stop | None, name: object) -> Start:
         raise stop.failure.raised_by(1)
     if stop and to_do:
         raise StoppedEarly(f"stopped by {stop.cause}, with {to_do} member(s) of {name} to do")
-    return Start(results, np.zeros(0, bool), [])
+    return Preparation(results, np.zeros(0, bool), [])

@@ -11,7 +11,7 @@ from parallel_sch.ensemble.exchange import Exchange, Work
 from parallel_sch.ensemble.groups import Place
 from parallel_sch.ensemble.parts import Part, join
 from parallel_sch.errors import StoppedEarly
-from parallel_sch.results.preparation import Start
+from parallel_sch.results.preparation import Preparation
 from parallel_sch.results.records import Records
 from parallel_sch.results.writer import Writer
 from parallel_sch.runtime.mpi import SETTING_UP, aborting, together
@@ -26,7 +26,7 @@ MANY_MEMBERS, SHORT_BATCH_SECONDS = 1024, 30.0
 class Worker:
     def __init__(
         self,
-        start: Start,
+        start: Preparation,
         engine_type: type[Engine],
         place: Place,
         exchange: Exchange,

@@ -19,7 +19,8 @@ def copy_access(original: Path, draft: Path) -> None:
         stat = original.stat()
     except OSError:
         return
-    mode, entries = stat.st_mode & 0o777 | 0o600, access_list(original)
+    mode = stat.st_mode & 0o777 | 0o600
+    entries = access_list(original)
     try:
         if draft.stat().st_gid != stat.st_gid:
             os.chown(draft, -1, stat.st_gid)

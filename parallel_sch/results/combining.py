@@ -8,7 +8,12 @@ import numpy as np
 
 from parallel_sch.results.layout import new_file
 from parallel_sch.results.reader import Results, open_unverified
-from parallel_sch.results.records import Records, checksums, completed, derived_values, field_crcs
+from parallel_sch.results.records import (
+    Records,
+    completed,
+    derived_values,
+    whole_checksums,
+)
 from parallel_sch.results.rows import Rows
 from parallel_sch.results.variables import Variables, member_variables
 from parallel_sch.results.writer import Writer
@@ -33,7 +38,8 @@ def combine(
         known = variables.keys() | member_variables(source.study).keys()
         variables |= {name: v for name, v in source.variables.items() if name not in known}
     found = [renumbered(source, study) for source in sources]
-    rows = Rows.of(study, None if members is None else np.any([members, *found], axis=0))
+    room = None if members is None else np.any([members, *found], axis=0)
+    rows = Rows.of(study, room)
 
     taken = np.zeros(rows.shape, bool)
     with new_file(path, study, variables, rows, attributes, like or path) as file:
@@ -67,5 +73,4 @@ def _converted(records: Records, old: Study, new: Study, variables: Variables) -
     values = completed(variables, records.values, variables, len(members))
     if old.diagnostics != new.diagnostics:
         values |= derived_values(new, values)
-    of_fields = [field_crcs(variables, values, cells) for cells in new.domain.cells]
-    return Records(members, values, records.paths, checksums(variables, values, of_fields))
+    return Records(members, values, records.paths, whole_checksums(new, variables, values))

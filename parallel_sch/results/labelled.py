@@ -18,14 +18,16 @@ def as_dataset(
     read: Callable[[str], np.ndarray],
     cells: int,
 ) -> xarray.Dataset:
-    by_member, axes = ("strength", "realisation"), common_axes(study)
+    by_member = ("strength", "realisation")
+    axes = common_axes(study)
     data: dict[str, Any] = {
         "status": (by_member, read("status"), {"long_name": "0 pending, 1 done, 2 failed"}),
     }
     if keeps(study, "W"):
         data["W"] = ("realisation", "time", "mode"), read("W"), {"long_name": "Brownian path"}
     for name in in_group(variables, "") + in_group(variables, group_name(cells)):
-        variable, short_name = variables[name], name.rpartition("/")[2]
+        variable = variables[name]
+        short_name = name.rpartition("/")[2]
         if short_name != "state":
             notes = {"long_name": variable.long_name}
             data[short_name] = (*by_member, *variable.dimensions), read(name), notes

@@ -32,12 +32,16 @@ from parallel_sch.results.variables import (
 from parallel_sch.study import Study
 
 FORMAT_VERSION = 2
+# Room for HDF5's own structures.
+_ROOT_BYTES = 2**15
+_GROUP_BYTES = 2**14
 _LIBRARIES = ("parallel-sch", "numpy", "scipy", "numba", "h5py", "mpi4py", "firedrake", "petsc4py")
 
 
 def provenance(study: Study, driver: str) -> dict[str, Any]:
     """The root attributes that say what computed the results."""
-    engine, mesh_free = study.solver.engine, int(not method_of(study).has_grid)
+    engine = study.solver.engine
+    mesh_free = int(not method_of(study).has_grid)
     attributes = {"engine": engine, "mesh_free": mesh_free, "hdf5_driver": driver}
     for library in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
@@ -56,7 +60,7 @@ def file_bytes(study: Study, variables: Variables, rows: Rows) -> int:
     values += sum(len(axis.values) for axis in axes.values())
     values += sum(table.size + sum(table.shape) for table in study.tables.values())
     records = members * member_bytes(variables) + 5 * strengths * realisations
-    return records + int(8 * values) + 2**15 + groups * 2**14
+    return records + int(8 * values) + _ROOT_BYTES + groups * _GROUP_BYTES
 
 
 @contextmanager

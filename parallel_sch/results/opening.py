@@ -24,14 +24,21 @@ from parallel_sch.study import Study
 from parallel_sch.study.loading import assemble
 from parallel_sch.study.tables.sources import MAPPED_BYTES
 
-Stamp = tuple[int, int, int]
+
+class Stamp(NamedTuple):
+    """Changes whenever a file is written or replaced."""
+
+    inode: int
+    size: int
+    modified: int
 
 
 class WholeReads(io.FileIO):
     """h5py takes one read to fill its buffer, but Linux gives at most 2 GiB at a time."""
 
     def readinto(self, buffer: Any) -> int:
-        view, done = memoryview(buffer).cast("B"), 0
+        view = memoryview(buffer).cast("B")
+        done = 0
         while done < len(view):
             if not (count := self._read_some(view[done:])):
                 raise OSError("it ends too soon")
@@ -56,12 +63,13 @@ def opened(path: Path) -> Iterator[tuple[h5py.File, Stamp]]:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     with raw:
-        stat, cause = os.fstat(raw.fileno()), "is not a parallel-sch results file, or is damaged"
+        stat = os.fstat(raw.fileno())
+        cause = "is not a parallel-sch results file, or is damaged"
         try:
             with h5py.File(raw, "r") as file:
                 if "_NCProperties" in file.attrs and "study" in file.attrs:
                     cause = "was saved again by xarray or netCDF, which lost part: use the original"
-                yield file, (stat.st_ino, stat.st_size, stat.st_mtime_ns)
+                yield file, Stamp(stat.st_ino, stat.st_size, stat.st_mtime_ns)
         except (OSError, RuntimeError, KeyError, tomllib.TOMLDecodeError) as error:
             raise InputError(f"{path} {cause} ({error})") from None
 
@@ -115,7 +123,8 @@ def read_stored_study(path: Path, file: h5py.File, attributes: dict[str, Any]) -
 
 
 def read_contents(file: h5py.File, study: Study, attributes: dict[str, Any]) -> Contents:
-    rows, is_first = Rows.in_file(file, study), attributes["format_version"] == 1
+    rows = Rows.in_file(file, study)
+    is_first = attributes["format_version"] == 1
     names = format1.variable_names(study) if is_first else attributes["variables"].split()
     events = format1.events(study) if is_first else {}
     axes: dict[str, Axis] = {}
@@ -131,13 +140,14 @@ def read_contents(file: h5py.File, study: Study, attributes: dict[str, Any]) -> 
     for name in names:
         dataset = file[name]
         own = range(2 if rows.listed is None else 1, dataset.ndim)
-        long_name, event, watches = (
-            _plain(dataset.attrs.get(key, "")) for key in ("long_name", "event", "watches")
-        )
         scales = (h5py.h5ds.iterate(dataset.id, n, lambda scale: scale) for n in own)
-        own_axes = tuple(axis(name.rpartition("/")[0], scale) for scale in scales)
-        event = events.get(name, event)
-        variables[name] = Variable(own_axes, long_name, dataset.dtype.str, event, watches)
+        variables[name] = Variable(
+            axes=tuple(axis(name.rpartition("/")[0], scale) for scale in scales),
+            long_name=_plain(dataset.attrs.get("long_name", "")),
+            dtype=dataset.dtype.str,
+            event=events.get(name, _plain(dataset.attrs.get("event", ""))),
+            watches=_plain(dataset.attrs.get("watches", "")),
+        )
     return Contents(variables, rows, file["checksum"][...])
 
 

@@ -22,7 +22,7 @@ from parallel_sch.results.variables import lacks_measurements, member_variables
 from parallel_sch.study import Study, schema
 
 
-class Start(NamedTuple):
+class Preparation(NamedTuple):
     results: Results
     """The file to write. If `time.end` was raised, it replaces the output only once complete."""
     members: np.ndarray
@@ -31,33 +31,36 @@ class Start(NamedTuple):
     """Shorter runs to go on from, the longest first."""
 
 
-def prepare(path: Path, study: Study, members: np.ndarray, overwrite: bool, driver: str) -> Start:
+def prepare(
+    path: Path, study: Study, members: np.ndarray, overwrite: bool, driver: str
+) -> Preparation:
     attributes = provenance(study, driver)
     if overwrite or not path.exists():
         results = combine(path, study, attributes, [], members)
         Scratch(path, study).clear()
-        return Start(results, members, [])
+        return Preparation(results, members, [])
 
     stored, study = resumable(path, study)
-    scratch, earlier = Scratch(path, study), []
+    scratch = Scratch(path, study)
+    earlier = []
     changes = study.differences(stored.study) or (members & ~renumbered(stored, study)).any()
     if changes and not os.access(path, os.W_OK):
         raise InputError(f"cannot write {path}: it is read-only")
-    if not _can_serve(stored.study, study):
+    if not _can_serve(stored.study, study):  # Finished members must be stepped again, or further.
         members = members | renumbered(stored, study)
         earlier = [*_begun_extensions(scratch, study), stored]
         if not _can_serve(earlier[0].study, study):
             with writing(scratch.folder):
                 scratch.make_folder()
             results = combine(scratch.extension(), study, attributes, [], members, like=path)
-            return Start(results, members, earlier)
+            return Preparation(results, members, earlier)
         stored = earlier.pop(0)
 
     to_do = members & ~renumbered(stored, study)
     if study.differences(stored.study) or (to_do.any() and not _has_room(stored, to_do)):
         stored = combine(stored.path, study, attributes, [stored], members)
     stored.study = study
-    return Start(stored, to_do, earlier)
+    return Preparation(stored, to_do, earlier)
 
 
 def resumable(path: Path, study: Study) -> tuple[Results, Study]:
@@ -71,10 +74,11 @@ def resumable(path: Path, study: Study) -> tuple[Results, Study]:
     if study.given.time.sample_every is None and study.time.step == stored.study.time.step:
         study = with_sampling_of(stored.study, study)
     if keys := _conflicts(study, stored.study):
+        values = "values" if len(keys) > 1 else "value"
         raise InputError(
             f"{path} holds a different study: it differs in "
             f"{', '.join(_both_values(key, study, stored.study) for key in keys)}. To add to it, "
-            f"give the study the file's value{'s' * (len(keys) > 1)}, or name the file itself as "
+            f"give the study the file's {values}, or name the file itself as "
             "the study. Choose another file to keep both, or pass --overwrite to destroy its "
             f"{np.sum(stored.status != Status.PENDING)} finished member(s) and start afresh"
         )
@@ -93,16 +97,19 @@ def _can_serve(stored: Study, study: Study) -> bool:
 
 
 def _both_values(key: str, study: Study, stored: Study) -> str:
-    ours, theirs = (s.to_keys().get(key, "not set") for s in (study, stored))
+    ours = study.to_keys().get(key, "not set")
+    theirs = stored.to_keys().get(key, "not set")
     return key if ours == theirs else f"{key} ({ours!s:.60} here, {theirs!s:.60} in the file)"
 
 
 def _conflicts(study: Study, stored: Study) -> list[str]:
     """The differences that are no mere extension."""
-    end, old_snapshots = stored.clock.steps, set(stored.clock.snapshot_steps)
+    end = stored.clock.steps
+    old_snapshots = set(stored.clock.snapshot_steps)
     is_longer = study.time.end > stored.time.end
     # One more at the old end can be drawn from the final state.
-    added = {step for step in study.clock.snapshot_steps if step <= end - is_longer} - old_snapshots
+    last = end - 1 if is_longer else end
+    added = {step for step in study.clock.snapshot_steps if step <= last} - old_snapshots
     keeps_snapshots = not added and old_snapshots <= set(study.clock.snapshot_steps)
     is_thinned = study.clock.stride % stored.clock.stride == 0 and study.clock.has_few_samples
     allowed = dict.fromkeys((f"diagnostics.{key}" for key in schema.THRESHOLDS), True) | {
@@ -128,10 +135,8 @@ def _begun_extensions(scratch: Scratch, study: Study) -> list[Results]:
 
 
 def _has_room(stored: Results, members: np.ndarray) -> bool:
-    needed, held = (
-        {name: variable.shape for name, variable in variables.items()}
-        for variables in (member_variables(stored.study), stored.variables)
-    )
+    needed = {name: variable.shape for name, variable in member_variables(stored.study).items()}
+    held = {name: variable.shape for name, variable in stored.variables.items()}
     return (
         stored.attributes["format_version"] == FORMAT_VERSION
         and needed.items() <= held.items()

@@ -16,7 +16,7 @@ import numpy as np
 from parallel_sch.engines.catalogue import Method, is_exact_in_space, method_of
 from parallel_sch.errors import InputError, InputWarning, nearest_hint
 from parallel_sch.results import opening
-from parallel_sch.results.records import Records, Status, checksums, crcs, field_crcs
+from parallel_sch.results.records import Records, Status, whole_checksums
 from parallel_sch.results.rows import read_rows
 from parallel_sch.results.variables import Variable, blank_value, member_bytes
 from parallel_sch.study import Member, Study
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _BLOCK_BYTES = 2**24
 _INDEX_BYTES = 64  # that go with each member in a block
+_IDENTIFYING = "study", "format_version"  # attributes, which no job changes
 
 Datasets = Callable[[str], h5py.Dataset]
 
@@ -50,7 +51,9 @@ class Results:
     def __init__(
         self, path: Path, study: Study, attributes: dict[str, Any], status: np.ndarray
     ) -> None:
-        self.path, self.study, self.attributes = Path(path).resolve(), study, attributes
+        self.path = Path(path).resolve()
+        self.study = study
+        self.attributes = attributes
         self.status = status
         with opening.opened(self.path) as (file, self._stamp):
             self.variables, self.rows, self._checksums = opening.read_contents(
@@ -99,7 +102,8 @@ class Results:
         """The members that are done or have failed. A deterministic one is realisation 0."""
         over = self.status != Status.PENDING
         if (deterministic := self.rows.deterministic_index) is not None:
-            over[deterministic, 0], over[deterministic, 1:] = over[deterministic].all(), False
+            over[deterministic, 0] = over[deterministic].all()
+            over[deterministic, 1:] = False
         return over
 
     def computed(self) -> set[Member]:
@@ -140,7 +144,8 @@ class Results:
                 raise self.unknown(name)
             values = file[name][...]
         if name == "W":
-            stored, values = values, np.full((self.status.shape[1], *values.shape[1:]), np.nan)
+            stored = values
+            values = np.full((self.status.shape[1], *stored.shape[1:]), np.nan)
             values[self.rows.paths] = stored
             values[~self.finished_paths] = np.nan
         elif name in self.variables or name == "checksum":
@@ -202,23 +207,22 @@ class Results:
         """Which members claim to be finished, but do not match their checksums."""
         damaged = (self.status != Status.PENDING) & (self.rows.numbers < 0)
         dataset = functools.cache(file.__getitem__)
-        is_first = self.attributes["format_version"] == 1
         for strength, row in enumerate(damaged):
             for records in self._records(dataset, strength, np.flatnonzero(~row)):
-                realisations, is_noisy = records.members[:, 1], self._has_paths(strength)
-                of_fields = [
-                    field_crcs(self.variables, records.values, n) for n in self.study.domain.cells
-                ]
-                paths = [records.paths] if is_first and is_noisy else []
-                found = checksums(self.variables, records.values, of_fields, paths)
-                wrong = (found != records.checksums) | (
-                    records.status != self.status[strength, realisations]
-                )
-                if is_noisy and not is_first:
-                    stored = self._of_paths(dataset("W_checksum"), realisations)
-                    wrong |= crcs([records.paths], len(stored)) != stored
-                row[realisations] = wrong
+                row[records.members[:, 1]] = self._fails_checks(dataset, strength, records)
         return damaged
+
+    def _fails_checks(self, dataset: Datasets, strength: int, records: Records) -> np.ndarray:
+        realisations = records.members[:, 1]
+        is_format1 = self.attributes["format_version"] == 1
+        has_paths = self._has_paths(strength)
+        paths = records.paths if has_paths and is_format1 else None
+        found = whole_checksums(self.study, self.variables, records.values, paths)
+        fails = found != records.checksums
+        fails |= records.status != self.status[strength, realisations]
+        if has_paths and not is_format1:
+            fails |= records.path_checksums != self._of_paths(dataset("W_checksum"), realisations)
+        return fails
 
     def _blocks(
         self,
@@ -229,32 +233,26 @@ class Results:
     ) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
         variables = {name: self.variables[name] for name in names}
         status = self.status[strength]
-        chosen = (
-            np.flatnonzero(status)
-            if realisations is None
-            else realisations[status[realisations] != 0]
-        )
-        of_path = (
-            8 * len(self.study.clock.sample_steps) * len(self.study.basis) * self.rows.has_paths
-        )
-        size = max(1, _BLOCK_BYTES // (member_bytes(variables) + of_path + _INDEX_BYTES))
-        edges = chosen.searchsorted(np.arange(size, len(status), size))
-        for block in filter(len, np.split(chosen, edges)):
-            yield (
-                block,
-                {name: self.rows.read(dataset(name), strength, block) for name in variables},
-            )
+        if realisations is None:
+            finished = np.flatnonzero(status)
+        else:
+            finished = realisations[status[realisations] != Status.PENDING]
+        bytes_each = member_bytes(variables) + _INDEX_BYTES
+        if self.rows.has_paths:
+            bytes_each += 8 * len(self.study.clock.sample_steps) * len(self.study.basis)
+        size = max(1, _BLOCK_BYTES // bytes_each)
+        edges = finished.searchsorted(np.arange(size, len(status), size))
+        for block in filter(len, np.split(finished, edges)):
+            values = {name: self.rows.read(dataset(name), strength, block) for name in variables}
+            yield block, values
 
     def _records(
         self, dataset: Datasets, strength: int, realisations: np.ndarray
     ) -> Iterator[Records]:
         for block, values in self._blocks(dataset, self.variables, strength, realisations):
-            is_deterministic = not self._has_paths(strength)
-            paths = (
-                np.empty((len(block), 0, 0))
-                if is_deterministic
-                else self._of_paths(dataset("W"), block)
-            )
+            paths = np.empty((len(block), 0, 0))
+            if self._has_paths(strength):
+                paths = self._of_paths(dataset("W"), block)
             members = np.column_stack([np.full(len(block), strength), block])
             yield Records(members, values, paths, self._checksums[strength, block])
 
@@ -270,13 +268,12 @@ class Results:
         with opening.opened(self.path) as (file, stamp):
             attributes = opening.read_attributes(self.path, file)
             over = self.status != Status.PENDING
-            is_same = (
-                all(attributes[key] == self.attributes[key] for key in ("study", "format_version"))
-                and stamp[1] == self._stamp[1]
-                and not ((file["checksum"][...] != self._checksums) & over).any()
-            )
+            is_same = all(attributes[key] == self.attributes[key] for key in _IDENTIFYING)
+            is_same = is_same and stamp.size == self._stamp.size
+            is_same = is_same and not ((file["checksum"][...] != self._checksums) & over).any()
             # A job may be adding to an unfinished file. Any other change calls for the checksums.
-            is_expected = stamp == self._stamp or (stamp[0] == self._stamp[0] and not self.finished)
+            is_growing = stamp.inode == self._stamp.inode and not self.finished
+            is_expected = stamp == self._stamp or is_growing
             if not is_same or (not is_expected and self.damaged(file).any()):
                 raise InputError(
                     f"{self.path} has been replaced or changed since it was opened: open it again"

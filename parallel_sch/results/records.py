@@ -46,7 +46,7 @@ def crcs(arrays: Iterable[np.ndarray], members: int) -> np.ndarray:
     """For each member, the CRC-32 of its rows of the arrays, one after another."""
     parts = [np.ascontiguousarray(a).reshape(members, -1).view("u1") for a in arrays if a.size]
     if sum(part.shape[1] for part in parts) <= min(_SHORT_ROW, members / 8):
-        # A call for each member would cost more than going down all the rows a byte at a time.
+        # A call for each member would cost more than Sarwate's table, for all the rows at once.
         state = np.full(members, 0xFFFFFFFF, "<u4")
         for column in (column for part in parts for column in part.T):
             state = _CRC_TABLE.take(state.view("u1")[::4] ^ column) ^ state >> 8
@@ -67,14 +67,27 @@ def checksums(
     variables: Variables,
     values: Mapping[str, np.ndarray],
     of_fields: Sequence[np.ndarray],
-    paths: Sequence[np.ndarray] = (),
+    paths: np.ndarray | None = None,
 ) -> np.ndarray:
     """Fields enter by a CRC for each resolution, so that they need not leave their owners.
 
     Only format 1 has `paths` in a member's checksum.
     """
     arrays = [values[name] for name in in_group(variables, "")]
-    return crcs([*arrays, *paths, np.column_stack(of_fields)], len(arrays[0]))
+    if paths is not None:
+        arrays.append(paths)
+    return crcs([*arrays, np.column_stack(of_fields)], len(arrays[0]))
+
+
+def whole_checksums(
+    study: Study,
+    variables: Variables,
+    values: Mapping[str, np.ndarray],
+    paths: np.ndarray | None = None,
+) -> np.ndarray:
+    """The same, where the values include every field."""
+    of_fields = [field_crcs(variables, values, cells) for cells in study.domain.cells]
+    return checksums(variables, values, of_fields, paths)
 
 
 def derived_values(study: Study, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -86,12 +99,14 @@ def completed(
     variables: Variables, values: Mapping[str, np.ndarray], names: Iterable[str], members: int
 ) -> dict[str, np.ndarray]:
     """The named variables in the file's own types, and blank where `values` lacks them."""
-    return {
-        name: _fitted(np.asarray(values[name], variables[name].dtype), variables[name].shape)
-        if name in values
-        else variables[name].blank(members)
-        for name in names
-    }
+    found = {}
+    for name in names:
+        variable = variables[name]
+        if name in values:
+            found[name] = _fitted(np.asarray(values[name], variable.dtype), variable.shape)
+        else:
+            found[name] = variable.blank(members)
+    return found
 
 
 def _fitted(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -96,6 +96,5 @@ def stretches(numbers: np.ndarray) -> Iterator[slice]:
 def read_rows(dataset: h5py.Dataset, lead: tuple[int, ...], numbers: np.ndarray) -> np.ndarray:
     first = numbers.min()
     block = dataset[(*lead, slice(first, numbers.max() + 1))]
-    return (
-        block if np.array_equal(numbers - first, np.arange(len(block))) else block[numbers - first]
-    )
+    is_whole = np.array_equal(numbers - first, np.arange(len(block)))
+    return block if is_whole else block[numbers - first]

@@ -10,7 +10,8 @@ from parallel_sch.study import Study
 class Scratch:
     def __init__(self, results_path: Path, study: Study) -> None:
         self.folder = results_path.with_name(results_path.name + ".checkpoints")
-        self._results_path, self._steps = results_path, study.clock.steps
+        self._results_path = results_path
+        self._steps = study.clock.steps
 
     def make_folder(self) -> None:
         self.folder.mkdir(folder_mode(self._results_path), exist_ok=True)

@@ -85,7 +85,7 @@ def lacks_measurements(stored: Study, study: Study) -> bool:
     def measured(of: Study) -> dict[str, tuple[int, ...]]:
         derived = {item.name for item in declared(of, Derived)}
         sizes = {name: v.shape[2:] for name, v in _member_variables(of) if name not in derived}
-        return sizes | dict.fromkeys(["W"] * keeps(of, "W"), ())
+        return sizes | {"W": ()} if keeps(of, "W") else sizes
 
     return not measured(study).items() <= measured(stored).items()
 
@@ -100,10 +100,12 @@ def _member_variables(study: Study) -> Iterator[tuple[str, Variable]]:
     for sampled in declared(study, Sampled):
         for name, text in sampled.descriptions.items():
             yield name, Variable((*by_cells, axes["time"], *sampled.axes), text)
-    for d in declared(study, Derived):
-        yield d.name, Variable(by_cells * d.by_cells, d.description, "<f8", d.event, d.watches)
+    for derived in declared(study, Derived):
+        own_axes = by_cells if derived.by_cells else ()
+        notes = {"event": derived.event, "watches": derived.watches}
+        yield derived.name, Variable(own_axes, derived.description, **notes)
 
-    broken = "the wave has broken" * method_of(study).follows_breaking
+    broken = "the wave has broken" if method_of(study).follows_breaking else ""
     text = "time at which a peakon first meets an antipeakon"
     yield "breaking_time", Variable(by_cells, text, event=broken)
     yield "failure_time", Variable((), "time at which the member failed")

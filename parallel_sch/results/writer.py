@@ -63,8 +63,10 @@ class Writer:
         self, file: h5py.File, rows: Rows, has_path: np.ndarray, parallel: bool = False
     ) -> None:
         self.parallel = parallel  # Asking the file for its driver would be a collective call.
-        self._file, self._path = file, Path(file.filename)
-        self._rows, self._everyone = rows, Rows(rows.shape, rows.deterministic_index)
+        self._file = file
+        self._path = Path(file.filename)
+        self._rows = rows
+        self._everyone = Rows(rows.shape, rows.deterministic_index)
         self._has_path = has_path.copy()
         self._unsettled: list[tuple[np.ndarray, np.ndarray]] = []
         self._dataset = functools.cache(lambda name: file[name].id)
@@ -84,7 +86,8 @@ class Writer:
 
     def settle(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """Sync all that is committed, and only then write its statuses. Returns those."""
-        settled, self._unsettled = self._unsettled, []
+        settled = self._unsettled
+        self._unsettled = []
         if settled:
             self.flush()
             for members, status in settled:
@@ -105,9 +108,11 @@ class Writer:
             ~(self._rows.is_deterministic(strengths) | self._has_path[realisations])
         )
         realisations, first = np.unique(realisations[new], return_index=True)
-        numbers, rows = self._rows.paths.searchsorted(realisations), new[first]
+        numbers = self._rows.paths.searchsorted(realisations)
+        rows = new[first]
         for part in stretches(numbers):
-            index, own = (slice(numbers[part.start], numbers[part.stop - 1] + 1),), rows[part]
+            index = (slice(numbers[part.start], numbers[part.stop - 1] + 1),)
+            own = rows[part]
             is_run = (np.diff(own) == 1).all()
             self._write("W", index, records.paths[slice(own[0], own[-1] + 1) if is_run else own])
             self._write("W_checksum", index, records.path_checksums[own])
@@ -130,16 +135,19 @@ class Writer:
         for part, index in rows.runs(members):
             for name, array in values.items():
                 self._write(name, index, array[part])
-        # Strength 0 stands for every realisation.
-        for row in (
-            np.flatnonzero(rows.is_deterministic(members[:, 0])) if rows.listed is None else ()
-        ):
-            for name, array in values.items():
-                size = max(1, _COPY_BYTES // max(1, array[row].nbytes))
-                for start in range(1, rows.shape[1], size):
-                    stop = min(start + size, rows.shape[1])
-                    copies = np.broadcast_to(array[row], (stop - start, *array.shape[1:]))
-                    self._write(name, (members[row, 0], slice(start, stop)), copies)
+        if rows.listed is None:
+            for row in np.flatnonzero(rows.is_deterministic(members[:, 0])):
+                for name, array in values.items():
+                    self._repeat(name, members[row, 0], array[row])
+
+    def _repeat(self, name: str, strength: int, value: np.ndarray) -> None:
+        """A deterministic member stands for every later realisation too."""
+        realisations = self._rows.shape[1]
+        size = max(1, _COPY_BYTES // max(1, value.nbytes))
+        for start in range(1, realisations, size):
+            stop = min(start + size, realisations)
+            copies = np.broadcast_to(value, (stop - start, *value.shape))
+            self._write(name, (strength, slice(start, stop)), copies)
 
     def _write(self, name: str, index: Index, values: np.ndarray) -> None:
         """`dataset[index] = values`, at a fraction of the cost. The index ends with a slice."""
@@ -147,7 +155,8 @@ class Writer:
             return
         *lead, rows = index
         assert isinstance(rows, slice)
-        dataset, shape = self._dataset(name), (1,) * len(lead) + values.shape
+        dataset = self._dataset(name)
+        shape = (1,) * len(lead) + values.shape
         target = dataset.get_space()
         target.select_hyperslab((*lead, rows.start) + (0,) * (values.ndim - 1), shape)
         with writing(self._path):
