@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_sch.engines import engine_for
-from parallel_sch.errors import InputError, InputWarning
+from parallel_sch.errors import InputError
 from parallel_sch.estimation.finding import Finding
 from parallel_sch.results.records import without_nan
 from parallel_sch.simulation.simulation import Simulation
@@ -120,11 +119,9 @@ class Estimate:
             "solver.spacing": "graded",
             "solver.stretch": member.stretch,
         }
-        # The increments of a rare path may well have an unusual variance.
-        with warnings.catch_warnings(action="ignore", category=InputWarning):
-            study = read_study(self.study, changes)
-        engine = engine_for(study, quietly=True)(study, member.cells)
-        return Simulation.from_normals(engine, member.start[None])
+        # The estimate has judged this study, and a rare path may well have an unusual variance.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            return Simulation(read_study(self.study, changes), normals=member.start[None])
 
     def to_dict(self) -> dict[str, Any]:
         """Convert to plain data for JSON, with None in place of NaN and ∞."""

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from parallel_sch.engines import Engine, catalogue, engine_for
+from parallel_sch.engines import Engine, build_engine, catalogue
 from parallel_sch.engines.catalogue import particle_count
 from parallel_sch.estimation.monitoring import CORRECTED_ORDER, SAMPLED_ORDER, Monitoring
 from parallel_sch.estimation.points import Layout
@@ -156,7 +156,7 @@ class Levels:
         return read_study(self._study, changes)
 
     def _engine(self, level: int) -> Engine:
-        return engine_for(self.study(level), quietly=True)(self.study(level), self.cells(level))
+        return build_engine(self.study(level), quietly=True)
 
     def _end_and_samples(self) -> tuple[float, int | None]:
         """Also the intervals between samples: 1 if only the end matters, None if all times do."""

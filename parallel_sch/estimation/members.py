@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_sch import trust
-from parallel_sch.engines import Engine, engine_for
+from parallel_sch.engines import Engine, build_engine
 from parallel_sch.engines.catalogue import member_seconds
 from parallel_sch.estimation import observation
 from parallel_sch.estimation.journal import Journal
@@ -75,7 +75,7 @@ class Members:
         stride = max(1, levels.steps(level) // _SIGN_SAMPLES)
         changes = {"diagnostics.keep": None, "time.sample_every": stride * levels.step(level)}
         study = read_study(levels.study(level), changes)
-        engine = engine_for(study, quietly=True)(study, levels.cells(level))
+        engine = build_engine(study, quietly=True)
         recording = self._recording(engine, normals)
         self._journal.advance(recording)
         recording.failure_reason[:] = 0  # Failures are counted in full among the missing values.

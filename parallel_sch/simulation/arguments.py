@@ -33,6 +33,13 @@ def checked_increments(
     return increments
 
 
+def checked_normals(values: ArrayLike, members: int, names: int) -> np.ndarray:
+    normals = real("normals", values)
+    if normals.shape != (members, names) or not np.isfinite(normals).all():
+        raise InputError(f"normals must be finite, and shaped ({members}, {names}) for this study")
+    return normals.copy()
+
+
 def whole_numbers(name: str, values: ArrayLike, limit: int) -> np.ndarray:
     chosen = np.asarray(values)
     fits = chosen.ndim == 1 and chosen.size and chosen.dtype.kind in "iu"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,20 +12,29 @@ from parallel_sch.diagnostics import Derived, Final, Sampled, declared
 from parallel_sch.engines import Engine, StepStatus
 from parallel_sch.engines.catalogue import entry_of
 from parallel_sch.model.outcome import Outcome
-from parallel_sch.simulation.paths import Paths
-from parallel_sch.simulation.simulation import Arrays, Simulation
+from parallel_sch.simulation.paths import Increments, Paths
+from parallel_sch.simulation.time_loop import TimeLoop
 from parallel_sch.study import Study
 from parallel_sch.trust import Evidence
 
+Arrays = dict[str, np.ndarray]
 Decision = Callable[["Recording"], np.ndarray | None]
 
-_DECISIONS = 20
+_DECISIONS = 20  # times in a run that a Decision is asked for
 _MEASURED_TOGETHER = 2**15  # numbers in states. With fewer, the calls cost more than the measuring.
 
 
 def state_name(study: Study) -> str:
     """Which of a resolution's fields a finished member can be continued from."""
     return "state" if entry_of(study).state_size else "u_final"
+
+
+class _Sample(NamedTuple):
+    """The states of some members at a sample, waiting to be measured."""
+
+    rows: np.ndarray
+    number: int
+    states: np.ndarray
 
 
 class Recording:
@@ -34,6 +44,7 @@ class Recording:
         self,
         engine: Engine,
         members: ArrayLike,
+        *,
         paths: Paths | None = None,
         points: int | None = None,
         normals: np.ndarray | None = None,
@@ -42,12 +53,16 @@ class Recording:
         """A member is a row of two indices.
 
         The next three arguments replace the study's own paths, grid for snapshots, and starts.
-        `first_block` is as for `Simulation.from_states`.
+        `first_block` is as for a TimeLoop.
         """
-        self._paths, self._first_block = paths, first_block
+        self._paths = paths
+        self._first_block = first_block
         members = np.asarray(members)
-        self.engine, self.members, self.cells = engine, members, engine.cells
-        study, clock = engine.study, engine.study.clock
+        self.engine = engine
+        self.members = members
+        self.cells = engine.cells
+        study = engine.study
+        clock = engine.study.clock
         self._sampled = declared(study, Sampled)
         self._final = [final for final in declared(study, Final) if final.cells == self.cells]
 
@@ -59,7 +74,7 @@ class Recording:
             for sampled in self._sampled
             for name in sampled.descriptions
         }
-        self._unmeasured: list[tuple[np.ndarray, int, np.ndarray]] = []  # rows, sample, states
+        self._unmeasured: list[_Sample] = []
         self.steps = np.zeros(len(members), int)
         if normals is None:
             normals = study.starts.normals(members[:, 1])
@@ -67,10 +82,12 @@ class Recording:
         self.states = engine.initial_states(normals)
         self.draws = {f"parameter_{k}": v for k, v in study.starts.parameters(normals).items()}
         self.snapshots = blank(len(clock.snapshot_steps), points or len(study.grid(self.cells)))
-        self.breaking_time, self.failure_time = blank(), blank()
+        self.breaking_time = blank()
+        self.failure_time = blank()
         self.failure_reason = np.zeros(len(members), "i1")
-        invalid = np.isnan(self.states[:, 0])
-        self.failure_reason[invalid], self.failure_time[invalid] = Outcome.BAD_DRAW, 0
+        invalid = ~self.is_live
+        self.failure_reason[invalid] = Outcome.BAD_DRAW
+        self.failure_time[invalid] = 0
 
     @property
     def progress(self) -> Arrays:
@@ -80,9 +97,13 @@ class Recording:
         return self.series | {name: getattr(self, name) for name in names}
 
     @property
+    def is_live(self) -> np.ndarray:
+        """Which members have not ended early."""
+        return ~np.isnan(self.states[:, 0])
+
+    @property
     def steps_left(self) -> int:
-        is_live = ~np.isnan(self.states[:, 0])
-        return int(np.sum(self.engine.study.clock.steps - self.steps[is_live]))
+        return int(np.sum(self.engine.study.clock.steps - self.steps[self.is_live]))
 
     def restore(self, row: int, saved: Mapping[str, np.ndarray]) -> None:
         """Put a member where it was. A series may be shorter than ours, or absent."""
@@ -97,16 +118,15 @@ class Recording:
 
         `is_decided` is asked now and then which members need go no further.
         """
-        is_live = ~np.isnan(self.states[:, 0])
         # Checkpoints may have left members at different steps.
-        cohorts = [np.flatnonzero(is_live & (self.steps == n)) for n in np.unique(self.steps)]
+        cohorts = [np.flatnonzero(self.is_live & (self.steps == n)) for n in np.unique(self.steps)]
         for rows in filter(len, cohorts):
             yield from self._advance_cohort(rows, is_decided)
         self._measure_samples()
 
     def final_fields(self) -> Arrays:
         """The snapshots and what is measured at the end, once the members are there."""
-        live = np.flatnonzero(~np.isnan(self.states[:, 0]))
+        live = np.flatnonzero(self.is_live)
         fields = self.engine.fields(self.states[live]) if len(live) else None
         arrays = {"u": self.snapshots, state_name(self.engine.study): self.states}
         for final in self._final:
@@ -131,7 +151,8 @@ class Recording:
 
     def evidence(self, fields: Arrays) -> Iterator[Evidence]:
         """For each strength, once the members are at the end, given their `final_fields`."""
-        study, strengths = self.engine.study, self.members[:, 0]
+        study = self.engine.study
+        strengths = self.members[:, 0]
         values = self.series | fields | self.event_times() | {"failure_reason": self.failure_reason}
         values["u_start"] = study.starts.velocities(self._normals, study.grid(self.cells))
         for index in np.unique(strengths):
@@ -139,55 +160,59 @@ class Recording:
             yield Evidence(study, study.noise.strengths[index], study.clock.sample_times, own)
 
     def _advance_cohort(self, rows: np.ndarray, is_decided: Decision | None) -> Iterator[int]:
-        study, clock = self.engine.study, self.engine.study.clock
+        study = self.engine.study
+        clock = self.engine.study.clock
         strengths, realisations = self.members[rows].T
         states = self.states if len(rows) == len(self.members) else self.states[rows]
-        simulation = Simulation.from_states(
+        loop = TimeLoop(
             self.engine,
             states,
             np.array(study.noise.strengths)[strengths],
-            realisations.tolist(),
-            int(self.steps[rows[0]]),
-            self._paths,
-            self._first_block,
+            Increments(study, realisations.tolist(), self._paths),
+            step=int(self.steps[rows[0]]),
+            first_block=self._first_block,
         )
         stops = np.union1d(clock.sample_steps, clock.snapshot_steps)
-        self._record(rows[simulation.live], simulation.step)
-        noted = simulation.fates
-        for number, stop in enumerate(stops[stops > simulation.step].tolist(), 1):
-            for taken in simulation.blocks(stop - simulation.step):
-                self.steps[rows] = simulation.step
+        between_decisions = len(stops) // _DECISIONS + 1
+        self._record(rows[loop.states.live], loop.step)
+        noted = loop.status
+        for number, stop in enumerate(stops[stops > loop.step].tolist(), 1):
+            for member_steps in loop.blocks(stop - loop.step):
+                # All is brought up to date, as the caller may stop here and take a checkpoint.
+                self.steps[rows] = loop.step
                 if states is not self.states:
                     self.states[rows] = states
-                if simulation.fates is not noted:
-                    noted = simulation.fates
+                if loop.status is not noted:
+                    noted = loop.status
                     self._note(noted, rows)
-                if simulation.step == stop:
-                    self._record(rows[simulation.live], stop)
-                yield taken
-            if is_decided and number % (len(stops) // _DECISIONS + 1) == 0:
+                if loop.step == stop:
+                    self._record(rows[loop.states.live], stop)
+                yield member_steps
+            if is_decided and number % between_decisions == 0:
                 self._measure_samples()
                 if (decided := is_decided(self)) is not None:
-                    simulation.retire(np.flatnonzero(decided[rows]))
-            if not len(simulation.live):
+                    loop.states.end(np.flatnonzero(decided[rows]))
+            if not len(loop.states.live):
                 return
 
-    def _note(self, fates: StepStatus, rows: np.ndarray) -> None:
+    def _note(self, status: StepStatus, rows: np.ndarray) -> None:
         dt = self.engine.study.time.step
-        self.breaking_time[rows] = np.fmin(self.breaking_time[rows], fates.broke * dt)
-        self.failure_time[rows], self.failure_reason[rows] = fates.failed * dt, fates.reason
+        self.breaking_time[rows] = np.fmin(self.breaking_time[rows], status.broke * dt)
+        self.failure_time[rows] = status.failed * dt
+        self.failure_reason[rows] = status.reason
 
     def _record(self, live: np.ndarray, step: int) -> None:
         if not len(live):
             return
-        clock, is_everyone = self.engine.study.clock, len(live) == len(self.members)
+        clock = self.engine.study.clock
+        is_everyone = len(live) == len(self.members)
         states = self.states if is_everyone else self.states[live]
         if (snapshot := _index(clock.snapshot_steps, step)) is not None:
             fields = self.engine.fields(states)
             self.snapshots[live, snapshot] = fields.on_grid(self.snapshots.shape[2])
         if (sample := _index(clock.sample_steps, step)) is not None:
             is_enough = (len(self._unmeasured) + 1) * states.size >= _MEASURED_TOGETHER
-            self._unmeasured.append((live, sample, states if is_enough else states.copy()))
+            self._unmeasured.append(_Sample(live, sample, states if is_enough else states.copy()))
             if is_enough:
                 self._measure_samples()
 

@@ -1,38 +1,49 @@
-"""The one time loop, which `solve`, `run` and a user's own script all drive."""
+"""Members that a user's own script steps, measures, edits and resamples."""
 
 from __future__ import annotations
 
-import copy
 import numbers
-import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_sch import trust
 from parallel_sch.diagnostics import Final, Sampled, declared
-from parallel_sch.engines import Engine, StepStatus, engine_for
+from parallel_sch.engines import build_engine
 from parallel_sch.errors import AccuracyWarning, InputError
 from parallel_sch.model.fields import Fields
 from parallel_sch.model.outcome import Outcome, describe_failure
 from parallel_sch.results.studies import StudyLike, as_study
 from parallel_sch.simulation.arguments import (
     checked_increments,
+    checked_normals,
     chosen_realisations,
     real,
     whole_numbers,
 )
-from parallel_sch.simulation.paths import Increments, Paths
+from parallel_sch.simulation.paths import Increments
+from parallel_sch.simulation.recording import Arrays
 from parallel_sch.simulation.states import States
+from parallel_sch.simulation.time_loop import TimeLoop
 from parallel_sch.study import Study, read_study
 
-Arrays = dict[str, np.ndarray]
 
-BLOCK_SECONDS = 0.1  # Signals and messages are attended to between blocks.
+class _Origin(NamedTuple):
+    """Since when, and from what, the waves have been left to themselves."""
+
+    step: int
+    states: States
+
+
+class _Loan(NamedTuple):
+    """The u that was handed out, and a copy by which edits to it are found."""
+
+    u: np.ndarray
+    before: np.ndarray
 
 
 class Simulation:
@@ -47,13 +58,13 @@ class Simulation:
         strength: The strength of the noise, by default the study's first that is not zero.
         cells: The resolution, by default the study's finest.
         realisations: The realisation of each member, in place of `members`.
+        normals: The standard normal numbers behind a random start, in place of those that the
+            realisations draw. They are shaped (member, name), for the names in
+            `study.starts.names`.
     """
 
-    step: int
-    """The number of steps that have been taken."""
     x: np.ndarray
     """The points at which `u` is given."""
-    _origin: tuple[int, States]  # since when, and from what, the wave has been left to itself
 
     def __init__(
         self,
@@ -63,73 +74,50 @@ class Simulation:
         strength: float | None = None,
         cells: int | None = None,
         realisations: Sequence[int] | None = None,
+        normals: ArrayLike | None = None,
     ) -> None:
         chosen = chosen_realisations(members, realisations)
-        study = narrowed(as_study(study), strength, cells)
-        engine = engine_for(study)(study, study.domain.cells[0])
-        self._start(engine, study.starts.normals(chosen), chosen)
+        self.study = study = narrowed(as_study(study), strength, cells)
+        self._engine = build_engine(study)
+        self.x = study.grid(self._engine.cells)
+        if normals is None:
+            self._normals = study.starts.normals(chosen)
+        else:
+            self._normals = checked_normals(normals, len(chosen), len(study.starts.names))
+
+        states = self._engine.initial_states(self._normals)
+        strengths = np.full(len(states), study.noise.strengths[0])
+        self._loop = TimeLoop(self._engine, states, strengths, Increments(study, chosen))
+        self._origin = _Origin(0, States(states.copy()))
+        self._loan: _Loan | None = None
+        self._is_assigned = False
+
+        is_invalid = np.isnan(states[:, 0])
+        self._loop.status.reason[is_invalid] = Outcome.BAD_DRAW
+        self._loop.status.failed[is_invalid] = 0
+        self._warn_of_failures(is_invalid)
         for issue in trust.foreseen(study):
             warnings.warn(issue.text, AccuracyWarning, stacklevel=2)
-
-    @classmethod
-    def from_normals(cls, engine: Engine, normals: np.ndarray) -> Simulation:
-        """Members with those starts, on the first paths of the engine's study."""
-        simulation = cls.__new__(cls)
-        simulation._start(engine, normals, range(len(normals)))
-        return simulation
-
-    def _start(self, engine: Engine, normals: np.ndarray, realisations: Sequence[int]) -> None:
-        states = engine.initial_states(normals)
-        self._begin(
-            engine, states, np.full(len(states), engine.study.noise.strengths[0]), realisations, 0
-        )
-        self._normals, self._origin = normals, (0, States(states.copy()))
-        invalid = np.isnan(states[:, 0])
-        self._fates.reason[invalid], self._fates.failed[invalid] = Outcome.BAD_DRAW, 0
-        self._warn_of_failures(invalid)
-
-    @classmethod
-    def from_states(
-        cls,
-        engine: Engine,
-        states: np.ndarray,
-        strengths: np.ndarray,
-        realisations: Sequence[int],
-        step: int,
-        paths: Paths | None = None,
-        first_block: int = 1,
-    ) -> Simulation:
-        """For a run: any members, as they are after `step` steps. `states` advances in place.
-
-        `first_block` is the steps in the first block. Later ones follow from how long that took.
-        """
-        simulation = cls.__new__(cls)
-        simulation._begin(engine, states, strengths, realisations, step)
-        simulation._increments = Increments(engine.study, realisations, paths)
-        simulation._block = first_block
-        return simulation
-
-    def _begin(
-        self,
-        engine: Engine,
-        states: np.ndarray,
-        strengths: np.ndarray,
-        realisations: Sequence[int],
-        step: int,
-    ) -> None:
-        self.study, self.step, self.x = engine.study, step, engine.study.grid(engine.cells)
-        self._engine, self._states, self._strengths = engine, States(states), strengths
-        self._increments = Increments(self.study, realisations)
-        self.realisations = realisations
-        self._fates = StepStatus.none(len(states))
-        self._block, self._is_assigned = 1, False
-        self._lent: tuple[np.ndarray, np.ndarray] | None = None  # u as handed out, and a copy
 
     def __repr__(self) -> str:
         return f"<Simulation of {len(self)} member(s) at t = {self.t:g}>"
 
     def __len__(self) -> int:
-        return len(self._states)
+        return len(self._loop.states)
+
+    @property
+    def step(self) -> int:
+        """The number of steps that have been taken."""
+        return self._loop.step
+
+    @step.setter
+    def step(self, step: int) -> None:
+        self._loop.step = step
+
+    @property
+    def realisations(self) -> Sequence[int]:
+        """Whose path each member follows."""
+        return self._loop.increments.realisations
 
     @property
     def t(self) -> float:
@@ -143,44 +131,32 @@ class Simulation:
         A change to one member does not affect the others. On `particles`, a rescaling or a small
         change keeps the member's particles. Any other wave starts again from particles at `x`.
         """
-        if self._lent is None:
-            u = self._measured(lambda fields: {"u": fields.on_grid(len(self.x))})["u"]
-            self._lent = u, u.copy()
-        return self._lent[0]
+        return self._lend().u
 
     @u.setter
     def u(self, values: ArrayLike) -> None:
-        shape, given = (len(self), len(self.x)), real("u", values)
+        shape = (len(self), len(self.x))
+        given = real("u", values)
         try:
             u = np.broadcast_to(given, shape).copy()
         except ValueError:
             raise InputError(f"u must be real and shaped {shape}, or {shape[1:]} for all") from None
-        self._lent = u, self.u if self._lent is None else self._lent[1]
+        self._loan = _Loan(u, self._lend().before)
         self._take_edits()
-
-    @property
-    def live(self) -> np.ndarray:
-        """The indices of the members that have not ended."""
-        self._take_edits()
-        return self._states.live
-
-    @property
-    def fates(self) -> StepStatus:
-        """A new object whenever a step has changed it."""
-        return self._fates
 
     @property
     def breaking_time(self) -> np.ndarray:
         """When each member first broke, or NaN if it has not. Only `particles` can tell."""
-        return self._fates.broke * self.study.time.step
+        return self._loop.status.broke * self.study.time.step
 
     @property
     def failures(self) -> list[str | None]:
         """Why each member failed, or None if it has not."""
-        times = self._fates.failed * self.study.time.step
+        status = self._loop.status
+        times = status.failed * self.study.time.step
         return [
-            describe_failure(reason, time, self.study.starts.describe(z)) if reason else None
-            for reason, time, z in zip(self._fates.reason, times, self._normals, strict=True)
+            describe_failure(reason, time, self.study.starts.describe(normals)) if reason else None
+            for reason, time, normals in zip(status.reason, times, self._normals, strict=True)
         ]
 
     @property
@@ -196,13 +172,16 @@ class Simulation:
         """
         series = partial(_all_of, declared(self.study, Sampled, everything=True))
         final = partial(_all_of, declared(self.study, Final, everything=True))
-        now, (step, states) = self._measured(series) | self._measured(final), self._origin
-        first = self._measured(series, states)
-        values = now | {name: np.stack([first[name], now[name]], axis=1) for name in first}
-        values["u_start"] = self._measured(final, states)["u_final"]
-        values |= {"failure_reason": self._fates.reason, "breaking_time": self.breaking_time}
-        times = np.array([step, self.step]) * self.study.time.step
-        evidence = trust.Evidence(self.study, self._strengths[0], times, values, self._is_assigned)
+        now = self._measured(series)
+        first = self._measured(series, self._origin.states)
+        values = {name: np.stack([first[name], now[name]], axis=1) for name in now}
+        values |= self._measured(final)
+        values["u_start"] = self._measured(final, self._origin.states)["u_final"]
+        values["failure_reason"] = self._loop.status.reason
+        values["breaking_time"] = self.breaking_time
+        times = np.array([self._origin.step, self.step]) * self.study.time.step
+        strength = self.study.noise.strengths[0]
+        evidence = trust.Evidence(self.study, strength, times, values, self._is_assigned)
         return trust.sentences(trust.issues_in(evidence))
 
     def advance(self, steps: int | None = None, *, increments: ArrayLike | None = None) -> None:
@@ -221,38 +200,10 @@ class Simulation:
             raise InputError(f"steps must be a whole number, 0 or more; it is {steps}")
 
         self._take_edits()
-        failed_before = self._fates.reason != 0
-        for _ in self.blocks(steps, increments):
-            pass
-        self._warn_of_failures((self._fates.reason != 0) & ~failed_before)
-
-    def _warn_of_failures(self, has_failed: np.ndarray) -> None:
-        if len(failed := np.flatnonzero(has_failed)):
-            message = f"{len(failed)} member(s) failed. In the first, {self.failures[failed[0]]}"
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
-
-    def blocks(self, steps: int, increments: np.ndarray | None = None) -> Iterator[int]:
-        """Advance in blocks of about a tenth of a second, yielding the member-steps of each.
-
-        The caller may stop at any yield. How the steps fall into blocks never affects the results.
-        """
-        first, last, comm = self.step, self.step + steps, self._engine.comm
-        if increments is None:
-            self._increments.check(last)
-        while self.step < last and len(live := self.live):
-            began, most = time.perf_counter(), min(self._block, last - self.step)
-            if increments is None:
-                dw = self._increments.take(self.step, most)
-            else:
-                dw = increments[:, self.step - first :][:, :most]
-            self._advance_block(self._strengths[:, None, None] * dw)
-
-            seconds = max(time.perf_counter() - began, 1e-9)
-            if comm is not None and comm.size > 1:
-                seconds = comm.bcast(seconds)  # Ranks that share a mesh keep in step.
-            self._block = max(1, min(4 * self._block, int(dw.shape[1] * BLOCK_SECONDS / seconds)))
-            yield dw.shape[1] * len(live)
-        self.step = last
+        failed_before = self._loop.status.reason != 0
+        for _ in self._loop.blocks(steps, increments):
+            self._loan = None
+        self._warn_of_failures((self._loop.status.reason != 0) & ~failed_before)
 
     def at(self, x: ArrayLike) -> np.ndarray:
         """Evaluate u at any points. The result is shaped (member, point)."""
@@ -272,53 +223,38 @@ class Simulation:
         """
         chosen = whole_numbers("indices", indices, len(self))
         self._take_edits()
+        increments = None
         if len(chosen) != len(self):
             after = max(self.realisations) + 1
             more = range(after, after + len(chosen) - len(self))
-            self.realisations = [*self.realisations[: len(chosen)], *more]
-            self._increments = Increments(self.study, self.realisations)
+            increments = Increments(self.study, [*self.realisations[: len(chosen)], *more])
+        self._loop = self._loop.resampled(chosen, increments)
         self._normals = self._normals[chosen]
-        self._states, self._strengths = self._states.chosen(chosen), self._strengths[chosen]
-        self._fates, self._lent = StepStatus(*(values[chosen] for values in self._fates)), None
-        self._origin = self._origin[0], self._origin[1].chosen(chosen)
-
-    def retire(self, members: np.ndarray) -> None:
-        """End those members here, as nothing more is wanted of them."""
-        self._states.end(members)
+        self._origin = _Origin(self._origin.step, self._origin.states.take(chosen))
+        self._loan = None
 
     def copy(self) -> Simulation:
         """Make an independent simulation in the same state, on the same paths."""
-        self._take_edits()
         twin = Simulation.__new__(Simulation)
-        vars(twin).update(vars(self), _increments=copy.copy(self._increments))
-        twin._lent = None
-        twin.select(np.arange(len(self)))
+        vars(twin).update(self.__getstate__())
+        twin.select(np.arange(len(self)))  # That gives it arrays of its own.
         return twin
 
     __copy__ = copy
 
     def __getstate__(self) -> dict[str, Any]:
         self._take_edits()
-        return vars(self) | {"_lent": None}
+        return vars(self) | {"_loan": None}
 
-    def _advance_block(self, kicks: np.ndarray) -> None:
-        for members, states in list(self._states.alike()):
-            own = kicks if len(members) == len(self) else kicks[members]
-            fates = self._engine.advance(states, own, self.step, self._strengths[members])
-            self._states.put(members, states)
-            if fates.any():
-                reason, failed, broke = (values.copy() for values in self._fates)
-                reason[members], failed[members] = fates.reason, fates.failed
-                broke[members] = np.fmin(broke[members], fates.broke)
-                stopped = np.isfinite(fates.broke) & self.study.solver.stops_at_breaking
-                self._states.end(members[stopped | (fates.reason != 0)])
-                self._fates = StepStatus(reason, failed, broke)
-        self.step, self._lent = self.step + kicks.shape[1], None
+    def _warn_of_failures(self, has_failed: np.ndarray) -> None:
+        if len(failed := np.flatnonzero(has_failed)):
+            message = f"{len(failed)} member(s) failed. In the first, {self.failures[failed[0]]}"
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
 
     def _measured(self, measure: Callable[[Fields], Arrays], of: States | None = None) -> Arrays:
         """New arrays with a row for every member, which is NaN where it has nothing."""
         self._take_edits()
-        parts = list((self._states if of is None else of).alike())
+        parts = list((self._loop.states if of is None else of).alike())
         parts = parts or [(np.empty(0, int), self._engine.initial_state()[None])]  # for the shapes
         found = [(members, measure(self._engine.fields(states))) for members, states in parts]
         result = {}
@@ -331,27 +267,39 @@ class Simulation:
                 result[name][place] = part
         return result
 
+    def _lend(self) -> _Loan:
+        if self._loan is None:
+            u = self._measured(lambda fields: {"u": fields.on_grid(len(self.x))})["u"]
+            self._loan = _Loan(u, u.copy())
+        return self._loan
+
     def _take_edits(self) -> None:
         """Give new states to the members whose u was changed. The others are left alone."""
-        if self._lent is None:
+        if self._loan is None:
             return
-        u, before = self._lent
-        edited = ~((u == before) | (np.isnan(u) & np.isnan(before))).all(axis=1)
-        if not edited.any():
+        u, before = self._loan
+        is_same = (u == before) | (np.isnan(u) & np.isnan(before))
+        edited = np.flatnonzero(~is_same.all(axis=1))
+        if not len(edited):
             return
         if not np.isfinite(u[edited]).all():
-            self._lent = None
+            self._loan = None
             raise InputError("u must be finite")
-        for member in np.flatnonzero(edited).tolist():
-            old = self._states.row(member)
-            state = None if np.isnan(old[0]) else self._engine.nudged(old, u[member])
-            if state is None:
-                state = self._engine.state_for(u[member])
-                for values, fresh in zip(self._fates, StepStatus.none(1), strict=True):
-                    values[member] = fresh[0]
-            self._states.put(np.array([member]), state[None])
-        before[edited], self._is_assigned = u[edited], True
-        self._origin = self.step, self._states.chosen(np.arange(len(self)))
+        for member in edited.tolist():
+            self._assign(member, u[member])
+        before[edited] = u[edited]
+        self._is_assigned = True
+        self._origin = _Origin(self.step, self._loop.states.take(np.arange(len(self))))
+
+    def _assign(self, member: int, u: np.ndarray) -> None:
+        old = self._loop.states.row(member)
+        state = None if np.isnan(old[0]) else self._engine.nudged(old, u)
+        if state is None:  # It is a new wave, which has neither failed nor broken.
+            state = self._engine.state_for(u)
+            self._loop.status.reason[member] = Outcome.OK
+            self._loop.status.failed[member] = np.nan
+            self._loop.status.broke[member] = np.nan
+        self._loop.states.put(np.array([member]), state[None])
 
 
 def narrowed(study: Study, strength: float | None, cells: int | None, **more: Any) -> Study:

@@ -8,7 +8,7 @@ import numpy as np
 
 from parallel_sch import trust
 from parallel_sch.diagnostics import Sampled, declared
-from parallel_sch.engines import engine_for
+from parallel_sch.engines import build_engine
 from parallel_sch.errors import AccuracyWarning, InputError
 from parallel_sch.model.outcome import describe_failure
 from parallel_sch.results.studies import StudyLike, as_study
@@ -80,7 +80,7 @@ def solve(
     if not len(study.clock.snapshot_steps):
         overrides["time.snapshots"] = [0.0, study.time.end]
     study = narrowed(study, strength, cells, **overrides)
-    recording = Recording(engine_for(study)(study, study.domain.cells[0]), [Member(0, realisation)])
+    recording = Recording(build_engine(study), [Member(0, realisation)])
     for _ in recording.advance():
         pass
 

@@ -21,7 +21,7 @@ class States:
     def row(self, member: int) -> np.ndarray:
         return self._array[member, : self._lengths[member]]
 
-    def chosen(self, members: np.ndarray) -> States:
+    def take(self, members: np.ndarray) -> States:
         return States(self._array[members], self._lengths[members])
 
     def alike(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:

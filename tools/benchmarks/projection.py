@@ -17,7 +17,7 @@ from parallel_sch.engines import catalogue, engine_class
 from parallel_sch.ensemble.dry_run import run_seconds
 from parallel_sch.ensemble.schedule import batch_sizes, root_computes
 from parallel_sch.results.records import Records
-from parallel_sch.simulation.simulation import BLOCK_SECONDS
+from parallel_sch.simulation.time_loop import BLOCK_SECONDS
 
 _RANKS = 128, 1024, 8192
 

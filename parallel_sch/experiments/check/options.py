@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parallel_sch.engines import catalogue, engine_for
+from parallel_sch.engines import build_engine, catalogue
 from parallel_sch.model.outcome import describe_failure
-from parallel_sch.simulation.simulation import Simulation
+from parallel_sch.simulation.paths import Increments
+from parallel_sch.simulation.time_loop import TimeLoop
 from parallel_sch.study import Study
 from parallel_sch.trust import AccuracyIssue
 from parallel_sch.trust.issues import affected_quantities
@@ -25,15 +26,15 @@ def issues_of_options(study: Study, steps: int) -> Iterator[AccuracyIssue]:
     """From one member at the finest resolution and the strongest noise."""
     if not steps:
         return
-    engine = engine_for(study)(study, max(study.domain.cells))
+    engine = build_engine(study)
     states = engine.initial_states(study.starts.normals([0]))
     strengths = np.array([max(study.noise.strengths)])
-    simulation = Simulation.from_states(engine, states, strengths, [0], step=0)
-    for _ in simulation.blocks(steps):
+    loop = TimeLoop(engine, states, strengths, Increments(study, [0]))
+    for _ in loop.blocks(steps):
         pass
-    fates = simulation.fates
-    if failure := describe_failure(fates.reason[0], fates.failed[0] * study.time.step):
-        text = f"On firedrake with solver.petsc, {failure}. Use other options, or a smaller step."
+    if failure := describe_failure(loop.status.reason[0], loop.status.failed[0] * study.time.step):
+        where = f"On {study.solver.engine} with solver.petsc"
+        text = f"{where}, {failure}. Use other options, or a smaller step."
         everywhere = tuple(study.noise.strengths)
         yield AccuracyIssue(
             "options fail", text, affected_quantities(study), everywhere, everywhere

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parallel_sch.engines import catalogue, engine_for
+from parallel_sch.engines import build_engine, catalogue
 from parallel_sch.model.brownian import HalvedPath, Path, SeededPath, SpreadPath
 from parallel_sch.simulation.recording import Recording
 from parallel_sch.study import Study, read_study
@@ -39,14 +39,14 @@ class Trial:
     def run(cls, study: Study, members: ArrayLike, variant: Variant) -> Trial:
         varied = _varied(study, variant)
         points = int(np.clip(max(study.domain.cells), _FEWEST_POINTS, _MOST_POINTS))
-        engine = engine_for(varied, quietly=True)(varied, variant.cells)
+        engine = build_engine(varied, quietly=True)
 
         def paths(realisations: Sequence[int], start: int, stop: int) -> np.ndarray:
             return np.array(
                 [_path(study, j, variant).increments(start, stop) for j in realisations]
             )
 
-        recording = Recording(engine, members, paths, points)
+        recording = Recording(engine, members, paths=paths, points=points)
         for _ in recording.advance():
             pass
         return cls(study, recording)

@@ -1,0 +1,101 @@
+"""The one time loop, which `solve`, `run`, `estimate` and a user's Simulation all drive."""
+
+from __future__ import annotations
+
+import copy
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from parallel_sch.engines import Engine, StepStatus
+from parallel_sch.simulation.paths import Increments
+from parallel_sch.simulation.states import States
+
+BLOCK_SECONDS = 0.1  # Signals and messages are attended to between blocks.
+_BLOCK_GROWTH = 4  # The most that a block may be, over the one before it.
+
+
+class TimeLoop:
+    """Advances members on one engine, in blocks of steps."""
+
+    status: StepStatus
+    """It is a new object whenever a step has changed it."""
+
+    def __init__(
+        self,
+        engine: Engine,
+        states: np.ndarray,
+        strengths: np.ndarray,
+        increments: Increments,
+        step: int = 0,
+        first_block: int = 1,
+    ) -> None:
+        """The members are as they were after `step` steps, and their `states` advance in place.
+
+        `first_block` is the steps in the first block. Later ones follow from how long that took.
+        """
+        self.engine = engine
+        self.states = States(states)
+        self.strengths = strengths
+        self.increments = increments
+        self.step = step
+        self.status = StepStatus.none(len(states))
+        self._block = first_block
+
+    def blocks(self, steps: int, given: np.ndarray | None = None) -> Iterator[int]:
+        """Take that many steps, and yield the member-steps of each block.
+
+        `given` increments take the place of the members' own. The caller may stop at any yield.
+        How the steps fall into blocks never affects the results.
+        """
+        first = self.step
+        last = first + steps
+        if given is None:
+            self.increments.check(last)
+        while self.step < last and (members := len(self.states.live)):
+            began = time.perf_counter()
+            most = min(self._block, last - self.step)
+            if given is None:
+                dw = self.increments.take(self.step, most)
+            else:
+                dw = given[:, self.step - first :][:, :most]
+            self._advance_block(self.strengths[:, None, None] * dw)
+            self._resize_block(dw.shape[1], time.perf_counter() - began)
+            yield dw.shape[1] * members
+        self.step = last
+
+    def resampled(self, members: np.ndarray, increments: Increments | None = None) -> TimeLoop:
+        """An independent loop with the states of those members, by default on the same paths."""
+        twin = copy.copy(self)
+        twin.states = self.states.take(members)
+        twin.strengths = self.strengths[members]
+        twin.status = self.status.take(members)
+        twin.increments = increments or copy.copy(self.increments)
+        return twin
+
+    def _advance_block(self, increments: np.ndarray) -> None:
+        for members, states in list(self.states.alike()):
+            own = increments if len(members) == len(self.states) else increments[members]
+            status = self.engine.advance(states, own, self.step, self.strengths[members])
+            self.states.put(members, states)
+            if status.any():
+                self._note(members, status)
+        self.step += increments.shape[1]
+
+    def _note(self, members: np.ndarray, new: StepStatus) -> None:
+        self.status = self.status.copy()
+        self.status.reason[members] = new.reason
+        self.status.failed[members] = new.failed
+        self.status.broke[members] = np.fmin(self.status.broke[members], new.broke)
+        has_ended = new.reason != 0
+        if self.engine.study.solver.stops_at_breaking:
+            has_ended |= np.isfinite(new.broke)
+        self.states.end(members[has_ended])
+
+    def _resize_block(self, steps: int, seconds: float) -> None:
+        comm = self.engine.comm
+        if comm is not None and comm.size > 1:
+            seconds = comm.bcast(seconds)  # Ranks that share a mesh keep in step.
+        wanted = int(steps * BLOCK_SECONDS / max(seconds, 1e-9))
+        self._block = max(1, min(wanted, _BLOCK_GROWTH * self._block))
