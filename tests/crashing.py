@@ -16,7 +16,7 @@ def exception():
 
 def exception_in_a_message():
     """The others go on waiting for this rank, so it has to abort the job."""
-    WorkerExchange.trade = WorkerExchange.poll = lambda *_: 1 / 0
+    WorkerExchange.next_task = WorkerExchange.poll = lambda *_: 1 / 0
 
 
 def segmentation_fault():

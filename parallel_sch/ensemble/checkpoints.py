@@ -16,12 +16,14 @@ from parallel_sch.simulation.recording import Arrays, Recording
 from parallel_sch.study import Member, Study, schema
 from parallel_sch.study.validation import validate
 
-_LOOKED_FOR_SINGLY = 1024
+_LOOKED_FOR_SINGLY = 1024  # members. For more, the folder is listed.
+_FIRST_RELEASE_BROKEN = 4  # Breaking was then an outcome.
 
 
 class Checkpoints:
     def __init__(self, results_path: Path, study: Study) -> None:
-        self._scratch, self._study = Scratch(results_path, study), study
+        self._scratch = Scratch(results_path, study)
+        self._study = study
         self.folder = self._scratch.folder
         self._label = repr(study.to_dict())
 
@@ -75,17 +77,21 @@ def _what_decides(tables: Mapping[str, Any], member: Member) -> dict[str, Any]:
         settings = validate(tables)[0].model_dump()  # with the defaults of any newer keys
     except InputError:
         return {}
-    settings["noise"] |= {"realisations": 0, "strengths": settings["noise"]["strengths"][member[0]]}
+    settings["noise"] |= {
+        "realisations": 0,
+        "strengths": settings["noise"]["strengths"][member.strength],
+    }
     settings["diagnostics"] |= dict.fromkeys(schema.THRESHOLDS)
     return settings
 
 
 def _from_first_release(saved: Mapping[str, np.ndarray]) -> Arrays:
-    outcome, ended = int(saved["outcome"]), saved["end_time"]
+    outcome = int(saved["outcome"])
+    ended = saved["end_time"]
     progress = dict(zip(format1.SERIES, saved["series"], strict=True))
     progress |= dict(zip("pq", saved["peakons"], strict=True))
     progress |= {"steps": saved["step"], "snapshots": saved["snapshots"]}
     progress["states"] = saved["state"] * (np.nan if outcome else 1)
-    if outcome == 4:  # Breaking was then an outcome.
+    if outcome == _FIRST_RELEASE_BROKEN:
         return progress | {"breaking_time": ended}
     return progress | {"failure_reason": np.array(outcome), "failure_time": ended}

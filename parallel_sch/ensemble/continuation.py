@@ -11,7 +11,8 @@ from parallel_sch.simulation.recording import Arrays, Recording, state_name
 
 def continued(recording: Recording, earlier: Sequence[Results]) -> dict[int, Arrays]:
     """By row, the progress of each member that one of the files has taken to its own end."""
-    study, found = recording.engine.study, dict[int, Arrays]()
+    study = recording.engine.study
+    found = dict[int, Arrays]()
     for source in reversed(earlier):  # The longest has the last word.
         stored = source.study.noise
         for index, strength in enumerate(stored.strengths):
@@ -19,15 +20,19 @@ def continued(recording: Recording, earlier: Sequence[Results]) -> dict[int, Arr
             is_held = np.take(study.noise.strengths, strengths) == strength
             held = np.flatnonzero(is_held & (realisations < stored.realisations))
             rows = dict(zip(realisations[held].tolist(), held.tolist(), strict=True))
-            found |= _from_source(recording, source, index, rows) if rows else {}
+            if rows:
+                found |= _from_source(recording, source, index, rows)
     return found
 
 
 def _from_source(
     recording: Recording, source: Results, strength: int, rows: dict[int, int]
 ) -> dict[int, Arrays]:
-    study, cells, old = recording.engine.study, recording.cells, source.study.clock
-    state, snapshots = f"{group_name(cells)}/{state_name(study)}", snapshots_name(cells)
+    study = recording.engine.study
+    cells = recording.cells
+    old = source.study.clock
+    state = f"{group_name(cells)}/{state_name(study)}"
+    snapshots = snapshots_name(cells)
     series = [name for name in recording.series if name in source.variables]
     if state not in source.variables or lacks_measurements(source.study, study):
         return {}
@@ -36,7 +41,8 @@ def _from_source(
     # The old end may fall between the new samples.
     reached = study.clock.sample_steps[study.clock.sample_steps <= old.steps]
     samples = np.searchsorted(old.sample_steps, reached)
-    resolution, found = study.domain.cells.index(cells), {}
+    resolution = study.domain.cells.index(cells)
+    found = {}
 
     for realisations, values in source.blocks(names, strength, np.array(sorted(rows))):
         for n, realisation in enumerate(realisations):

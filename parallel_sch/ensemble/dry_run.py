@@ -36,10 +36,12 @@ def plan(
 ) -> Plan:
     groups = schedule.count_groups(ranks, group_size)
     members = schedule.shard_members(study, shard)
-    size, share = file_bytes(study, member_variables(study), Rows.of(study, members)), 1.0
+    size = file_bytes(study, member_variables(study), Rows.of(study, members))
+    share = 1.0
     if resumed is not None and resumed.exists():
         stored, study = resumable(resumed, study)
-        done, reached = renumbered(stored, study), stored.study.clock.steps / study.clock.steps
+        done = renumbered(stored, study)
+        reached = stored.study.clock.steps / study.clock.steps
         members = members if reached < 1 else members & ~done
         share -= reached * np.sum(members & done) / max(1, members.sum())
     engine_type = engine_for(study)
@@ -47,11 +49,14 @@ def plan(
     batches = list(schedule.make_batches(study, members, groups, engine_type.batch_size()))
 
     engines = {cells: engine_type(study, cells) for cells in study.domain.cells}
+    # One batch of each size is timed. A group takes as long as its slowest team.
+    examples = {len(batch): batch for batch in batches}
     cost = {
         length: max(sum(run_seconds(engines[n], batch) for n in team.cells) for team in teams)
-        for length, batch in {len(batch): batch for batch in batches}.items()
+        for length, batch in examples.items()
     }
-    sizes, working = list(map(len, batches)), groups - (not schedule.root_computes(groups))
+    sizes = list(map(len, batches))
+    working = schedule.computing_groups(groups)
     seconds = share * makespan([cost[length] for length in sizes], working)
     return Plan(sum(sizes), groups, teams, sizes, size, seconds)
 
@@ -60,7 +65,8 @@ def run_seconds(engine: Engine, batch: np.ndarray) -> float:
     """The time to take a batch to the end at the pace of its first steps."""
     blocks = Recording(engine, batch).advance()
     next(blocks, 0)  # The first block compiles.
-    began, steps = time.perf_counter(), 0
+    began = time.perf_counter()
+    steps = 0
     for taken in blocks:
         steps += taken
         if time.perf_counter() - began > _CALIBRATION_SECONDS:

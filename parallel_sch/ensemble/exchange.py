@@ -1,5 +1,6 @@
 """The messages between the root and the other ranks.
 
+They follow the master-worker pattern: a worker hands in the result of one task and gets the next.
 The root computes too, so it answers between its own blocks of steps. No rank ever waits without
 polling, and groups never wait for each other.
 """
@@ -8,22 +9,41 @@ from __future__ import annotations
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
 from parallel_sch.runtime.failure import Failure, is_from_mpi
 from parallel_sch.runtime.mpi import backoff, world_rank
-from parallel_sch.runtime.progress import Meter
 from parallel_sch.runtime.stopping import TIME_LIMIT, Deadline, caught_signal
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-Batch = Any  # a piece of work: members of a run, or a job of an estimate
-Records = Any  # what comes of it
+Task = TypeVar("Task")  # a batch of a run's members, or a job of an estimate
+Result = TypeVar("Result")  # what comes of it
+Task_co = TypeVar("Task_co", covariant=True)
+Result_contra = TypeVar("Result_contra", contravariant=True)
 
-_TO_ROOT, _BATCH, _STOP = range(3)  # tags
+_TO_ROOT, _TASK, _STOP = range(3)  # tags
+_REPORT_SECONDS = 0.5  # at least, between one rank's reports of its work
+_REPORTS_PER_SECOND = 100  # that reach the root, however many ranks there are
+
+
+class Master(Protocol[Task_co, Result_contra]):
+    """What the root does with the work: a run's Collector, or an estimate's Coordinator."""
+
+    def tasks(self) -> Iterator[Task_co]:
+        """In the order in which they are to be dealt out."""
+
+    def enter(self, result: Result_contra, /) -> None:
+        """Take in what came of one."""
+
+    def settle(self) -> None:
+        """Called once all the results that were waiting have been entered."""
+
+    def note_work(self, work: WorkDone) -> None:
+        """Show the progress."""
 
 
 class Stop(NamedTuple):
@@ -31,33 +51,33 @@ class Stop(NamedTuple):
     failure: Failure | None = None
 
 
-class Trade(NamedTuple):
-    """Hands in a group's finished members, and asks for more."""
+class TaskRequest(NamedTuple):
+    """Hands in the Result of the last task, if there was one, and asks for another."""
 
     rank: int
-    records: Records | None
+    result: Any
 
 
-class Work(NamedTuple):
+class WorkDone(NamedTuple):
     done: int
-    skipped: int
+    skipped: int  # that an earlier run did, or that members which ended early do not need
 
 
 class Goodbye(NamedTuple):
     """A rank's last message."""
 
 
-class Exchange(ABC):
+class Exchange(ABC, Generic[Task, Result]):
     def __init__(self, world: MPI.Intracomm) -> None:
         self._world = world
         self.stop: Stop | None = None
 
     @abstractmethod
-    def trade(self, records: Records | None) -> Batch | None:
-        """For the leader of a group. Returns its next batch, if there is one."""
+    def next_task(self, result: Result | None) -> Task | None:
+        """For the leader of a group. Returns its next task, if there is one."""
 
     @abstractmethod
-    def report(self, work: Work) -> None:
+    def report(self, work: WorkDone) -> None:
         """Count work towards the progress that is shown."""
 
     @abstractmethod
@@ -87,45 +107,44 @@ class Exchange(ABC):
         if comm.size > 1:
             self._wait(comm.Ibarrier().Test)
 
-    def _wait(self, is_ready: Callable[[], bool], at_ease: bool = True) -> None:
+    def _wait(self, is_ready: Callable[[], bool], backs_off: bool = True) -> None:
         began = time.monotonic()
         while not is_ready():
             self.poll()
-            time.sleep(backoff(time.monotonic() - began if at_ease else 0))
+            time.sleep(backoff(time.monotonic() - began if backs_off else 0))
 
     def _check_signal(self) -> None:
         if not self.stop and (name := caught_signal()):
             self.request_stop(Stop(name))
 
 
-class RootExchange(Exchange):
+class RootExchange(Exchange[Task, Result]):
     def __init__(
         self,
         world: MPI.Intracomm,
-        batches: Iterable[Batch],
-        commit: Callable[[Records], int],
-        progress: Meter,
+        master: Master[Task, Result],
         deadline: Deadline,
-        settle: Callable[[], None] = lambda: None,
-        computes: bool = True,
+        computes: bool,
     ) -> None:
-        """`settle` follows the commits of all the records that were waiting."""
+        """`computes` is whether the root takes tasks itself."""
         super().__init__(world)
-        self._batches, self._commit = iter(batches), commit  # which returns how many it finished
-        self._progress, self._deadline = progress, deadline
-        self._settle, self._computes, self._others = settle, computes, world.size - 1
+        self._master = master
+        self._tasks = master.tasks()
+        self._deadline = deadline
+        self._computes = computes
+        self._others = world.size - 1  # that have not said goodbye
         self._stop_sends: list[MPI.Request] | None = None
 
-    def trade(self, records: Records | None) -> Batch | None:
-        self._store(records)
+    def next_task(self, result: Result | None) -> Task | None:
+        self._store(result)
         self.poll()
-        return self._next_batch() if self._computes else None
+        return self._deal() if self._computes else None
 
-    def report(self, work: Work) -> None:
+    def report(self, work: WorkDone) -> None:
         if work.done:
             self._deadline.note_work()
         with self.stopping_on_error():
-            self._progress.add(*work)
+            self._master.note_work(work)
 
     def request_stop(self, stop: Stop) -> None:
         if not self.stop or (stop.failure and not self.stop.failure):
@@ -138,7 +157,7 @@ class RootExchange(Exchange):
             self.request_stop(Stop(TIME_LIMIT))
         self._take_messages()
         with self.stopping_on_error():
-            self._settle()
+            self._master.settle()
 
     def _take_messages(self) -> None:
         # Bounded, so that the root looks at its clock however busy it is.
@@ -147,10 +166,10 @@ class RootExchange(Exchange):
             if not (self._world.iprobe(tag=_TO_ROOT) or self._world.iprobe(tag=_TO_ROOT)):
                 return
             match self._world.recv(tag=_TO_ROOT):
-                case Trade(rank, records):
-                    self._world.send(self._next_batch(), rank, _BATCH)
-                    self._store(records)
-                case Work() as work:
+                case TaskRequest(rank, result):
+                    self._world.send(self._deal(), rank, _TASK)
+                    self._store(result)
+                case WorkDone() as work:
                     self.report(work)
                 case Stop() as stop:
                     self.request_stop(stop)
@@ -158,19 +177,19 @@ class RootExchange(Exchange):
                     self._others -= 1
 
     def finish(self) -> None:
-        self._wait(lambda: not self._others, self._computes)
+        self._wait(lambda: not self._others, backs_off=self._computes)
         for send in self._announce():
             send.wait()
 
-    def _next_batch(self) -> Batch | None:
+    def _deal(self) -> Task | None:
         with self.stopping_on_error():
-            return None if self.stop else next(self._batches, None)
+            return None if self.stop else next(self._tasks, None)
         return None
 
-    def _store(self, records: Records | None) -> None:
-        if records is not None:
+    def _store(self, result: Result | None) -> None:
+        if result is not None:
             with self.stopping_on_error():
-                self._progress.add(members=self._commit(records))
+                self._master.enter(result)
 
     def _announce(self) -> list[MPI.Request]:
         """Each rank gets exactly one such message: at a stop, or else at the very end."""
@@ -180,22 +199,22 @@ class RootExchange(Exchange):
         return self._stop_sends
 
 
-class WorkerExchange(Exchange):
+class WorkerExchange(Exchange[Task, Result]):
     def __init__(self, world: MPI.Intracomm) -> None:
         super().__init__(world)
         self._sends: list[MPI.Request] = []
         self._has_heard = self._has_left = False
-        self._unreported = Work(0, 0)
+        self._unreported = WorkDone(0, 0)
         self._next_report = 0.0
 
-    def trade(self, records: Records | None) -> Batch | None:
-        self._send(Trade(self._world.rank, records))
-        self._wait(lambda: self._world.iprobe(0, _BATCH))
-        return self._world.recv(source=0, tag=_BATCH)
+    def next_task(self, result: Result | None) -> Task | None:
+        self._send(TaskRequest(self._world.rank, result))
+        self._wait(lambda: self._world.iprobe(0, _TASK))
+        return self._world.recv(source=0, tag=_TASK)
 
-    def report(self, work: Work) -> None:
+    def report(self, work: WorkDone) -> None:
         done, skipped = self._unreported
-        self._unreported = Work(done + work.done, skipped + work.skipped)
+        self._unreported = WorkDone(done + work.done, skipped + work.skipped)
         if time.monotonic() >= self._next_report:
             self._send_work()
 
@@ -208,7 +227,8 @@ class WorkerExchange(Exchange):
         self._check_signal()
         self._sends = [send for send in self._sends if not send.Test()]
         if not self._has_heard and self._world.iprobe(0, _STOP):
-            self.stop, self._has_heard = self._world.recv(source=0, tag=_STOP), True
+            self.stop = self._world.recv(source=0, tag=_STOP)
+            self._has_heard = True
 
     def finish(self) -> None:
         self._send_work()
@@ -218,9 +238,9 @@ class WorkerExchange(Exchange):
 
     def _send_work(self) -> None:
         self._send(self._unreported)
-        self._unreported = Work(0, 0)
-        # About a hundred reports a second reach the root, however many ranks there are.
-        self._next_report = time.monotonic() + max(0.5, self._world.size / 100)
+        self._unreported = WorkDone(0, 0)
+        pause = max(_REPORT_SECONDS, self._world.size / _REPORTS_PER_SECOND)
+        self._next_report = time.monotonic() + pause
 
     def _send(self, message: Any) -> None:
         self._sends.append(self._world.isend(message, 0, _TO_ROOT))

@@ -12,17 +12,20 @@ if TYPE_CHECKING:
     from mpi4py import MPI
 
 
-class Place(NamedTuple):
-    """Where this rank stands. Rank 0 of the world leads its group and its team too."""
+class Communicators(NamedTuple):
+    """Those that this rank is in. Rank 0 of the world leads its group and its team too."""
 
     world: MPI.Intracomm
     group: MPI.Intracomm
+    """It owns a member at all the resolutions."""
     team: MPI.Intracomm
+    """The part of the group that owns some of those."""
     cells: tuple[int, ...]
+    """The team's resolutions."""
 
 
 @contextmanager
-def split(world: MPI.Intracomm, teams: Sequence[Team]) -> Iterator[Place]:
+def split(world: MPI.Intracomm, teams: Sequence[Team]) -> Iterator[Communicators]:
     team_of_rank = [index for index, team in enumerate(teams) for _ in range(team.ranks)]
     count_groups(world.size, len(team_of_rank))
     group_index, rank_in_group = divmod(world.rank, len(team_of_rank))
@@ -31,7 +34,7 @@ def split(world: MPI.Intracomm, teams: Sequence[Team]) -> Iterator[Place]:
     group = cast("MPI.Intracomm", world.Split(group_index, rank_in_group))
     team = cast("MPI.Intracomm", group.Split(team_index, rank_in_group))
     try:
-        yield Place(world, group, team, teams[team_index].cells)
+        yield Communicators(world, group, team, teams[team_index].cells)
     finally:
         team.Free()
         group.Free()

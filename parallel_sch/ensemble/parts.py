@@ -46,11 +46,7 @@ def join(study: Study, variables: Variables, batch: np.ndarray, parts: Sequence[
         name: np.stack([p.by_cells[name] for p in parts], axis=1) for name in parts[0].by_cells
     }
 
-    times = np.array([part.failure_time for part in parts])
-    first = np.nan_to_num(times, nan=np.inf).argmin(axis=0), np.arange(len(batch))
-    reasons = np.array([part.failure_reason for part in parts])[first]
-    cells = np.where(reasons, np.take(study.domain.cells, first[0]), np.nan)
-    values |= {"failure_time": times[first], "failure_reason": reasons, "failure_cells": cells}
+    values |= _first_failures(parts)
     values |= parts[0].draws
     values |= derived_values(study, values)
     values = completed(variables, values, in_group(variables, ""), len(batch))
@@ -61,11 +57,26 @@ def join(study: Study, variables: Variables, batch: np.ndarray, parts: Sequence[
     return Records(batch, values, _paths(study, batch), sums)
 
 
+def _first_failures(parts: Sequence[Part]) -> Arrays:
+    """A member fails with the first of its resolutions that does."""
+    times = np.array([part.failure_time for part in parts])
+    reasons = np.array([part.failure_reason for part in parts])
+    cells = np.array([part.cells for part in parts])
+    first = np.nan_to_num(times, nan=np.inf).argmin(axis=0)
+    members = np.arange(times.shape[1])
+    return {
+        "failure_time": times[first, members],
+        "failure_reason": reasons[first, members],
+        "failure_cells": np.where(reasons[first, members], cells[first], np.nan),
+    }
+
+
 def _paths(study: Study, batch: np.ndarray) -> np.ndarray:
     if not keeps(study, "W"):
         return np.empty((len(batch), 0, 0))
-    steps, is_noisy = study.clock.sample_steps, batch[:, 0] != study.deterministic_index
-    paths = np.full((len(batch), len(steps), len(study.basis)), np.nan)
-    if is_noisy.any():
-        paths[is_noisy] = sampled_paths(study, batch[is_noisy, 1])
+    strengths, realisations = batch.T
+    is_random = strengths != study.deterministic_index
+    paths = np.full((len(batch), len(study.clock.sample_steps), len(study.basis)), np.nan)
+    if is_random.any():
+        paths[is_random] = sampled_paths(study, realisations[is_random])
     return paths

@@ -18,8 +18,9 @@ from parallel_sch.engines import Engine, engine_class
 from parallel_sch.ensemble import schedule
 from parallel_sch.ensemble.calls import Call, collective
 from parallel_sch.ensemble.checkpoints import Checkpoints
+from parallel_sch.ensemble.collector import Collector
 from parallel_sch.ensemble.exchange import Exchange, RootExchange, Stop, WorkerExchange
-from parallel_sch.ensemble.groups import Place, split
+from parallel_sch.ensemble.groups import Communicators, split
 from parallel_sch.ensemble.worker import Worker
 from parallel_sch.errors import AccuracyWarning, InputError, InputWarning, StoppedEarly, writing
 from parallel_sch.results import Results
@@ -30,7 +31,7 @@ from parallel_sch.results.records import Records
 from parallel_sch.results.scratch import Scratch
 from parallel_sch.results.studies import StudyLike, as_study
 from parallel_sch.results.visibility import appearance, wait_until_visible
-from parallel_sch.results.writer import is_parallel, open_writer
+from parallel_sch.results.writer import Writer, is_parallel, open_writer
 from parallel_sch.runtime.alone import Alone
 from parallel_sch.runtime.mpi import SETTING_UP, aborting, together
 from parallel_sch.runtime.progress import Progress
@@ -39,6 +40,9 @@ from parallel_sch.study import Study
 
 if TYPE_CHECKING:
     from mpi4py import MPI
+
+_INCREMENTS = "noise.increments"
+_NO_MEMBERS = np.zeros(0, bool)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,33 +86,41 @@ def run(
         return _RunCall(Deadline(max_time), as_study(study), path, group_size, shard, overwrite)
 
     with collective(comm, read_arguments) as (world, call, held):
+        # 1. Split the ranks into groups, which own members, and teams, which own resolutions.
         with together(world):
             schedule.count_groups(world.size, call.group_size)
             engine_type = engine_class(call.study.solver.engine)
             teams = schedule.make_teams(
                 call.study.domain.cells, call.group_size, engine_type.shares_resolution
             )
-        place = held.enter_context(split(world, teams))
-        held.callback(engine_type.free_memory, place.team)
-        with together(world), together(place.team, SETTING_UP):
-            engine_type.check(call.study, place.team)
+        comms = held.enter_context(split(world, teams))
+        held.callback(engine_type.free_memory, comms.team)
+        with together(world), together(comms.team, SETTING_UP):
+            engine_type.check(call.study, comms.team)
 
+        # 2. The root makes the file, or finds what it still lacks.
         parallel = is_parallel(call.output) and not isinstance(world, Alone)
         with together(world):
-            prepared = _prepare(call, teams, parallel, held) if world.rank == 0 else None
-        start, stop = _shared(prepared, call.study, world), None
-        if world.bcast(start.members.any()):
-            stop = _compute(call, start, engine_type, place, parallel, progress)
+            on_root = _prepare(call, teams, parallel, held) if world.rank == 0 else None
+        prepared = _broadcast(on_root, call.study, world)
+
+        # 3. The groups compute those members, and the root collects them.
+        stop = None
+        if world.bcast(prepared.members.any()):
+            stop = _compute(call, prepared, engine_type, comms, parallel, progress)
+
+        # 4. The root clears up, and every rank gets the results.
         with together(world):
-            finished = _finish(call.output, start, stop, output) if world.rank == 0 else None
-        return _shared(finished, call.study, world).results
+            on_root = _finish(call.output, prepared, stop, output) if world.rank == 0 else None
+        return _broadcast(on_root, call.study, world).results
 
 
 def _prepare(
     call: _RunCall, teams: list[schedule.Team], parallel: bool, held: ExitStack
 ) -> Preparation:
     """On the root: claim the file for as long as `held` lasts, and make it ready."""
-    study, path = call.study, call.output
+    study = call.study
+    path = call.output
     members = schedule.shard_members(study, call.shard)
     _warn_of_idle_ranks(study, teams)
     # The results file that a study came from may be added to, but not started afresh.
@@ -120,25 +132,23 @@ def _prepare(
         return prepare(path, study, members, call.overwrite, "mpio" if parallel else "serial")
 
 
-def _shared(start: Preparation | None, study: Study, comm: MPI.Intracomm) -> Preparation:
+def _broadcast(prepared: Preparation | None, study: Study, comm: MPI.Intracomm) -> Preparation:
     """The root's, on every rank. Its list of members and any given increments do not travel."""
-    key = "noise.increments"
-
-    def light(results: Results) -> Results:
-        results, tables = copy.copy(results), dict(results.study.tables)
-        tables.pop(key, None)
-        results.study = dataclasses.replace(results.study, tables=tables)
-        return results
-
-    if start is not None:
-        comm.bcast(
-            Preparation(light(start.results), np.zeros(0, bool), [*map(light, start.earlier)])
-        )
-        return start
+    if prepared is not None:
+        earlier = [_without_increments(results) for results in prepared.earlier]
+        comm.bcast(Preparation(_without_increments(prepared.results), _NO_MEMBERS, earlier))
+        return prepared
     received: Preparation = comm.bcast(None)
-    if key in study.tables:
-        cast(dict, received.results.study.tables)[key] = study.tables[key]
+    if _INCREMENTS in study.tables:
+        cast(dict, received.results.study.tables)[_INCREMENTS] = study.tables[_INCREMENTS]
     return received
+
+
+def _without_increments(results: Results) -> Results:
+    tables = {key: table for key, table in results.study.tables.items() if key != _INCREMENTS}
+    light = copy.copy(results)
+    light.study = dataclasses.replace(results.study, tables=tables)
+    return light
 
 
 def _warn_of_idle_ranks(study: Study, teams: list[schedule.Team]) -> None:
@@ -152,31 +162,41 @@ def _warn_of_idle_ranks(study: Study, teams: list[schedule.Team]) -> None:
 
 def _compute(
     call: _RunCall,
-    start: Preparation,
+    prepared: Preparation,
     engine_type: type[Engine],
-    place: Place,
+    comms: Communicators,
     parallel: bool,
     show_progress: bool,
 ) -> Stop | None:
-    """Compute the root's `start.members`, keeping its `start.results.status` up to date."""
-    results, members, world = start.results, start.members, place.world
-    study, path = results.study, call.output
+    """Compute the members that the root has listed. Returns why they were stopped, if they were."""
+    world = comms.world
+    results = prepared.results
+    study = results.study
+    writer = _open_for_writing(results, world, parallel)
+    with together(world), ExitStack() as stack:
+        if writer is not None:
+            stack.callback(writer.close)  # Collective, so every error below must be on all ranks.
+        with together(world):
+            checkpoints = Checkpoints(call.output, study)
+            exchange: Exchange[np.ndarray, Records] = WorkerExchange(world)
+            if writer is not None and world.rank == 0:
+                writer.reset_statuses(results.status)  # Damaged members stop claiming to be done.
+                groups = world.size // comms.group.size
+                width = engine_type.batch_size()
+                batches = schedule.make_batches(study, prepared.members, groups, width)
+                progress = _progress(call.output, study, prepared.members, show_progress)
+                stack.callback(progress.close)
+                collector = Collector(batches, results, writer, checkpoints, progress)
+                computes = schedule.root_computes(groups)
+                exchange = RootExchange(world, collector, call.deadline, computes)
+            worker = Worker(prepared, engine_type, comms, exchange, writer, checkpoints)
+        with aborting(world):
+            worker.work()
+    return exchange.stop
 
-    def commit(records: Records) -> int:
-        assert writer is not None
-        writer.commit(records)
-        return len(records.members)
 
-    def settle() -> None:
-        assert writer is not None
-        for batch, status in writer.settle():
-            checkpoints.discard(batch)
-            results.status[tuple(batch.T)] = status
-            if (deterministic := study.deterministic_index) is not None and deterministic in batch[
-                :, 0
-            ]:
-                results.status[deterministic] = results.status[deterministic, 0]
-
+def _open_for_writing(results: Results, world: MPI.Intracomm, parallel: bool) -> Writer | None:
+    """With parallel HDF5 every rank gets a Writer, and otherwise only the root."""
     if parallel and world.size > 1:  # Opening is collective, and hangs if it fails on one rank.
         with together(world):
             expected = appearance(results.path) if world.rank == 0 else None
@@ -184,39 +204,23 @@ def _compute(
         with together(world), interruptible():
             wait_until_visible(results.path, expected)
     with together(world, SETTING_UP if parallel else math.inf):
-        writer = open_writer(results, world, parallel)
-    with together(world), ExitStack() as stack:
-        if writer is not None:
-            stack.callback(writer.close)  # Collective, so every error below must be on all ranks.
-        with together(world):
-            checkpoints = Checkpoints(path, study)
-            exchange: Exchange = WorkerExchange(world)
-            if writer is not None and world.rank == 0:
-                writer.reset_statuses(results.status)  # Damaged members stop claiming to be done.
-                groups = world.size // place.group.size
-                batches = schedule.make_batches(study, members, groups, engine_type.batch_size())
-                count = int(members.sum())
-                work = count * sum(study.domain.cells) * study.clock.steps
-                progress = Progress(path.name, count, work, show_progress)
-                stack.callback(progress.close)
-                computes = schedule.root_computes(groups)
-                exchange = RootExchange(
-                    world, batches, commit, progress, call.deadline, settle, computes
-                )
-            worker = Worker(start, engine_type, place, exchange, writer, checkpoints)
-        with aborting(world):
-            worker.work()
-    return exchange.stop
+        return open_writer(results, world, parallel)
 
 
-def _finish(path: Path, start: Preparation, stop: Stop | None, name: object) -> Preparation:
+def _progress(path: Path, study: Study, members: np.ndarray, shown: bool) -> Progress:
+    count = int(members.sum())
+    cell_steps = count * sum(study.domain.cells) * study.clock.steps
+    return Progress(path.name, count, cell_steps, shown)
+
+
+def _finish(path: Path, prepared: Preparation, stop: Stop | None, name: object) -> Preparation:
     """On the root: the results as they now stand, unless the run was cut short."""
-    results = start.results
-    to_do = int(np.sum(start.members & ~results.computed_mask()))
+    results = prepared.results
+    to_do = int(np.sum(prepared.members & ~results.computed_mask()))
     if not to_do and results.path != path:
         with writing(path):
             results.path = results.path.replace(path)
-    if not to_do and (start.members.any() or start.earlier):
+    if not to_do and (prepared.members.any() or prepared.earlier):
         Scratch(path, results.study).clear(keep_longer_runs=True)
     results.take_in_own_writing()
 
@@ -226,4 +230,4 @@ def _finish(path: Path, start: Preparation, stop: Stop | None, name: object) -> 
         raise stop.failure.raised_by(1)
     if stop and to_do:
         raise StoppedEarly(f"stopped by {stop.cause}, with {to_do} member(s) of {name} to do")
-    return Preparation(results, np.zeros(0, bool), [])
+    return Preparation(results, _NO_MEMBERS, [])

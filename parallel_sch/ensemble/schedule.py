@@ -15,13 +15,19 @@ from parallel_sch.errors import InputError
 from parallel_sch.results.variables import member_bytes, member_variables
 from parallel_sch.study import Study
 
-_BATCH_BYTES = 200 * 2**20
+_BATCH_BYTES = 200 * 2**20  # of memory, at the most
 _WORK_BYTES_PER_CELL = 100
-_SHORTEST_BATCH, _LONGEST_BATCH = 0.2, 20.0  # seconds, by the catalogue's costs
+_COPIES = 3  # of a member's results, on their way to the root
+
+# The lengths of batches are in seconds, by the catalogue's costs.
+_SHORTEST_BATCH = 0.2
+_LONGEST_BATCH = 20.0
 _SECONDS_PER_GROUP = 5e-3  # A batch lasts this long for each group, so the root is mostly idle.
-_GROUPS_FOR_A_CLERK = 32
 # A root that computes answers only between its blocks, so others lose less with longer batches.
-_SHARED_BATCH, _FEWEST_ROUNDS = 2.0, 8
+_SHARED_BATCH = 2.0
+_FEWEST_ROUNDS = 8  # of those, so that the groups still end together
+
+_MANY_GROUPS = 32  # from which the root only collects
 _FEWEST_CELLS_PER_RANK = 4
 
 
@@ -37,12 +43,14 @@ def shard_members(study: Study, shard: tuple[int, int]) -> np.ndarray:
     index, count = shard
     if not 0 <= index < count:
         raise InputError(f"a shard I/N needs 0 <= I < N; it is {index}/{count}")
-    chosen, first = np.zeros(study.member_count, bool), int(study.deterministic_index is not None)
+    chosen = np.zeros(study.member_count, bool)
     chosen[index::count] = True
     mask = np.zeros((len(study.noise.strengths), study.noise.realisations), bool)
-    noisy = np.arange(len(mask)) != study.deterministic_index
-    mask[noisy] = chosen[first:].reshape(mask.shape[1], noisy.sum()).T
-    mask[~noisy, 0] = chosen[0]
+    if study.deterministic_index is not None:  # Its one member comes first.
+        mask[study.deterministic_index, 0] = chosen[0]
+        chosen = chosen[1:]
+    is_random = np.arange(len(mask)) != study.deterministic_index
+    mask[is_random] = chosen.reshape(study.noise.realisations, is_random.sum()).T
     return mask
 
 
@@ -57,54 +65,71 @@ def count_groups(ranks: int, group_size: int) -> int:
 
 def root_computes(groups: int) -> bool:
     """Among many groups it only collects, as they would otherwise all wait on its steps."""
-    return groups < _GROUPS_FOR_A_CLERK
+    return groups < _MANY_GROUPS
+
+
+def computing_groups(groups: int) -> int:
+    return groups if root_computes(groups) else groups - 1
 
 
 def batch_sizes(study: Study, members: int, groups: int, width: int) -> list[int]:
     """Full batches for as many rounds as there are, then the rest spread over all the groups."""
-    # Results are copied once or twice on their way to the root.
-    each = 3 * member_bytes(member_variables(study)) + 8 * len(study.basis)
-    each += _WORK_BYTES_PER_CELL * sum(study.domain.cells)
-    seconds = sum(member_seconds(study, cells) for cells in study.domain.cells)
-    wanted = min(max(_SHORTEST_BATCH, groups * _SECONDS_PER_GROUP), _LONGEST_BATCH)
+    size = _full_size(study, members, groups, width)
+    working = computing_groups(groups)
+    rounds, rest = divmod(members, working * size)
+    last_round = [len(range(group, rest, working)) for group in range(min(working, rest))]
+    return [size] * (rounds * working) + last_round
+
+
+def _full_size(study: Study, members: int, groups: int, width: int) -> int:
+    """The engine's `width`, doubled until a batch lasts long enough, and halved until it fits."""
+    seconds_each = sum(member_seconds(study, cells) for cells in study.domain.cells)
+    seconds = min(max(_SHORTEST_BATCH, groups * _SECONDS_PER_GROUP), _LONGEST_BATCH)
     if groups > 1 and root_computes(groups):
-        wanted = max(wanted, min(_SHARED_BATCH, members * seconds / groups / _FEWEST_ROUNDS))
-    while 2 * width * seconds <= wanted:
-        width *= 2
-    while width > 1 and width * each > _BATCH_BYTES:
-        width //= 2
-    groups -= not root_computes(groups)
-    rounds, rest = divmod(members, groups * width)
-    return [width] * (rounds * groups) + [
-        len(range(g, rest, groups)) for g in range(min(groups, rest))
-    ]
+        seconds = max(seconds, min(_SHARED_BATCH, members * seconds_each / groups / _FEWEST_ROUNDS))
+    bytes_each = _COPIES * member_bytes(member_variables(study)) + 8 * len(study.basis)
+    bytes_each += _WORK_BYTES_PER_CELL * sum(study.domain.cells)
+
+    size = width
+    while 2 * size * seconds_each <= seconds:
+        size *= 2
+    while size > 1 and size * bytes_each > _BATCH_BYTES:
+        size //= 2
+    return size
 
 
 def make_batches(
     study: Study, members: np.ndarray, groups: int, width: int
 ) -> Iterator[np.ndarray]:
-    """A batch keeps to like strengths, as those need like numbers of iterations.
-
-    The strengths advance together, so that the pace so far tells the time left. But the strongest
-    take longest, so they go first in the last round.
-    """
+    """A batch keeps to like strengths, as those need like numbers of iterations."""
     strengths = study.noise.strengths
+    deterministic = study.deterministic_index
     order = np.array(
-        sorted(range(len(strengths)), key=lambda i: (i != study.deterministic_index, -strengths[i]))
+        sorted(range(len(strengths)), key=lambda i: (i != deterministic, -strengths[i]))
     )
+    # The members in that order of strengths, each as one number. A batch is a stretch of them.
     queue = np.flatnonzero(members[order])
     sizes = np.array(batch_sizes(study, len(queue), groups, width), int)
     firsts = np.cumsum(sizes) - sizes
-    _, begins, which, counts = np.unique(
-        queue[firsts] // members.shape[1],
-        return_index=True,
-        return_inverse=True,
-        return_counts=True,
-    )
-    turns, early = np.arange(len(sizes)) - begins[which], (counts - groups)[which]
-    for n in np.argsort(np.minimum(turns / np.maximum(early, 1) + (early < 1), 1), kind="stable"):
-        places, realisations = np.divmod(queue[firsts[n] : firsts[n] + sizes[n]], members.shape[1])
+
+    due = _when_due(queue[firsts] // members.shape[1], groups)
+    for batch in np.argsort(due, kind="stable"):
+        numbers = queue[firsts[batch] : firsts[batch] + sizes[batch]]
+        places, realisations = np.divmod(numbers, members.shape[1])
         yield np.column_stack([order[places], realisations])
+
+
+def _when_due(strength_of_batch: np.ndarray, groups: int) -> np.ndarray:
+    """For each batch, the share of the run at which it is dealt out.
+
+    The strengths advance together, so that the pace so far tells the time left. But each keeps a
+    batch for every group until the end, where the strongest go first, as they take longest.
+    """
+    due = np.ones(len(strength_of_batch))
+    for strength in np.unique(strength_of_batch):
+        early = np.flatnonzero(strength_of_batch == strength)[:-groups]
+        due[early] = np.arange(len(early)) / max(len(early), 1)
+    return due
 
 
 def make_teams(cells: Sequence[int], group_size: int, shares_resolution: bool) -> list[Team]:
@@ -121,19 +146,20 @@ def make_teams(cells: Sequence[int], group_size: int, shares_resolution: bool) -
 
 
 def _deal(costs: list[int], count: int) -> list[list[int]]:
-    """The largest first, each to the lightest hand; then swaps, while any evens two hands out."""
+    """Graham's LPT rule: the largest first, each to the lightest hand. Swaps then even them out."""
     hands: list[list[int]] = [[] for _ in range(count)]
     for cost in costs:
         min(hands, key=sum).append(cost)
-    while swap := next(
-        (
-            (heavy, i, light, j)
-            for heavy, light in itertools.permutations(hands, 2)
-            for i, j in itertools.product(range(len(heavy)), range(len(light)))
-            if 0 < heavy[i] - light[j] < sum(heavy) - sum(light)
-        ),
-        None,
-    ):
-        heavy, i, light, j = swap
-        heavy[i], light[j] = light[j], heavy[i]
+    while _swap_one_pair(hands):
+        pass
     return sorted((sorted(hand, reverse=True) for hand in hands), reverse=True)
+
+
+def _swap_one_pair(hands: list[list[int]]) -> bool:
+    """False if no swap would bring two hands closer."""
+    for heavy, light in itertools.permutations(hands, 2):
+        for i, j in itertools.product(range(len(heavy)), range(len(light))):
+            if 0 < heavy[i] - light[j] < sum(heavy) - sum(light):
+                heavy[i], light[j] = light[j], heavy[i]
+                return True
+    return False

@@ -17,11 +17,13 @@ def steps_saved(output: Path) -> int:
     """Over all members and resolutions of a results file, or of a sweep's folder of them."""
     if output.is_dir():
         return sum(map(steps_saved, output.glob("*.h5")))
-    total, folder = 0, output.with_name(output.name + ".checkpoints")
+    total = 0
+    folder = output.with_name(output.name + ".checkpoints")
     for path in output, *folder.glob("until-*.h5"):
         with suppress(InputError):
             results = open_unverified(path)
-            study, done = results.study, int(results.computed_mask().sum())
+            study = results.study
+            done = int(results.computed_mask().sum())
             total += done * len(study.domain.cells) * study.clock.steps
     for path in folder.glob("*.npz"):
         with (

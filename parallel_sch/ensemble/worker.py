@@ -7,8 +7,8 @@ import numpy as np
 from parallel_sch.engines import Engine
 from parallel_sch.ensemble.checkpoints import Checkpoints
 from parallel_sch.ensemble.continuation import continued
-from parallel_sch.ensemble.exchange import Exchange, Work
-from parallel_sch.ensemble.groups import Place
+from parallel_sch.ensemble.exchange import Exchange, WorkDone
+from parallel_sch.ensemble.groups import Communicators
 from parallel_sch.ensemble.parts import Part, join
 from parallel_sch.errors import StoppedEarly
 from parallel_sch.results.preparation import Preparation
@@ -20,31 +20,39 @@ from parallel_sch.simulation.recording import Arrays, Recording
 
 CHECKPOINT_SECONDS = 300.0  # The most work that a kill without warning can cost.
 # A checkpoint for each of very many members costs more than doing a short batch again.
-MANY_MEMBERS, SHORT_BATCH_SECONDS = 1024, 30.0
+MANY_MEMBERS = 1024
+SHORT_BATCH_SECONDS = 30.0
 
 
 class Worker:
     def __init__(
         self,
-        start: Preparation,
+        prepared: Preparation,
         engine_type: type[Engine],
-        place: Place,
-        exchange: Exchange,
+        comms: Communicators,
+        exchange: Exchange[np.ndarray, Records],
         writer: Writer | None,
         checkpoints: Checkpoints,
     ) -> None:
-        self._study, self._variables = start.results.study, start.results.variables
-        self._earlier, self._engine_type, self._place = start.earlier, engine_type, place
-        self._exchange, self._writer, self._checkpoints = exchange, writer, checkpoints
+        self._study = prepared.results.study
+        self._variables = prepared.results.variables
+        self._earlier = prepared.earlier
+        self._engine_type = engine_type
+        self._comms = comms
+        self._exchange = exchange
+        self._writer = writer
+        self._checkpoints = checkpoints
         self._engines: dict[int, Engine] = {}
-        self._leads_team = place.team.rank == 0
+        self._leads_team = comms.team.rank == 0
         self._began = 0.0  # the batch in hand
 
     def work(self) -> None:
-        group, exchange = self._place.group, self._exchange
+        """Until the root has no more batches. Only a group's leader, its rank 0, talks to it."""
+        group = self._comms.group
+        exchange = self._exchange
         records = None
         while True:
-            batch = exchange.trade(records) if group.rank == 0 else None
+            batch = exchange.next_task(records) if group.rank == 0 else None
             records = None
             exchange.barrier(group)
             if (batch := group.bcast(batch)) is None:
@@ -59,7 +67,7 @@ class Worker:
         recordings: list[Recording] = []  # After an error they are in no state to be saved.
         is_finished = False
         with self._exchange.stopping_on_error():
-            with aborting(self._place.team):
+            with aborting(self._comms.team):
                 outcome = self._advance(batch)
             recordings, is_finished = outcome
         if not self._whole_group(is_finished):
@@ -71,7 +79,7 @@ class Worker:
             parts = self._parts(batch, recordings if self._leads_team else [])
         if not self._whole_group(parts is not None):
             return None
-        if teams := self._place.group.gather(parts):
+        if teams := self._comms.group.gather(parts):  # on the leader
             with self._exchange.stopping_on_error():
                 gathered = [part for team in teams for part in team]
                 return join(self._study, self._variables, batch, gathered)
@@ -79,35 +87,38 @@ class Worker:
 
     def _whole_group(self, succeeded: bool) -> bool:
         """Collective over the group: whether all its ranks succeeded."""
-        self._exchange.barrier(self._place.group)
-        return all(self._place.group.allgather(succeeded))
+        self._exchange.barrier(self._comms.group)
+        return all(self._comms.group.allgather(succeeded))
 
     def _advance(self, batch: np.ndarray) -> tuple[list[Recording], bool]:
         """Run the team's resolutions. Also says whether they finished before any stop."""
         recordings: list[Recording] = []
         next_save = time.monotonic() + CHECKPOINT_SECONDS
-        for cells in self._place.cells:
-            if self._should_stop() or not (engine := self._engine(cells)):
+        for cells in self._comms.cells:
+            engine = None if self._should_stop() else self._engine(cells)
+            if engine is None:
                 return recordings, False
-            recordings.append(recording := self._resume(engine, batch))
+            recording = self._resume(engine, batch)
+            recordings.append(recording)
             left = recording.steps_left
-            self._report(0, cells * (len(batch) * self._study.clock.steps - left))
+            self._report(skipped=cells * (len(batch) * self._study.clock.steps - left))
             for steps in recording.advance():
                 left -= steps
-                self._report(cells * steps, 0)
+                self._report(done=cells * steps)
                 if left and self._should_stop():
                     return recordings, False
                 if time.monotonic() >= next_save:
                     self._save(recordings)
                     next_save = time.monotonic() + CHECKPOINT_SECONDS
-            self._report(cells * left, 0)  # Members that ended early, as those to come may too.
+            self._report(done=cells * left)  # Members that ended early, as those to come may too.
         return recordings, True
 
     def _engine(self, cells: int) -> Engine | None:
         """None if a signal came while it was being built."""
         if cells not in self._engines:
             # An engine that can share a resolution is built collectively, so must be left to end.
-            is_collective, team = self._engine_type.shares_resolution, self._place.team
+            is_collective = self._engine_type.shares_resolution
+            team = self._comms.team
             try:
                 with together(team, SETTING_UP) if is_collective else interruptible():
                     self._engines[cells] = self._engine_type(self._study, cells, team)
@@ -118,27 +129,29 @@ class Worker:
         return self._engines[cells]
 
     def _resume(self, engine: Engine, batch: np.ndarray) -> Recording:
-        recording, saved = Recording(engine, batch), dict[int, Arrays]()
+        recording = Recording(engine, batch)
+        saved = dict[int, Arrays]()
         if self._leads_team:
             with self._exchange.stopping_on_error():
                 saved = continued(recording, self._earlier)
             for row, member in self._checkpoints.saved_rows(batch):
                 if found := self._checkpoints.load(member, engine.cells):
                     saved[row] = found
-        if self._place.team.size > 1:
-            saved = self._place.team.bcast(saved)
+        if self._comms.team.size > 1:
+            saved = self._comms.team.bcast(saved)
         for row, progress in saved.items():
             recording.restore(row, progress)
         return recording
 
     def _should_stop(self) -> bool:
         self._exchange.poll()
-        stop, team = self._exchange.stop is not None, self._place.team
+        stop = self._exchange.stop is not None
+        team = self._comms.team
         return any(team.allgather(stop)) if team.size > 1 else stop
 
-    def _report(self, done: int, skipped: int) -> None:
+    def _report(self, done: int = 0, skipped: int = 0) -> None:
         if self._leads_team:
-            self._exchange.report(Work(done, skipped))
+            self._exchange.report(WorkDone(done, skipped))
 
     def _save(self, recordings: list[Recording]) -> None:
         is_large = any(len(recording.members) > MANY_MEMBERS for recording in recordings)

@@ -6,7 +6,9 @@ import math
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
+from parallel_sch.ensemble.exchange import WorkDone
 from parallel_sch.estimation import file
 from parallel_sch.estimation.answer import Estimate
 from parallel_sch.estimation.finding import Finding
@@ -15,10 +17,24 @@ from parallel_sch.estimation.ledger import Ledger, Unfinished
 from parallel_sch.estimation.problem import Problem, assess
 from parallel_sch.runtime.progress import StatusLine
 
-_LEAST_PAUSE, _PAUSE_RATIO = 1.0, 20  # between updates: in seconds, and over the time for one
+# Between updates of the file and of the status line.
+_LEAST_PAUSE = 1.0  # seconds
+_PAUSE_RATIO = 20  # times the length of one update
+
+
+class Assignment(NamedTuple):
+    job: Job
+    so_far: Unfinished
+
+
+class Attempt(NamedTuple):
+    job: Job
+    outcome: Report | Unfinished
 
 
 class Coordinator:
+    """The Master of an estimate."""
+
     def __init__(
         self,
         problem: Problem,
@@ -51,24 +67,26 @@ class Coordinator:
             self._update()
         return bool(ledger.pending)
 
-    def tasks(self) -> Iterator[tuple[Job, Unfinished]]:
+    def tasks(self) -> Iterator[Assignment]:
         """Jobs that were stopped go first, so that short runs finish them."""
         unfinished = self._ledger.unfinished
         for job in sorted(self._ledger.pending, key=lambda job: job not in unfinished):
-            yield job, unfinished.get(job, Unfinished())
+            yield Assignment(job, unfinished.get(job, Unfinished()))
 
-    def enter(self, attempt: tuple[Job, Report | Unfinished]) -> int:
-        self._ledger.enter(*attempt)
+    def enter(self, attempt: Attempt) -> None:
+        self._ledger.enter(attempt.job, attempt.outcome)
         if time.monotonic() >= self._next_update:
             self._update()
-        return 1
+
+    def settle(self) -> None:
+        """`enter` has saved the file, if it was time to."""
+
+    def note_work(self, work: WorkDone) -> None:
+        """Any news of work keeps the line's clock going."""
+        self._line.tick()
 
     def conclude(self) -> Estimate:
         return self._update()
-
-    def add(self, done: int = 0, skipped: int = 0, members: int = 0) -> None:
-        """As for a run's Progress. Any news of work keeps the line's clock going."""
-        self._line.tick()
 
     def close(self) -> None:
         self._line.close()

@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING
 
 from parallel_sch.engines import engine_for
 from parallel_sch.ensemble.calls import Call, collective
-from parallel_sch.ensemble.exchange import Exchange, RootExchange, Stop, Work, WorkerExchange
+from parallel_sch.ensemble.exchange import Exchange, RootExchange, Stop, WorkDone, WorkerExchange
 from parallel_sch.ensemble.schedule import root_computes
 from parallel_sch.errors import AccuracyWarning, StoppedEarly
 from parallel_sch.estimation import resuming, sampling
 from parallel_sch.estimation.answer import Estimate
-from parallel_sch.estimation.coordinator import Coordinator
-from parallel_sch.estimation.jobs import Job, Report
+from parallel_sch.estimation.coordinator import Assignment, Attempt, Coordinator
+from parallel_sch.estimation.jobs import Report
 from parallel_sch.estimation.journal import Journal
 from parallel_sch.estimation.ledger import Ledger, Unfinished
 from parallel_sch.estimation.problem import Problem
@@ -114,8 +114,9 @@ def estimate(
             answer = _concluded(root, stop) if root else None
         found: Estimate = world.bcast(answer)
 
-    for warning in () if call.pilot_only else found.warnings:
-        warnings.warn(warning, AccuracyWarning, stacklevel=2)
+    if not call.pilot_only:
+        for warning in found.warnings:
+            warnings.warn(warning, AccuracyWarning, stacklevel=2)
     return found
 
 
@@ -144,35 +145,36 @@ def _opened(held: ExitStack, problem: Problem, call: _EstimateCall) -> Ledger:
 def _round(
     problem: Problem, root: Coordinator | None, world: MPI.Intracomm, deadline: Deadline
 ) -> Stop | None:
-    exchange: Exchange = WorkerExchange(world)
+    exchange: Exchange[Assignment, Attempt] = WorkerExchange(world)
     if root:
-        computes = root_computes(world.size)
-        exchange = RootExchange(world, root.tasks(), root.enter, root, deadline, computes=computes)
+        exchange = RootExchange(world, root, deadline, root_computes(world.size))
     finished = None
-    while task := exchange.trade(finished):
-        finished, (job, so_far) = None, task
+    while task := exchange.next_task(finished):
+        finished = None
         with exchange.stopping_on_error():
-            finished = _attempt(problem, job, so_far, exchange)
+            finished = _attempt(problem, task, exchange)
     exchange.finish()
     return exchange.stop
 
 
 def _attempt(
-    problem: Problem, job: Job, so_far: Unfinished, exchange: Exchange
-) -> tuple[Job, Report | Unfinished] | None:
-    """The job's report, or how far it had got at a stop. None if it got no further."""
+    problem: Problem, task: Assignment, exchange: Exchange[Assignment, Attempt]
+) -> Attempt | None:
+    """None if it was stopped before it got any further."""
 
     def attend(has_worked: bool) -> None:
-        exchange.report(Work(int(has_worked), 0))
+        exchange.report(WorkDone(done=int(has_worked), skipped=0))
         exchange.poll()
         if exchange.stop:
             raise _Stopping
 
-    began, journal = time.process_time() - so_far.seconds, Journal(attend, so_far.journal)
+    job, so_far = task
+    began = time.process_time() - so_far.seconds
+    journal = Journal(attend, so_far.journal)
     try:
-        levels, seed = problem.levels(job.strength), problem.study.noise.seed
-        result, missing = sampling.do(levels, job, seed, journal)
+        levels = problem.levels(job.strength)
+        result, missing = sampling.do(levels, job, problem.study.noise.seed, journal)
     except _Stopping:
         unfinished = Unfinished(journal.saved(), time.process_time() - began)
-        return (job, unfinished) if journal.has_advanced else None
-    return job, Report(result, missing, time.process_time() - began)
+        return Attempt(job, unfinished) if journal.has_advanced else None
+    return Attempt(job, Report(result, missing, time.process_time() - began))

@@ -3,7 +3,6 @@
 import math
 import os
 import time
-from typing import Protocol
 
 from tqdm import tqdm
 
@@ -13,12 +12,6 @@ from parallel_sch.runtime.streams import stderr
 _FIRST_LINE_SECONDS = 10.0
 _LINE_SECONDS = 60.0
 _COLUMNS = 80  # where the terminal is mpiexec's
-
-
-class Meter(Protocol):
-    """Whatever is told of work as it is done."""
-
-    def add(self, done: int = 0, skipped: int = 0, members: int = 0) -> None: ...
 
 
 class Progress:
