@@ -5,7 +5,7 @@ import math
 
 from parallel_sch.cli.text import cautions, number, paragraph, table
 from parallel_sch.estimation.answer import Estimate
-from parallel_sch.estimation.finding import Finding
+from parallel_sch.estimation.finding import MULTILEVEL, SUBSETS, Finding
 
 # The columns of a table of levels, in order, and how each is written.
 _COLUMNS = {
@@ -23,9 +23,9 @@ _COLUMNS = {
     "ratio to the finest": ".3f",
 }
 _LEGENDS = {
-    "multilevel": "The first row is the quantity itself on the coarsest level. Each other row is "
+    MULTILEVEL: "The first row is the quantity itself on the coarsest level. Each other row is "
     "the change from the level before. The cost is in nominal seconds for one member.",
-    "subsets": "Each route by which the rare event can come has independent runs on three levels. "
+    SUBSETS: "Each route by which the rare event can come has independent runs on three levels. "
     "The cost is in nominal seconds for one run.",
 }
 

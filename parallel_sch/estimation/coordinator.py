@@ -44,15 +44,19 @@ class Coordinator:
         shows_progress: bool,
         pilot_only: bool,
     ) -> None:
-        self._problem, self._ledger, self._path = problem, ledger, path
-        self._ranks, self._pilot_only = ranks, pilot_only
+        self._problem = problem
+        self._ledger = ledger
+        self._path = path
+        self._ranks = ranks
+        self._pilot_only = pilot_only
         self._line = StatusLine(shows_progress)
         self._next_update = 0.0
         self._seconds_after_round = 0.0  # on one core
 
     def plan_round(self) -> bool:
         """Plan the next round if the last is over, and say whether there is anything to do."""
-        problem, ledger = self._problem, self._ledger
+        problem = self._problem
+        ledger = self._ledger
         situations = [problem.situation(xi, ledger.done) for xi in problem.study.noise.strengths]
         findings = [assess(situation) for situation in situations]
         if self._pilot_only:
@@ -60,11 +64,11 @@ class Coordinator:
         elif not ledger.pending:
             ledger.planned = [job for own in findings for job in own.jobs]
         self._seconds_after_round = 0.0
-        for situation, own in zip(situations, findings, strict=True):
-            if not self._pilot_only:
+        if not self._pilot_only:
+            for situation, own in zip(situations, findings, strict=True):
                 self._seconds_after_round += max(own.seconds_left - situation.seconds(own.jobs), 0)
         if ledger.pending:
-            self._update()
+            self._update(findings)
         return bool(ledger.pending)
 
     def tasks(self) -> Iterator[Assignment]:
@@ -91,9 +95,9 @@ class Coordinator:
     def close(self) -> None:
         self._line.close()
 
-    def _update(self) -> Estimate:
+    def _update(self, findings: list[Finding] | None = None) -> Estimate:
         began = time.monotonic()
-        found = self._problem.estimate(self._ledger)
+        found = self._problem.estimate(self._ledger, findings)
         if self._path:
             file.save(self._path, found, self._ledger)
         self._line.show(_status(found), self._seconds_left(), has_value=_has_value(found))
@@ -103,7 +107,8 @@ class Coordinator:
 
     def _seconds_left(self) -> float:
         """On the clock. A round with fewer jobs than ranks leaves some of them idle."""
-        problem, pending = self._problem, self._ledger.pending
+        problem = self._problem
+        pending = self._ledger.pending
         in_round = sum(
             problem.situation(xi, self._ledger.done).seconds(j for j in pending if j.strength == xi)
             for xi in problem.study.noise.strengths

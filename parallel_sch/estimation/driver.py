@@ -131,7 +131,9 @@ def _concluded(root: Coordinator, stop: Stop | None) -> Estimate:
 
 def _opened(held: ExitStack, problem: Problem, call: _EstimateCall) -> Ledger:
     """Claim the file for as long as `held` lasts, and take up any work that is in it."""
-    path, overwrite, pilot_only = call.output, call.overwrite, call.pilot_only
+    path = call.output
+    overwrite = call.overwrite
+    pilot_only = call.pilot_only
     if path and not pilot_only:
         held.enter_context(claim(path, problem.study.inputs, is_estimate(path) and not overwrite))
     if not (path and path.exists()) or overwrite:

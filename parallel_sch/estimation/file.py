@@ -19,7 +19,7 @@ import numpy as np
 from parallel_sch.errors import InputError
 from parallel_sch.estimation import format1
 from parallel_sch.estimation.answer import Estimate, RareMember
-from parallel_sch.estimation.finding import Finding
+from parallel_sch.estimation.finding import SUBSETS, Finding
 from parallel_sch.estimation.jobs import Job, Kind
 from parallel_sch.estimation.ledger import Ledger
 from parallel_sch.results import opening
@@ -40,6 +40,9 @@ _ANSWER = {
     "seconds_left": "expected on one core",
 }
 _WHOLE_NUMBERS = "cells", "members", "runs", "route", "kind", "level", "first", "size"
+_MULTILEVEL_COLUMNS = "members", "consistency"
+_SUBSETS_COLUMNS = "runs", "route", "ratio to the finest"
+_JOB_COLUMNS = "kind", "level", "first", "size"
 _ROOM = 2**17  # bytes for all but the work
 
 Row = dict[str, Any]
@@ -47,7 +50,8 @@ Row = dict[str, Any]
 
 def save(path: Path, found: Estimate, ledger: Ledger) -> None:
     """The file is made anew and then renamed, so a kill leaves the old one or the new."""
-    work, study = ledger.to_json(), found.study
+    work = ledger.to_json()
+    study = found.study
     with replacing(path, like=path, size=len(work) + _ROOM) as file:
         file.attrs.update(provenance(study, "serial"))
         file.attrs.update(
@@ -89,7 +93,7 @@ def _tables(found: Estimate) -> dict[str, list[Row]]:
             "own_level": [own.own_level] if own.own_level else [],
             "curve": [dict(zip(own.curve, point, strict=True)) for point in points],
             "reasons": [{"guard": guard, "sentence": sentence} for guard, sentence in reasons],
-            "next_jobs": [{key: getattr(job, key) for key in Job._fields[1:5]} for job in own.jobs],
+            "next_jobs": [{key: getattr(job, key) for key in _JOB_COLUMNS} for job in own.jobs],
         }
         for name, part in rows.items():
             tables.setdefault(name, []).extend({"strength": strength, **row} for row in part)
@@ -137,14 +141,17 @@ def open_estimate(path: str | os.PathLike[str]) -> Estimate:
         study = opening.read_stored_study(path, file, dict(file.attrs))
         if version == 1:
             return format1.read_estimate(file, study)
-        absolute, relative = (
-            None if math.isnan(number) else float(number)
-            for number in (file.attrs["absolute"], file.attrs["relative"])
-        )
+        absolute = _number_or_none(file.attrs["absolute"])
+        relative = _number_or_none(file.attrs["relative"])
         findings = [_read_finding(file, number) for number in range(len(file["strength"]))]
         members = dict(map(_read_member, file.get("rare_members", {}).values()))
-        quantity, seconds = file.attrs["quantity"], float(file.attrs["core_seconds"])
+        quantity = file.attrs["quantity"]
+        seconds = float(file.attrs["core_seconds"])
     return Estimate(study, quantity, absolute, relative, findings, seconds, members)
+
+
+def _number_or_none(number: float) -> float | None:
+    return None if math.isnan(number) else float(number)
 
 
 def read_ledger(path: Path) -> Ledger | None:
@@ -195,9 +202,7 @@ def _read_finding(file: h5py.File, number: int) -> Finding:
 
 def _of_method(row: Row, method: str) -> Row:
     """Without the columns that only another strength's method has."""
-    absent = {"subsets": ("members", "consistency")}.get(
-        method, ("runs", "route", "ratio to the finest")
-    )
+    absent = _MULTILEVEL_COLUMNS if method == SUBSETS else _SUBSETS_COLUMNS
     return {name: value for name, value in row.items() if name not in absent}
 
 

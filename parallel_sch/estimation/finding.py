@@ -9,7 +9,13 @@ from typing import NamedTuple
 from parallel_sch.estimation.guards import Objection
 from parallel_sch.estimation.jobs import Job
 
-_LEAST_DIGITS, _MOST_DIGITS = 3, 10
+# The values of Finding.method, which files and scripts rely on.
+PILOT = "pilot"
+MULTILEVEL = "multilevel"
+SUBSETS = "subsets"
+
+_LEAST_DIGITS = 3
+_MOST_DIGITS = 10
 
 
 class Tolerance(NamedTuple):
@@ -25,7 +31,7 @@ class Tolerance(NamedTuple):
 class Finding:
     """The answer at one strength, and how it was found."""
 
-    method: str = "pilot"
+    method: str = PILOT
     """It is "multilevel" or "subsets", or "pilot" until one of them has been chosen."""
     value: float = math.nan
     low: float = -math.inf
@@ -55,30 +61,36 @@ class Finding:
     def withhold(self, *objections: Objection) -> Finding:
         """End without meeting the tolerance. An interval that does not stand becomes (−∞, ∞)."""
         if not all(objection.interval_stands for objection in objections):
-            self.low, self.high = -math.inf, math.inf
+            self.low = -math.inf
+            self.high = math.inf
         if not all(objection.value_stands for objection in objections):
             self.value = self.bias = self.sampling_error = math.nan
-            self.levels, self.rates, self.curve = [], {}, {}
-        self.met, self.jobs, self.seconds_left = False, [], 0.0
+            self.levels = []
+            self.rates = {}
+            self.curve = {}
+        self.met = False
+        self.jobs = []
+        self.seconds_left = 0.0
         self.reasons = [objection.sentence for objection in objections]
         self.guards = [objection.guard for objection in objections]
         return self
 
     def as_probability(self) -> Finding:
         """With the value and the interval cut to [0, 1]."""
-        self.value, self.low, self.high = (
-            float(min(max(number, 0), 1)) for number in (self.value, self.low, self.high)
-        )
+        self.value = float(min(max(self.value, 0), 1))
+        self.low = float(min(max(self.low, 0), 1))
+        self.high = float(min(max(self.high, 0), 1))
         return self
 
     def describe(self) -> str:
         """The value and its interval, with as many digits as the interval calls for."""
         if math.isnan(self.value):
             return "no value" if self.reasons else "not known yet"
-        width, digits = self.high - self.low, _LEAST_DIGITS
+        width = self.high - self.low
+        digits = _LEAST_DIGITS
         if self.value and width < math.inf:
             wanted = _LEAST_DIGITS + math.log10(abs(self.value) / width) if width else math.inf
             digits = int(min(max(wanted, _LEAST_DIGITS), _MOST_DIGITS))
-        if self.method == "pilot":
+        if self.method == PILOT:
             return f"about {self.value:.{digits}g}"
         return f"{self.value:.{digits}g} [{self.low:.{digits}g}, {self.high:.{digits}g}]"

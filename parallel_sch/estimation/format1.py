@@ -19,14 +19,14 @@ import numpy as np
 from parallel_sch.engines.catalogue import particle_count
 from parallel_sch.estimation import guards, multilevel, tails
 from parallel_sch.estimation.answer import Estimate, RareMember
-from parallel_sch.estimation.finding import Finding, Tolerance
+from parallel_sch.estimation.finding import MULTILEVEL, SUBSETS, Finding, Tolerance
 from parallel_sch.estimation.guards import Objection
 from parallel_sch.estimation.jobs import Job, Kind
 from parallel_sch.estimation.levels import profile_distance
 from parallel_sch.estimation.multilevel import Term
 from parallel_sch.estimation.observation import Missing
 from parallel_sch.estimation.question import Question
-from parallel_sch.estimation.rare_events import thresholds
+from parallel_sch.estimation.rare_events import curve_table
 from parallel_sch.model.projection import nodes
 from parallel_sch.study import Study
 
@@ -51,7 +51,8 @@ def count_jobs(file: h5py.File) -> int:
 
 def read_estimate(file: h5py.File, study: Study) -> Estimate:
     contents = json.loads(file["jobs"][...].tobytes())
-    question, tolerance = Question(study, file.attrs["quantity"]), Tolerance(*contents["tolerance"])
+    question = Question(study, file.attrs["quantity"])
+    tolerance = Tolerance(*contents["tolerance"])
     done = sorted(contents["done"], key=lambda entry: entry[0])
     finished = {tuple(job) for job, _ in done}
     pending = [
@@ -94,13 +95,15 @@ class _Levels(NamedTuple):
         return {"cells": self.cells * self.growth**level, "step": self.end / self.steps / 2**level}
 
     def seconds(self, level: int) -> float:
-        study, size = self.study, int(self.row(level)["cells"])
+        study = self.study
+        size = int(self.row(level)["cells"])
         if study.on_particles:
             size = particle_count(study, size)
             size //= 8 if study.has_constant_noise and not study.starts.is_random else 1
         cost, overhead = _NANOSECONDS[study.solver.engine]
         stepping = 1e-9 * cost * (size + overhead) * self.steps * 2**level
-        return float(stepping + 2e-3 * study.starts.is_random + 2e-6)
+        starting = 2e-3 if study.starts.is_random else 0
+        return float(stepping + starting + 2e-6)
 
 
 def _levels(study: Study, question: Question, strength: float) -> _Levels:
@@ -109,7 +112,8 @@ def _levels(study: Study, question: Question, strength: float) -> _Levels:
     growth = 1 if study.on_particles and study.initial.peakons else 2
     cells = max(study.domain.cells)
     steps = end / study.time.step
-    fewest_cells, fewest_steps = 16, 0.0
+    fewest_cells = 16
+    fewest_steps = 0.0
     if is_random and not question.condition and study.on_particles and growth > 1:
         speed = np.ptp(study.profile.velocity(nodes(4096, study.domain.length)))
         fewest_cells = 4
@@ -123,7 +127,8 @@ def _levels(study: Study, question: Question, strength: float) -> _Levels:
     for _ in range(halvings):
         if profile_distance(study, cells) <= 0.35:
             break
-        cells, steps = 2 * cells, 2 * steps
+        cells = 2 * cells
+        steps = 2 * steps
     return _Levels(cells, growth, int(steps), end, bool(strength), is_random, study)
 
 
@@ -152,12 +157,13 @@ def _mean(levels: _Levels, question: Question, singles: ByLevel, pairs: ByLevel)
     value, sampling, bias = multilevel.interval(terms)
     sampling *= 1.96 / multilevel.STUDENT  # The members were independent.
     half = sampling + sum(bias)
-    found = Finding("multilevel", value, value - half, value + half, sum(bias), sampling)
+    found = Finding(MULTILEVEL, value, value - half, value + half, sum(bias), sampling)
     found.levels = rows
     if question.condition and not levels.is_random:  # The terms are of the event's margin.
         is_sure = half <= abs(value) / 2
         found.value = pairs[finest][-1]["holds"]
-        found.low, found.high = (found.value, found.value) if is_sure else (0, 1)
+        found.low = found.value if is_sure else 0
+        found.high = found.value if is_sure else 1
     reports = [report for own in used.values() for report in own]
     if objections := _objections(levels, reports, pairs[finest][0]):
         found.withhold(*objections)
@@ -183,7 +189,8 @@ def _base_level(levels: _Levels, pairs: ByLevel, is_event: bool) -> int:
 
 
 def _moments(reports: Reports, is_event: bool, is_base: bool) -> dict[str, float]:
-    counts, means = (np.array([report[key] for report in reports]) for key in ("count", "mean"))
+    counts = np.array([report["count"] for report in reports])
+    means = np.array([report["mean"] for report in reports])
     count = max(int(counts.sum()), 1)
     mean = float(counts @ means / count)
     squares = sum(report["squares"] for report in reports) + float(counts @ (means - mean) ** 2)
@@ -195,18 +202,20 @@ def _moments(reports: Reports, is_event: bool, is_base: bool) -> dict[str, float
 def _tail(levels: _Levels, question: Question, by_level: ByLevel) -> Finding:
     top = max(3, *by_level)
     reports = [by_level[level] for level in range(top - 2, top + 1)]
-    found = Finding("subsets")
+    found = Finding(SUBSETS)
     if min(map(len, reports)) < 4:
         return found
     runs = tails.Levels(*([_run(report) for report in own] for own in reports))
     if any(run.bound is not None for run in runs.top):
         found.value = float(np.mean([run.value for run in (*runs.top, *runs.middle)]))
-        found.low, found.high = 0.0, tails.bound([*runs.top, *runs.middle])
+        found.low = 0.0
+        found.high = tails.bound([*runs.top, *runs.middle])
     elif all(run.bound is None for own in runs for run in own):
         tail = tails.pooled(runs)
-        found.value, (found.low, found.high) = tail.value, tail.ends
-        found.sampling_error = tail.value * math.sinh(tail.sampling)
-        found.bias = tail.value * math.sinh(tail.width) - found.sampling_error
+        found.value = tail.value
+        (found.low, found.high) = tail.ends
+        found.sampling_error = tail.sampling_error
+        found.bias = tail.half_width - found.sampling_error
         found.levels = [
             levels.row(level)
             | {"runs": len(own), "mean": float(np.mean([run.value for run in own]))}
@@ -214,9 +223,7 @@ def _tail(levels: _Levels, question: Question, by_level: ByLevel) -> Finding:
             for level, own, ratio in zip(range(top - 2, top + 1), runs, tail.ratios, strict=True)
         ]
         assert question.condition is not None
-        curve = tails.curve(runs, tail)
-        curve = {"threshold": thresholds(question.condition, curve.pop("score"))} | curve
-        found.curve = {name: column.tolist() for name, column in curve.items()}
+        found.curve = curve_table(question.condition, tails.curve(runs, tail))
     if objections := _objections(levels, [r for own in reports for r in own], reports[-1][0]):
         found.withhold(*objections)
     return found
@@ -228,10 +235,12 @@ def _run(report: dict[str, Any]) -> tails.Run:
 
 
 def _objections(levels: _Levels, reports: Reports, inspected: dict[str, Any]) -> list[Objection]:
-    tried, lost, infinite, stopped = (
-        sum(report[key] for report in reports) for key in ("tried", "lost", "endless", "stopped")
+    def total(key: str) -> int:
+        return sum(report[key] for report in reports)
+
+    missing = Missing(
+        total("tried"), undefined=total("lost"), infinite=total("endless"), stopped=total("stopped")
     )
-    missing = Missing(tried, undefined=lost, infinite=infinite, stopped=stopped)
     if objection := guards.missing_values(missing, levels.end, levels.study.time.step):
         return [objection._replace(value_stands=True)]  # Version 0.3 showed that of the rest.
     return [Objection("raised sign", text) for text in inspected.get("doubts", {}).values()]
@@ -240,9 +249,8 @@ def _objections(levels: _Levels, reports: Reports, inspected: dict[str, Any]) ->
 def _judged(found: Finding, question: Question, tolerance: Tolerance) -> Finding:
     """Version 0.3 stopped only when it had met the tolerance, or had given up."""
     if not (found.jobs or found.reasons):
-        found.met = (found.high - found.low) / 2 <= tolerance.at(found.value) + 1e-12 * abs(
-            found.value
-        )
+        allowed = tolerance.at(found.value) + 1e-12 * abs(found.value)
+        found.met = (found.high - found.low) / 2 <= allowed
         if not found.met:
             sentence = "It ended without meeting the tolerance. Run the estimate again to see why."
             found.withhold(Objection("ended unmet", sentence))
@@ -257,11 +265,14 @@ def _rare_member(
     }
     if not kept:
         return {}
-    level, starts = max(kept), len(study.starts.names)
-    normals, row = np.array(kept[level]), levels.row(level)
+    level = max(kept)
+    starts = len(study.starts.names)
+    normals = np.array(kept[level])
+    row = levels.row(level)
     shape = levels.steps * 2**level, len(study.basis)
     path = normals[starts:].reshape(shape) if strength else np.zeros(shape)
-    increments, stretch = path * math.sqrt(row["step"]), 0.5 / 2 ** (level / 2)
+    increments = path * math.sqrt(row["step"])
+    stretch = 0.5 / 2 ** (level / 2)
     return {
         strength: RareMember(int(row["cells"]), row["step"], stretch, normals[:starts], increments)
     }

@@ -143,9 +143,10 @@ def blind_levels(trace: Trace, finest: int, accuracy: float) -> Objection | None
     corrections foretell. `accuracy` is that of the answer, over the spread of single members.
     """
     for name, by_level in trace.guides.items():
-        own, last, before, earlier = (
-            np.array(by_level[level]) for level in (max(by_level), finest, finest - 1, finest - 2)
-        )
+        own = np.array(by_level[max(by_level)])
+        last = np.array(by_level[finest])
+        before = np.array(by_level[finest - 1])
+        earlier = np.array(by_level[finest - 2])
         with np.errstate(invalid="ignore"):
             foretold = max(_typical(last - before), _typical(before - earlier) / 2)
             spread = _typical(own - np.median(own))
@@ -248,7 +249,8 @@ def is_stuck(corrections: Sequence[Term]) -> bool:
     """Whether the last correction is still over half of those from four levels before."""
     if len(corrections) < _STUCK_LEVELS + 2:
         return False
-    last, earlier = corrections[-1], corrections[-_STUCK_LEVELS - 2 : -_STUCK_LEVELS]
+    last = corrections[-1]
+    earlier = corrections[-_STUCK_LEVELS - 2 : -_STUCK_LEVELS]
     largest = max(abs(term.mean) + STUDENT * term.error for term in earlier)
     return abs(last.mean) - STUDENT * last.error > largest / 2
 

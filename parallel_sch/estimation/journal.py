@@ -14,7 +14,8 @@ import numpy as np
 from parallel_sch.estimation.observation import Observations
 from parallel_sch.simulation.recording import Decision, Recording
 
-_BATCH, _RECORDING = "batch ", "recording "
+_BATCH = "batch "
+_RECORDING = "recording "
 
 
 class Journal:
@@ -28,7 +29,8 @@ class Journal:
             for name, values in arrays.items()
             if name.startswith(_RECORDING)
         }
-        self._earlier, self._position = len(self._batches), 0
+        self._earlier = len(self._batches)
+        self._position = 0
         self._running: Recording | None = None
         self.has_advanced = False
 
@@ -42,9 +44,11 @@ class Journal:
 
     def advance(self, recording: Recording, is_decided: Decision | None = None) -> None:
         """Take the members to the end, from wherever they were stopped."""
-        for name, values in recording.progress.items() if self._unfinished else ():
-            values[...] = self._unfinished[name]
-        self._unfinished, self._running = {}, recording
+        if self._unfinished:
+            for name, values in recording.progress.items():
+                values[...] = self._unfinished[name]
+        self._unfinished = {}
+        self._running = recording
         for _ in recording.advance(is_decided):
             self.has_advanced = True
             self._attend(True)

@@ -104,7 +104,8 @@ class Work:
             result = self.result(job, Points)
             if job.first != points or result is None:
                 break
-            found[job], points = result, points + job.size
+            found[job] = result
+            points = points + job.size
             if points.bit_count() == 1:
                 whole = len(found)
         return dict(list(found.items())[:whole])

@@ -21,11 +21,12 @@ from parallel_sch.model.peakons import velocity
 from parallel_sch.model.projection import nodes
 from parallel_sch.study import Study, limits, read_study
 from parallel_sch.trust import TOLERANCE
-from parallel_sch.trust.measures import wave_size
+from parallel_sch.trust.measures import level_depth, wave_size
 from parallel_sch.trust.signs import fine_data, fine_modes
 
 # Level 0. These were the cheapest on the built-in studies, in `tools/benchmark gains`.
-_FEWEST_CELLS, _FEWEST_STEPS = 16, 4
+_FEWEST_CELLS = 16
+_FEWEST_STEPS = 4
 _FEWEST_PARTICLES = 4  # for a mean. They feel the noise exactly, however few they are.
 _FURTHEST = 1 / 3  # that a crest may go in a step of a mean's particles, in units of α
 _ROUGHEST = 0.35  # The relative error in the profile, past which a level is of no use.
@@ -38,17 +39,20 @@ _PILOT_LEVELS = 3  # above the first with the fewest cells: two corrections, and
 _DEAREST = 3.0  # seconds for a member, past which a level is out of reach
 _PAST_OWN = 2  # levels above the study's own that are within reach whatever they cost
 _MOST_NORMALS = 2**24  # of one member
-_VALUES_TOGETHER, _MOST_TOGETHER = 2**22, 4096  # in a batch, and members in a batch
+_VALUES_TOGETHER = 2**22  # in a batch
+_MOST_TOGETHER = 4096  # members in a batch
 _MOST_RANDOM_STARTS = 256  # in a batch, since no stop is heard while they are made
 _STATE_VALUES = 5  # for each cell, at the most
-_RANDOM_START_SECONDS, _MEMBER_SECONDS = 2e-3, 2e-6  # that a member costs before its first step
+_MEMBER_SECONDS = 2e-6  # that a member costs before its first step
+_RANDOM_START_SECONDS = 2e-3  # the same, if its start is random
 
 
 class Levels:
     """Of one question at one strength."""
 
     def __init__(self, study: Study, question: Question, strength: float) -> None:
-        self.question, self.strength = question, strength
+        self.question = question
+        self.strength = strength
         self._study = read_study(study, {"noise.strengths": strength, "solver.spacing": "graded"})
         self.layout = Layout(len(study.starts.names), len(study.basis) if strength else 0)
         self.is_random = bool(self.layout.size(1) and question.variables)
@@ -181,14 +185,12 @@ class Levels:
     def _lowest_level(self) -> tuple[int, int]:
         """Its cells and steps: the study's own, halved as often as they will bear."""
         study = self._study
-        own_cells, own_steps = max(study.domain.cells), self.end / study.time.step
-        fewest_cells, fewest_steps = _FEWEST_CELLS, float(_FEWEST_STEPS)
-        if (
-            self._on_particles
-            and self._growth > 1
-            and self.is_random
-            and not self.question.condition
-        ):
+        own_cells = max(study.domain.cells)
+        own_steps = self.end / study.time.step
+        fewest_cells = _FEWEST_CELLS
+        fewest_steps = float(_FEWEST_STEPS)
+        is_mean = self.is_random and not self.question.condition
+        if is_mean and self._on_particles and self._growth > 1:
             speed = np.ptp(study.profile.velocity(nodes(_PROFILE_POINTS, study.domain.length)))
             crossings = self.end * speed / (_FURTHEST * study.domain.alpha)
             fewest_cells = _FEWEST_PARTICLES
@@ -200,7 +202,8 @@ class Levels:
         for _ in range(halvings if self._growth > 1 else 0):
             if profile_distance(study, cells) <= _ROUGHEST:
                 break
-            cells, steps = 2 * cells, 2 * steps
+            cells = 2 * cells
+            steps = 2 * steps
         for _ in range(_FORCING_HALVINGS):
             if self._follows_forcing(steps * 2**_PILOT_LEVELS):
                 break
@@ -224,12 +227,13 @@ class Levels:
 
 def profile_distance(study: Study, cells: int) -> float:
     """In L2 over the wave, between the profile and what that resolution makes of it."""
-    length, alpha = study.domain.length, study.domain.alpha
+    length = study.domain.length
+    alpha = study.domain.alpha
     x = nodes(max(_PROFILE_POINTS, 4 * cells), length)
     if catalogue.method_of(study).has_grid:
         held = np.interp(x, study.grid(cells), study.profile.projected(cells), period=length)
     else:
         held = velocity(x, *study.profile.particles(cells, graded=True), length, alpha)
     exact = study.profile.velocity(x)
-    size = wave_size(exact) + abs(exact[0]) * study.starts.is_level
+    size = wave_size(exact) + level_depth(study, exact)
     return float(np.sqrt(np.mean((held - exact) ** 2)) / size)

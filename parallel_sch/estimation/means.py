@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from parallel_sch.estimation import guards, multilevel, sampling
-from parallel_sch.estimation.finding import Finding
+from parallel_sch.estimation.finding import MULTILEVEL, Finding
 from parallel_sch.estimation.guards import Objection, Remedy
 from parallel_sch.estimation.jobs import Job, Kind, Points
 from parallel_sch.estimation.multilevel import Term
@@ -30,7 +30,8 @@ Place = tuple[Kind, int]
 
 
 def assess(situation: Situation) -> Finding:
-    levels, work = situation.levels, situation.work
+    levels = situation.levels
+    work = situation.work
     finest = levels.first_finest
     pilot = [_first_job(situation, Kind.CORRECTION, level) for level in range(1, finest + 1)]
     if jobs := work.lacking([*pilot, situation.signs_job(finest)]):
@@ -48,7 +49,9 @@ class TelescopingSum:
     """The terms as they stand, and what to do about them."""
 
     def __init__(self, situation: Situation, base: int, finest: int) -> None:
-        self._situation, self._levels, self._finest = situation, situation.levels, finest
+        self._situation = situation
+        self._levels = situation.levels
+        self._finest = finest
         self._places: list[Place] = [(Kind.BASE, base)]
         self._places += [(Kind.CORRECTION, level) for level in range(base + 1, finest + 1)]
         self._results = [situation.work.term(*place) for place in self._places]
@@ -67,7 +70,8 @@ class TelescopingSum:
 
     def _jumps(self) -> list[float]:
         """For each term, how far from the others a value that has not yet been met may lie."""
-        base, count = self._samples[0], len(self._samples)
+        base = self._samples[0]
+        count = len(self._samples)
         if self._is_event:
             return [1.0] * count
         if self._has_no_spread:
@@ -87,7 +91,8 @@ class TelescopingSum:
         return bias
 
     def finding(self) -> Finding:
-        situation, found = self._situation, self._described()
+        situation = self._situation
+        found = self._described()
         tolerance = situation.tolerance.at(found.value)
         is_wide = not self._interval.half_width <= tolerance
         if not situation.tolerance.absolute:  # A value that may be 0 says little of the tolerance.
@@ -119,7 +124,8 @@ class TelescopingSum:
         return found
 
     def _objections(self, is_wide: bool) -> list[Objection]:
-        interval, base = self._interval, self._samples[0]
+        interval = self._interval
+        base = self._samples[0]
         jobs = itertools.chain(*self._results)
         accuracy = interval.half_width / self._spread if self._spread else 1
         found: list[Objection | None] = [*self._situation.objections(jobs, self._finest, accuracy)]
@@ -132,11 +138,14 @@ class TelescopingSum:
             found.append(guards.no_spread(base, self._jumps()[0]))
         elif is_wide and not self._situation.tolerance.absolute and not any(found):
             size = self._spread if self._levels.is_random else abs(self._terms[1].mean)
-            found.append(guards.near_zero(interval, max(size, _CANCELLED * self._sensitivity)))
+            objection = guards.near_zero(interval, max(size, _CANCELLED * self._sensitivity))
+            is_margin = self._levels.question.condition and not self._levels.is_random
+            found.append(guards.on_the_threshold() if objection and is_margin else objection)
         return [objection for objection in found if objection]
 
     def _with_finer_level(self, found: Finding, objections: list[Objection]) -> Finding:
-        levels, finest = self._levels, self._finest
+        levels = self._levels
+        finest = self._finest
         since_the_pilot = self._terms[levels.first_finest - finest - 2 :]
         is_stuck = not objections and guards.is_stuck(since_the_pilot)
         if is_stuck or not levels.can_reach(finest + 1):
@@ -170,8 +179,9 @@ class TelescopingSum:
         )
 
     def _described(self) -> Finding:
-        value, half = self._interval.value, self._interval.half_width
-        found = Finding("multilevel", value, value - half, value + half)
+        value = self._interval.value
+        half = self._interval.half_width
+        found = Finding(MULTILEVEL, value, value - half, value + half)
         found.sampling_error = self._interval.sampling
         found.bias = half - found.sampling_error
         fine = [Term(sample.mean, sample.error) for sample in self._fine]
@@ -206,10 +216,9 @@ def certainty(situation: Situation) -> Finding:
     """With nothing random, an event comes or does not. The levels must settle its margin's sign."""
     tolerance = situation.tolerance._replace(absolute=None, relative=1 / 2)
     found = assess(replace(situation, tolerance=tolerance))
-    if "near zero" in found.guards:
-        found.withhold(guards.on_the_threshold())
     found.value = math.nan if math.isnan(found.value) else float(found.value > 0)
-    found.low, found.high = (found.value, found.value) if found.met else (0.0, 1.0)
+    found.low = found.value if found.met else 0.0
+    found.high = found.value if found.met else 1.0
     found.bias = found.sampling_error = 0.0 if found.met else math.nan
     return found
 

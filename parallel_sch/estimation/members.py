@@ -36,7 +36,8 @@ class RaisedSign(NamedTuple):
 class Members:
     def __init__(self, levels: Levels, journal: Journal, routes: Iterable[Condition] = ()) -> None:
         """The variables of the `routes` are observed too."""
-        self.levels, self._journal = levels, journal
+        self.levels = levels
+        self._journal = journal
         names = levels.question.variables | variables_of(routes)
         self._observer = Observer(levels.question, names, levels.monitoring)
         self.missing = Missing()

@@ -100,7 +100,8 @@ def crossing_time(margins: np.ndarray, times: np.ndarray) -> np.ndarray:
     rows = np.arange(len(margins))
     after = is_over.argmax(axis=1)
     before = np.maximum(after - 1, 0)
-    below, above = margins[rows, before], margins[rows, after]
+    below = margins[rows, before]
+    above = margins[rows, after]
     with np.errstate(all="ignore"):
         share = np.clip(np.nan_to_num(below / (below - above), nan=1), 0, 1)
     between = times[before] + share * (times[after] - times[before])

@@ -73,7 +73,8 @@ def make_terms(
     for values that have not yet been met: they are taken to be as far out as the furthest so far,
     or as the term's jump. The other keeps a variance from falling faster than a method allows.
     """
-    terms, least_variance = [], 0.0
+    terms = []
+    least_variance = 0.0
     for number, (sample, cost, jump) in enumerate(zip(samples, costs, jumps, strict=True)):
         unseen = RULE_OF_THREE / STUDENT * max(jump, sample.extremes[0]) / sample.count
         lacking = max(least_variance - sample.variance, 0) / sample.count

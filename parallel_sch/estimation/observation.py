@@ -21,7 +21,9 @@ from parallel_sch.study.conditions import names_of
 Observations = np.ndarray
 """A record for each member. Its fields are the variables, their guides, and the next three."""
 
-_KNOWN_UNTIL, _HAS_STOPPED, _HAS_FAILED = "known until", "has stopped", "has failed"
+_KNOWN_UNTIL = "known until"
+_HAS_STOPPED = "has stopped"
+_HAS_FAILED = "has failed"
 _GUIDE = "guide of "
 
 
@@ -63,7 +65,9 @@ class Passage(NamedTuple):
 class Observer:
     def __init__(self, question: Question, names: Collection[str], how: Monitoring) -> None:
         """`names` are the question's variables, and any more that its routes have."""
-        self._question, self._names, self._how = question, sorted(names), how
+        self._question = question
+        self._names = sorted(names)
+        self._how = how
         self._events = question.events_among(names)
 
     def observe(self, recording: Recording) -> Observations:
@@ -122,18 +126,19 @@ class Observer:
             with np.errstate(divide="ignore"):  # A slope that is left to itself goes as −2/(T − t).
                 distance = 2 / np.abs(recording.series["min_slope"][:, -1])
         else:
-            passage, times = self._passage(recording, name), study.clock.sample_times
+            passage = self._passage(recording, name)
+            times = study.clock.sample_times
             margins = monitoring.raised(passage.margins, self._how)
             sampled = first_time(passage.holds, times)
             between = np.fmin(sampled, monitoring.crossing_time(margins, times))
             time = sampled if self._how is Monitoring.SAMPLES else between
             distance = -np.fmax.reduce(margins[:, 1:], axis=1)
             is_undefined = first_time(passage.is_undefined, times) < np.fmin(time, np.inf)
-            time, never = (np.where(is_undefined, np.nan, values) for values in (time, never))
+            time = np.where(is_undefined, np.nan, time)
+            never = np.where(is_undefined, np.nan, never)
         has_come = np.isfinite(time)
-        return np.where(has_come, time, never), np.where(
-            has_come, between, study.time.end + distance
-        )
+        guide = np.where(has_come, between, study.time.end + distance)
+        return np.where(has_come, time, never), guide
 
     def _passage(self, recording: Recording, name: str) -> Passage:
         study = recording.engine.study

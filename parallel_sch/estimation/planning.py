@@ -48,7 +48,8 @@ class Situation:
 
     def describe_trace(self) -> dict[str, float]:
         job = self.trace_job()
-        cells, step = self.levels.cells(job.level), self.levels.step(job.level)
+        cells = self.levels.cells(job.level)
+        step = self.levels.step(job.level)
         return {"cells": cells, "step": step, "members": job.size}
 
     def objections(

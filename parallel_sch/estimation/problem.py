@@ -11,7 +11,7 @@ from parallel_sch.engines import catalogue
 from parallel_sch.errors import InputError
 from parallel_sch.estimation import means, rare_events
 from parallel_sch.estimation.answer import Estimate, RareMember
-from parallel_sch.estimation.finding import Finding, Tolerance
+from parallel_sch.estimation.finding import PILOT, Finding, Tolerance
 from parallel_sch.estimation.jobs import Job, Kind, Report, SubsetRun, Survey
 from parallel_sch.estimation.ledger import Ledger, Work
 from parallel_sch.estimation.levels import Levels
@@ -20,7 +20,10 @@ from parallel_sch.estimation.planning import Situation
 from parallel_sch.estimation.question import Question
 from parallel_sch.study import Study
 
-_SURVEYED, _FEWEST_SURVEYED, _SURVEY_SECONDS = 1024, 128, 2.0
+# A survey has as many members as it can afford, within these bounds.
+_SURVEY_SECONDS = 2.0
+_FEWEST_SURVEYED = 128
+_MOST_SURVEYED = 1024
 _LOOSE = 1e-3  # A tolerance on a probability that sampling meets cheaply, however rare the event.
 
 
@@ -37,22 +40,27 @@ class Problem:
         if study.noise.increments:
             raise InputError("an estimate draws its own paths, so it cannot use noise.increments")
         catalogue.check(study)
-        self.study, self.question = study, Question(study, quantity)
+        self.study = study
+        self.question = Question(study, quantity)
         self.tolerance = Tolerance(*(value and float(value) for value in given.values()))
         self.levels = functools.cache(functools.partial(Levels, study, self.question))
 
     def situation(self, strength: float, done: Mapping[Job, Report]) -> Situation:
         return Situation(self.levels(strength), Work(done, strength), self.tolerance)
 
-    def estimate(self, ledger: Ledger) -> Estimate:
-        """From the finished jobs alone, so neither the ranks nor a stop can change it."""
-        findings, rare_members = [], {}
-        for strength in self.study.noise.strengths:
-            situation = self.situation(strength, ledger.done)
-            found = assess(situation)
+    def estimate(self, ledger: Ledger, findings: list[Finding] | None = None) -> Estimate:
+        """From the finished jobs alone, so neither the ranks nor a stop can change it.
+
+        `findings` are what `assess` makes of those jobs, if the caller has them already.
+        """
+        situations = [self.situation(xi, ledger.done) for xi in self.study.noise.strengths]
+        findings = findings or [assess(situation) for situation in situations]
+        rare_members = {}
+        for situation, found in zip(situations, findings, strict=True):
+            strength = situation.levels.strength
             if pending := [job for job in ledger.pending if job.strength == strength]:
-                found.met, found.jobs = False, pending
-            findings.append(found)
+                found.met = False
+                found.jobs = pending
             if member := _rare_member(situation):
                 rare_members[strength] = member
         text = self.question.text
@@ -60,16 +68,17 @@ class Problem:
 
 
 def assess(situation: Situation) -> Finding:
-    if not situation.levels.question.condition:
-        return _of_random(situation) if situation.levels.is_random else means.assess(situation)
+    is_event = bool(situation.levels.question.condition)
     if not situation.levels.is_random:
-        return means.certainty(situation)
-    return _of_random(situation).as_probability()
+        return means.certainty(situation) if is_event else means.assess(situation)
+    found = _of_random(situation)
+    return found.as_probability() if is_event else found
 
 
 def _of_random(situation: Situation) -> Finding:
     """If a rare event might carry the quantity, a survey of plain members tells if one does."""
-    levels, question = situation.levels, situation.levels.question
+    levels = situation.levels
+    question = situation.levels.question
     if question.condition:
         needs_survey = (situation.tolerance.absolute or 0) < _LOOSE
     else:
@@ -78,7 +87,7 @@ def _of_random(situation: Situation) -> Finding:
         return means.assess(situation)
 
     level = levels.first_finest - 1
-    count = int(np.clip(_SURVEY_SECONDS / levels.seconds(level), _FEWEST_SURVEYED, _SURVEYED))
+    count = int(np.clip(_SURVEY_SECONDS / levels.seconds(level), _FEWEST_SURVEYED, _MOST_SURVEYED))
     job = situation.job(Kind.SURVEY, level, 0, count)
     if (survey := situation.work.result(job, Survey)) is None:
         return Finding(jobs=[job], seconds_left=situation.seconds([job]))
@@ -87,7 +96,7 @@ def _of_random(situation: Situation) -> Finding:
         found = means.assess(situation)
     else:
         found = rare_events.assess(situation, event)
-    if found.method == "pilot" and not abs(found.value):
+    if found.method == PILOT and not abs(found.value):
         found.value = survey.mean
     return found
 
@@ -101,7 +110,8 @@ def _rare_member(situation: Situation) -> RareMember | None:
     }
     if not results:
         return None
-    levels, (level, _) = situation.levels, max(results)
+    levels = situation.levels
+    (level, _) = max(results)
     normals = np.array([results[max(results)]])
     return RareMember(
         cells=levels.cells(level),

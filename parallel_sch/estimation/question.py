@@ -53,7 +53,8 @@ class Question:
     def __init__(self, study: Study, text: str) -> None:
         if not isinstance(text, str):
             raise InputError(f"{_KEY} must be a formula, such as 'peak_height'; it is {text!r:.80}")
-        self.text, self._study = text, study
+        self.text = text
+        self._study = study
         self._series = series_names(declared(study, Sampled, everything=True))
         derived = declared(study, Derived, everything=True)
         self._event_names = [BREAKING, *(item.name for item in derived if item.event)]
@@ -180,8 +181,9 @@ class Question:
     def _sides(self) -> Iterator[Expression]:
         if self._formula:
             yield self._formula
-        for comparison in self.condition.comparisons() if self.condition else ():
-            yield from (comparison.high, comparison.low)
+        if self.condition:
+            for comparison in self.condition.comparisons():
+                yield from (comparison.high, comparison.low)
 
     def _condition(self, tree: ast.expr) -> Condition:
         return make_condition(_KEY, tree, self._expression)
@@ -202,7 +204,8 @@ class Question:
 
     def variable_for(self, call: ast.Call) -> str:
         """Make a variable of highest(...) or the like, with that very text as its name."""
-        kind, name = ast.unparse(call.func), ast.unparse(call)
+        kind = ast.unparse(call.func)
+        name = ast.unparse(call)
         if len(call.args) != 1 or call.keywords:
             raise InputError(f"{_KEY} must give {kind} one formula of the series")
         if kind == routes.FIRST_TIME:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parallel_sch.estimation import guards, searching, tails
-from parallel_sch.estimation.finding import Finding
+from parallel_sch.estimation.finding import SUBSETS, Finding
 from parallel_sch.estimation.guards import Objection, Remedy
 from parallel_sch.estimation.jobs import Job, Kind, Search
 from parallel_sch.estimation.planning import Situation
@@ -16,9 +16,10 @@ from parallel_sch.estimation.question import RareEvent
 from parallel_sch.estimation.samples import Sample
 from parallel_sch.study.conditions import Comparison, Condition
 
-_MOST_DECADES = 14
+_MOST_DECADES = 14  # A search gives up at a probability of 10 to the minus this.
 _SPARE_DECADES = 3  # below the tolerance, since the size of what the event carries is not known
-_PILOT_RUNS, _FEWEST_RUNS = 4, 8  # on each level
+_PILOT_RUNS = 4  # on each level
+_FEWEST_RUNS = 8  # on the top level, before an answer is met
 _MOST_NEW_LEVELS = 4  # above the pilot's, unless three as fine as the study's own need more
 _BIAS_SHARE = 0.5  # of the tolerance
 _EVEN_SHARE = 0.1  # of the tolerance goes evenly to the routes, and the rest by their values
@@ -28,7 +29,7 @@ _DEPTH = 5  # A chance of 1e-6 changes by about 5 times a shift, in units of the
 def assess(situation: Situation, event: RareEvent) -> Finding:
     conditions = situation.levels.question.routes(event)
     if objection := guards.too_many_routes(len(conditions)):
-        return Finding("subsets").withhold(objection)
+        return Finding(SUBSETS).withhold(objection)
     decades = _decades(situation.tolerance.at(event.usual) / max(abs(event.usual), 1))
     routes = [Route(situation, Search(event, n, decades)) for n in range(len(conditions))]
 
@@ -73,7 +74,9 @@ class Route:
     """The runs for one route as they stand, and what to do about them."""
 
     def __init__(self, situation: Situation, search: Search) -> None:
-        self._situation, self._levels, self.search = situation, situation.levels, search
+        self._situation = situation
+        self._levels = situation.levels
+        self.search = search
         self.top = self._levels.first_finest
         while not self._jobs_of_new_level(self.top + 1):
             self.top += 1
@@ -94,13 +97,17 @@ class Route:
     def _pool(self) -> None:
         dead_ends = [any(run.bound is not None for run in runs) for runs in self.runs]
         if not any(dead_ends):
-            rate, unresolved = self._levels.bias_rate(self.top), self._levels.unresolved(self.top)
+            rate = self._levels.bias_rate(self.top)
+            unresolved = self._levels.unresolved(self.top)
             self.tail = tails.pooled(self.runs, rate, unresolved)
-            self.value, self.ends = self.tail.value, self.tail.ends
+            self.value = self.tail.value
+            self.ends = self.tail.ends
         elif dead_ends[-1]:
             bound = tails.bound([*self.runs.middle, *self.runs.top])
-            is_event, usual = self._levels.question.condition, self.search.event.usual
-            self.ends = [-bound, bound] if not is_event else [-bound, 0] if usual else [0, bound]
+            if not self._levels.question.condition:
+                self.ends = [-bound, bound]
+            else:  # A probability can only move away from its usual 0 or 1.
+                self.ends = [-bound, 0] if self.search.event.usual else [0, bound]
 
         jobs = [job for results in self._results for job in results]
         accuracy = (self.tail.width if self.tail else 1) / _DEPTH
@@ -133,11 +140,13 @@ class Route:
     def _needs_finer_level(self, tolerance: float) -> bool:
         if self.tail is None:  # Either only coarser levels miss the event, or a finer one may not.
             return math.isinf(self.ends[1]) or any(run.is_near for run in self.runs.top)
-        allowed, bias = math.asinh(tolerance / abs(self.value)), self.tail.bias
+        allowed = math.asinh(tolerance / abs(self.value))
+        bias = self.tail.bias
         return self.tail.width > allowed and bias.size - 2 * bias.error > _BIAS_SHARE * allowed
 
     def _with_finer_level(self, objections: list[Objection]) -> Plan:
-        levels, top = self._levels, self.top
+        levels = self._levels
+        top = self.top
         last = max(levels.first_finest + _MOST_NEW_LEVELS, levels.own + 2)
         if top >= last or not levels.can_reach(top + 2):
             ended = guards.no_convergence(levels.cells(top), levels.step(top))
@@ -147,7 +156,8 @@ class Route:
 
     def _runs_needed(self, tail: tails.Tail, tolerance: float) -> int:
         """All of the width but the bias that is certain falls as the root of their number."""
-        allowed, count = math.asinh(tolerance / abs(tail.value)), len(self.runs.top)
+        allowed = math.asinh(tolerance / abs(tail.value))
+        count = len(self.runs.top)
         certain = max(tail.bias.size - tail.bias.error, 0)
         room = max(allowed - certain, (1 - _BIAS_SHARE) * allowed)
         return max(math.ceil(count * ((tail.width - certain) / room) ** 2), count + _PILOT_RUNS)
@@ -167,7 +177,8 @@ class Route:
 
     def _jobs(self, level: int, count: int) -> list[Job]:
         """To bring a level up to that many runs."""
-        situation, size = self._situation, searching.population(self._levels, level)
+        situation = self._situation
+        size = searching.population(self._levels, level)
         numbers = range(len(situation.work.runs(self.search, level)), count)
         jobs = (situation.job(Kind.SUBSETS, level, n, size, self.search) for n in numbers)
         return situation.work.lacking(jobs)
@@ -199,24 +210,32 @@ def _described(situation: Situation, routes: list[Route], event: RareEvent) -> F
     """The routes' intervals are added end to end, which holds whatever their errors share."""
     value = event.usual + sum(route.value for route in routes)
     low, high = event.usual + np.sum([route.ends for route in routes], axis=0)
-    found = Finding("subsets", value, float(low), float(high))
+    found = Finding(SUBSETS, value, float(low), float(high))
     found.levels = [row for route in routes for row in route.rows()]
     if reached := [route.tail for route in routes if route.tail]:
-        found.sampling_error = sum(abs(tail.value) * math.sinh(tail.sampling) for tail in reached)
-        whole = sum(abs(tail.value) * math.sinh(tail.width) for tail in reached)
-        found.bias = whole - found.sampling_error
+        found.sampling_error = sum(tail.sampling_error for tail in reached)
+        found.bias = sum(tail.half_width for tail in reached) - found.sampling_error
     if any(situation.trace(route.top, route.search) for route in routes):
         found.own_level = situation.describe_trace()
 
-    question, route = situation.levels.question, routes[0]
+    question = situation.levels.question
+    route = routes[0]
     if question.condition and not event.usual and len(routes) == 1 and route.tail:
-        curve = tails.curve(route.runs, route.tail)
-        curve = {"threshold": thresholds(question.routes(event)[0], curve.pop("score"))} | curve
-        found.curve = {name: column.tolist() for name, column in curve.items()}
+        found.curve = curve_table(question.routes(event)[0], tails.curve(route.runs, route.tail))
     return found
 
 
-def thresholds(route: Condition, scores: np.ndarray) -> np.ndarray:
+def curve_table(route: Condition, curve: tails.Curve) -> dict[str, list[float]]:
+    """As a Finding has it."""
+    return {
+        "threshold": _thresholds(route, curve.score).tolist(),
+        "value": curve.value.tolist(),
+        "low": curve.low.tolist(),
+        "high": curve.high.tolist(),
+    }
+
+
+def _thresholds(route: Condition, scores: np.ndarray) -> np.ndarray:
     """For a comparison with a number, what would stand in its place. Otherwise just the scores."""
     if not isinstance(route, Comparison) or bool(route.high.names) == bool(route.low.names):
         return scores

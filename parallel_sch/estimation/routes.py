@@ -26,7 +26,8 @@ FIRST_TIME = "first time"
 _SIZES = np.geomspace(1e-15, 1e15, 30_001)
 _SCANNED = np.concatenate([-_SIZES[::-1], [0], _SIZES])  # a step of 0.2% from each to the next
 _BISECTIONS = 50
-_GREATEST, _LEAST = {"max", "maximum"}, {"min", "minimum"}
+_GREATEST = {"max", "maximum"}
+_LEAST = {"min", "minimum"}
 _CORE = "the core"
 
 
@@ -62,7 +63,9 @@ class RouteFinder:
 
         `formula` makes an Expression of a tree in the named variables.
         """
-        self._variables, self._events, self._formula = variables, events, formula
+        self._variables = variables
+        self._events = events
+        self._formula = formula
 
     def routes(self, condition: ast.expr, negated: bool = False) -> list[Route]:
         """The disjunctive normal form. It is cut short once it has more than MOST_ROUTES."""

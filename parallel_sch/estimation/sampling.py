@@ -48,14 +48,18 @@ def do(levels: Levels, job: Job, seed: int, journal: Journal) -> tuple[Result, M
 
 def _points(members: Members, job: Job, seed: int) -> Points:
     """A correction's coarse path is built from its principal components, and then bisected."""
-    levels, layout, question = members.levels, members.levels.layout, members.levels.question
+    levels = members.levels
+    layout = members.levels.layout
+    question = members.levels.question
     is_correction = job.kind == Kind.CORRECTION
     coarse_level = job.level - 1 if is_correction else job.level
-    shifts, random = randomisations(levels), job.random(seed)
+    shifts = randomisations(levels)
+    random = job.random(seed)
     sobol = ShiftedSobol(levels.size(coarse_level), shifts, job.random(seed, shared=True))
     together = min(job.size, power_of_two(levels.batch(job.level) / shifts))
 
-    terms, fines = [], []
+    terms = []
+    fines = []
     for first in range(job.first, job.first + job.size, together):
         points = sobol.normals(first, together, random)
         normals = layout.from_components(points.reshape(together * shifts, points.shape[2]))
@@ -82,7 +86,8 @@ def _points(members: Members, job: Job, seed: int) -> Points:
 
 def _sampled(members: Members, records: Observations) -> np.ndarray:
     """The quantity. With nothing random, a condition comes down to the sign of its margin."""
-    values, condition = members.values(records), members.levels.question.condition
+    values = members.values(records)
+    condition = members.levels.question.condition
     if members.levels.is_random or not condition:
         return values
     size = np.abs(condition.margin(observation.guides(records)))
@@ -107,7 +112,8 @@ def _sensitivity(question: Question, records: Observations) -> float:
 
 def _past_kink(question: Question, fine: Observations, coarse: Observations) -> float:
     """0 unless a kink hides the correction, wholly or in part."""
-    guides, below = observation.guides(fine), observation.guides(coarse)
+    guides = observation.guides(fine)
+    below = observation.guides(coarse)
     is_flat = np.array_equal(question.values(guides), question.values(below))
     if not (is_flat or any(kink.holds(guides) != kink.holds(below) for kink in question.kinks)):
         return 0.0
@@ -132,7 +138,8 @@ def _largest_change(
 
 def _inspected(members: Members, job: Job, seed: int) -> np.ndarray:
     """A few members on the job's level: ordinary ones, or those nearest to a rare event."""
-    levels, random = members.levels, job.random(seed)
+    levels = members.levels
+    random = job.random(seed)
     if not job.search:
         return random.standard_normal((job.size, levels.size(job.level)))
     level = levels.first_finest - 1

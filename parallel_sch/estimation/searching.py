@@ -11,7 +11,9 @@ from parallel_sch.estimation.levels import Levels
 from parallel_sch.estimation.members import Members
 from parallel_sch.estimation.multilevel import RULE_OF_THREE
 
-_POPULATION, _SMALLEST_POPULATION, _POPULATION_VALUES = 480, 160, 2**24
+_POPULATION = 480
+_SMALLEST_POPULATION = 160
+_POPULATION_VALUES = 2**24
 _CARRIED = 128  # hits that are run on the levels above and below
 _NEAR = 3  # times a correction, by which finer levels might yet raise a score
 
@@ -25,8 +27,10 @@ class RouteSearch:
     """For one route to a rare event, with one job's random stream."""
 
     def __init__(self, members: Members, search: Search, random: np.random.Generator) -> None:
-        self._members, self._levels = members, members.levels
-        self._search, self._random = search, random
+        self._members = members
+        self._levels = members.levels
+        self._search = search
+        self._random = random
         self._routes = self._levels.question.routes(search.event)
         self._route = self._routes[search.route]
         self._rarest = 10.0**-search.decades
@@ -59,7 +63,8 @@ class RouteSearch:
         """A member that takes several routes gives each an equal share, so their values add up."""
         records = self._members.observe(level, normals)
         excess = np.nan_to_num(self._members.values(records) - self._search.event.usual)
-        variables, guides = observation.variables(records), observation.guides(records)
+        variables = observation.variables(records)
+        guides = observation.guides(records)
         takes = [np.broadcast_to(route.holds(variables), len(records)) for route in self._routes]
         margins = [part.margin(guides) for part in self._route.comparisons()]
         hits = takes[self._search.route]

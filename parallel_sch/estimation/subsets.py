@@ -20,7 +20,8 @@ import numpy as np
 
 _KEPT = 0.1  # Au and Beck's p₀
 _MOST_STAGES = 40  # Ties can make a stage keep far more than that.
-_FIRST_MOVE, _ACCEPTED = 0.5, 0.3  # the first size of a move, and the share to be accepted
+_FIRST_MOVE = 0.5  # β, before it has adapted
+_ACCEPTED = 0.3  # the share of moves that it adapts towards
 _THINNING = 2  # moves from one member of a chain to the next
 _MOVED_FROM = 0.0, 0.8, 0.5  # in turn, as shares of a timeline
 _CURVE_SHARES = np.array([0.9, 0.7, 0.5, 0.3, 0.2])  # of a population, whose thresholds are noted
@@ -94,7 +95,9 @@ class SubsetSimulation:
         random: np.random.Generator,
         timeline: Timeline | None = None,
     ) -> None:
-        self._evaluate, self._random, self._timeline = evaluate, random, timeline
+        self._evaluate = evaluate
+        self._random = random
+        self._timeline = timeline
         self._scales: np.ndarray | None = None
         self._move_sizes = defaultdict[float, float](lambda: _FIRST_MOVE)
 
@@ -103,7 +106,9 @@ class SubsetSimulation:
         population = self._population(self._random.standard_normal((size, dimension)))
         first_distance = float(np.nan_to_num(-np.median(population.scores), posinf=0, neginf=0))
         chains = size  # The first members are independent.
-        probability, variation, curve = 1.0, 0.0, []
+        probability = 1.0
+        variation = 0.0
+        curve = []
         for _ in range(_MOST_STAGES):
             threshold = _next_threshold(population.scores)
             if population.hits.mean() >= _KEPT or probability <= rarest or threshold is None:
@@ -146,9 +151,12 @@ class SubsetSimulation:
         On a timeline, what came early must stay much as it is, so some steps leave that alone.
         What comes too late to matter is drawn afresh.
         """
-        share, begin, end = 0.0, 0, chains.normals.shape[1]
+        share = 0.0
+        begin = 0
+        end = chains.normals.shape[1]
         if self._timeline:
-            first, end = self._timeline.first, self._timeline.decided_by(threshold)
+            first = self._timeline.first
+            end = self._timeline.decided_by(threshold)
             share = _MOVED_FROM[number % len(_MOVED_FROM)]
             begin = first + int(share * (end - first)) if share else 0
         beta = self._move_sizes[share]

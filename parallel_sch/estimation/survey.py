@@ -14,7 +14,8 @@ _COMMON = 16  # members. What fewer show is rare, as their count is then unsure 
 
 
 def survey(members: Members, job: Job, seed: int) -> Survey:
-    levels, question = members.levels, members.levels.question
+    levels = members.levels
+    question = members.levels.question
     normals = job.random(seed).standard_normal((job.size, levels.size(job.level)))
     records = members.observe(job.level, normals)
     values = members.values(records)
@@ -40,7 +41,8 @@ def _rare_event(question: Question, variables: Values) -> RareEvent | None:
     for name, column in variables.items():
         nudged = column + NUDGE * (np.abs(column) + NUDGE)
         is_unusual |= question.values({**variables, name: nudged}) != usual
-    kinks, is_explained = [], np.zeros(len(values), bool)
+    kinks = []
+    is_explained = np.zeros(len(values), bool)
     for number, kink in enumerate(question.kinks):
         holds = np.broadcast_to(kink.holds(variables), values.shape)
         usually = bool(holds.mean() > 0.5)

@@ -65,6 +65,16 @@ class Tail(NamedTuple):
         return min(math.hypot(self.sampling, bias_error) + self.bias.size, _WIDEST)
 
     @property
+    def sampling_error(self) -> float:
+        """Half the width that the interval of the value itself would have from sampling alone."""
+        return abs(self.value) * math.sinh(self.sampling)
+
+    @property
+    def half_width(self) -> float:
+        """Of the interval of the value itself."""
+        return abs(self.value) * math.sinh(self.width)
+
+    @property
     def ends(self) -> list[float]:
         return sorted([self.value * math.exp(-self.width), self.value * math.exp(self.width)])
 
@@ -126,7 +136,14 @@ def bound(runs: Sequence[Run]) -> float:
     return max(_LUCKIEST * abs(run.value) if run.bound is None else run.bound for run in runs)
 
 
-def curve(runs: Levels, tail: Tail) -> dict[str, np.ndarray]:
+class Curve(NamedTuple):
+    score: np.ndarray
+    value: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+def curve(runs: Levels, tail: Tail) -> Curve:
     """The probability of passing each score up to 0, with its 95% band.
 
     The bias is known only at 0. It is taken to grow with the depth of the tail.
@@ -143,4 +160,4 @@ def curve(runs: Levels, tail: Tail) -> dict[str, np.ndarray]:
     sampling = tail.student * chances.std(axis=0, ddof=1) / mean / math.sqrt(len(curves))
     width = sampling + (tail.width - tail.sampling) * depth
     high = np.minimum(value * np.exp(width), 1)
-    return {"score": scores, "value": value, "low": value * np.exp(-width), "high": high}
+    return Curve(scores, value, value * np.exp(-width), high)

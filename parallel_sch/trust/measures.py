@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from parallel_sch.study import Study
+
 _LEVEL = 1e-6  # Of u. A wave that is smaller than this is level water.
 
 
@@ -9,6 +11,11 @@ def wave_size(u: np.ndarray) -> np.ndarray:
     """The root mean square of u about its mean, along the last axis."""
     floor = _LEVEL * np.abs(u.mean(axis=-1)) + np.sqrt(np.finfo(float).tiny)
     return np.maximum(u.std(axis=-1), floor)
+
+
+def level_depth(study: Study, start: np.ndarray) -> np.ndarray | float:
+    """Level water has no wave, so is measured against its depth. This is 0 for any other start."""
+    return np.abs(start[..., 0]) if study.starts.is_level else 0.0
 
 
 def energy_drift(energy: np.ndarray, current: np.ndarray | float = 0) -> np.ndarray:

@@ -7,12 +7,12 @@ from matplotlib.figure import Figure
 
 from parallel_sch.analysis.plots import style
 from parallel_sch.estimation.answer import Estimate
-from parallel_sch.estimation.finding import Finding
+from parallel_sch.estimation.finding import MULTILEVEL, Finding
 
 
 def estimate_figures(found: Estimate) -> dict[str, Figure]:
     findings = dict(zip(found.study.noise.strengths, found.findings, strict=True))
-    by_levels = {xi: f for xi, f in findings.items() if f.method == "multilevel" and f.levels}
+    by_levels = {xi: f for xi, f in findings.items() if f.method == MULTILEVEL and f.levels}
     by_subsets = {xi: f for xi, f in findings.items() if f.curve and f.high < 1}
     figures = {"levels": levels(by_levels)} if by_levels else {}
     figures |= (
