@@ -1,4 +1,4 @@
-"""Lays a results file before the signs of a wrong answer."""
+"""Tests the members in a results file for the signs of a wrong answer."""
 
 from collections.abc import Iterable, Iterator
 
@@ -7,30 +7,36 @@ import numpy as np
 from parallel_sch import trust
 from parallel_sch.analysis import waves
 from parallel_sch.results import Results
-from parallel_sch.results.variables import group_name
+from parallel_sch.results.variables import group_name, in_group
 
 _WHOLE_MEMBERS = 64  # of each strength, whose final fields are looked at too
 
 
 def accuracy_issues(results: Results, of_statistics: bool = True) -> list[trust.AccuracyIssue]:
-    monitor, places = trust.AccuracyMonitor(results.study), _places(results)
-    able = [sign for sign in monitor.signs if set(sign.needs) <= places.keys()]
-    of_series = [sign for sign in able if not any(_is_field(places[n]) for n in sign.needs)]
+    monitor = trust.AccuracyMonitor(results.study)
+    available = _available(results)
+    series = set(in_group(results.variables, ""))
+    able = [sign for sign in monitor.signs if available.issuperset(sign.needs)]
+    of_series = [sign for sign in able if series.issuperset(sign.needs)]
     of_fields = [sign for sign in able if sign not in of_series]
-    for index, status in enumerate(results.status):
-        is_deterministic = index == results.study.deterministic_index
-        first = np.flatnonzero(status)[: 1 if is_deterministic else _WHOLE_MEMBERS]
-        for signs, members in (of_series, first if is_deterministic else None), (of_fields, first):
-            names = {name for sign in signs for name in (*sign.needs, *sign.helped_by)}
-            names |= {name for name, variable in results.variables.items() if variable.event}
-            for evidence in _evidence(results, places, names & places.keys(), index, members):
-                monitor.observe(evidence, signs)
+    events = {name for name, variable in results.variables.items() if variable.event}
+
+    def observe(signs: list[trust.Sign], strength: int, realisations: np.ndarray | None) -> None:
+        names = events.union(*((*sign.needs, *sign.helped_by) for sign in signs)) & available
+        for evidence in _evidence(results, names, strength, realisations):
+            monitor.observe(evidence, signs)
+
+    for strength, status in enumerate(results.status):
+        finished = np.flatnonzero(status)
+        is_deterministic = strength == results.study.deterministic_index
+        observe(of_series, strength, finished[:1] if is_deterministic else None)
+        observe(of_fields, strength, finished[: 1 if is_deterministic else _WHOLE_MEMBERS])
     return monitor.issues(of_statistics)
 
 
 def unchecked(results: Results) -> list[str]:
     """A sentence, if the file lacks what some signs need."""
-    if not (lacking := trust.unchecked(results.study, _places(results))):
+    if not (lacking := trust.unchecked(results.study, _available(results))):
         return []
     needs = dict.fromkeys(name for names in lacking.values() for name in names)
     names = ", ".join(name for name in needs if name not in ("u_start", "resolution_gap"))
@@ -50,36 +56,36 @@ def covering(
     return [d for d in issues if any(d.covers(name, strength, paths) for name in names)]
 
 
-def _places(results: Results) -> dict[str, str]:
-    """Where the file has each piece of evidence. "/" stands for what is worked out from fields."""
+def _stored(results: Results) -> dict[str, str]:
+    """The variable that holds each piece of evidence. Fields are those of the finest resolution."""
     finest = group_name(max(results.study.domain.cells))
-    parts = ((name, *name.rpartition("/")[::2]) for name in results.variables)
-    places = {short: name for name, group, short in parts if group in ("", finest)}
-    can_compare = waves.has_final_waves(results)
-    return places | dict.fromkeys(["u_start", *["resolution_gap"] * can_compare], "/")
+    variables = in_group(results.variables, "") + in_group(results.variables, finest)
+    return {variable.rpartition("/")[2]: variable for variable in variables}
 
 
-def _is_field(place: str) -> bool:
-    return "/" in place
+def _available(results: Results) -> set[str]:
+    """The evidence that is stored, or can be worked out."""
+    names = {*_stored(results), "u_start"}
+    if waves.has_final_waves(results):
+        names.add("resolution_gap")
+    return names
 
 
 def _evidence(
-    results: Results,
-    places: dict[str, str],
-    names: set[str],
-    index: int,
-    members: np.ndarray | None,
+    results: Results, names: set[str], strength: int, members: np.ndarray | None
 ) -> Iterator[trust.Evidence]:
-    study, stored = results.study, {name: places[name] for name in names if places[name] != "/"}
+    study = results.study
+    stored = {name: variable for name, variable in _stored(results).items() if name in names}
     finest = int(np.argmax(study.domain.cells))
-    for realisations, block in results.blocks(stored.values(), index, members):
-        values = {
-            name: block[place][:, finest] if results.variables[place].is_by_cells else block[place]
-            for name, place in stored.items()
-        }
+    for realisations, block in results.blocks(stored.values(), strength, members):
+        values = {}
+        for name, variable in stored.items():
+            is_by_cells = results.variables[variable].is_by_cells
+            values[name] = block[variable][:, finest] if is_by_cells else block[variable]
         if "u_start" in names:
             x = study.grid(max(study.domain.cells))
             values["u_start"] = study.starts.velocities(study.starts.normals(realisations), x)
         if "resolution_gap" in names:
-            values["resolution_gap"] = waves.disagreement(results, index, realisations)
-        yield trust.Evidence(study, study.noise.strengths[index], study.clock.sample_times, values)
+            values["resolution_gap"] = waves.disagreement(results, strength, realisations)
+        xi = study.noise.strengths[strength]
+        yield trust.Evidence(study, xi, study.clock.sample_times, values)

@@ -60,5 +60,7 @@ def path_note(files: Mapping[str, Results]) -> str:
 
 
 def _short(value: Any) -> str:
-    text = f"{value:.10g}" if isinstance(value, float) else "none" if value is None else str(value)
+    if value is None:
+        return "none"
+    text = f"{value:.10g}" if isinstance(value, float) else str(value)
     return text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 1] + "…"

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +17,17 @@ def wilson(events: ArrayLike, trials: int) -> tuple[np.ndarray, np.ndarray]:
     k = np.asarray(events, float)
     centre = k + _Z**2 / 2
     spread = _Z * np.sqrt(k * (trials - k) / trials + _Z**2 / 4)
-    low, high = (centre - spread) / (trials + _Z**2), (centre + spread) / (trials + _Z**2)
+    low = (centre - spread) / (trials + _Z**2)
+    high = (centre + spread) / (trials + _Z**2)
     return np.where(k == 0, 0.0, low), np.where(k == trials, 1.0, high)
+
+
+class Probability(NamedTuple):
+    """An estimate, and the ends of its 95% interval."""
+
+    value: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -35,8 +45,8 @@ class EventTimes:
         """The members that failed before the event was seen."""
         return np.isnan(self.times) & ~np.isnan(self.failure_times)
 
-    def probability(self, by: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The estimate, and the ends of its interval, that the event has come by each time.
+    def probability(self, by: ArrayLike) -> Probability:
+        """That the event has come by each time.
 
         The estimate leaves out members whose fate is unknown. The interval allows for all of them
         having had the event, and for none.
@@ -47,8 +57,10 @@ class EventTimes:
         with np.errstate(invalid="ignore"):
             estimate = seen / (trials - lost)
         if self.exact:
-            return estimate, seen / trials, (seen + lost) / trials
-        return estimate, wilson(seen, trials)[0], wilson(seen + lost, trials)[1]
+            return Probability(estimate, seen / trials, (seen + lost) / trials)
+        low, _ = wilson(seen, trials)
+        _, high = wilson(seen + lost, trials)
+        return Probability(estimate, low, high)
 
 
 @dataclass(frozen=True)
@@ -91,12 +103,14 @@ def stopped(results: Results) -> np.ndarray:
 def event_times(results: Results) -> dict[str, list[EventTimes]]:
     """For each event, its times at each strength."""
     finest, *others = np.argsort(results.study.domain.cells)[::-1]
-    failure_times, broke = results["failure_time"], stopped(results)
+    failure_times = results["failure_time"]
+    broke = stopped(results)
     finished = results.status != Status.PENDING
     events: dict[str, list[EventTimes]] = {}
     for name in event_labels(results):
         key = f"{name}_time" if f"{name}_time" in results.variables else name
-        times, lost = results[key], failure_times
+        times = results[key]
+        lost = failure_times
         if series := results.variables[key].watches:
             # A member from an older format has no such series, so its fate is unknown throughout.
             starts = results.reduced([series], lambda values: values[:, finest, 0])
@@ -123,7 +137,8 @@ def summarise_event(event: EventTimes) -> EventSummary:
         quartiles[np.isinf(quartiles)] = np.nan
     probability, low, high = event.probability(np.inf) if len(event.times) else np.full(3, np.nan)
 
-    split, gaps = None, np.empty(0)
+    split = None
+    gaps = np.empty(0)
     if event.coarser is not None:
         differs = np.isnan(event.times) != np.isnan(event.coarser)
         split = int(np.sum(differs & np.isnan(event.failure_times)))

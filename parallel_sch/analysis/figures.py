@@ -21,9 +21,12 @@ COMPARED = "events", "mean", "energy", "peakon_misfit", "probes", "integrals", "
 """The figures that several files can share."""
 
 
-_NEEDS = {
-    name: [name] for name in ("energy", "peakon_misfit", "nu", "min_slope", "peak_height")
-} | {
+_NEEDS = {  # The variables without which a figure cannot be drawn.
+    "energy": ["energy"],
+    "peakon_misfit": ["peakon_misfit"],
+    "nu": ["nu"],
+    "min_slope": ["min_slope"],
+    "peak_height": ["peak_height"],
     "mean": ["u_final"],
     "spectrum": ["u_final"],
     "histograms": list(INDICATORS),
@@ -40,7 +43,8 @@ def figures(
     realisation. By default they show the first member that is done, with noise if there is any.
     """
     results = as_results(results)
-    member, lacking = choose_member(results, strength, realisation), skipped(results)
+    member = choose_member(results, strength, realisation)
+    lacking = skipped(results)
     if member is None:
         return {}
     of_ensemble = _of_any_files({"": results})
@@ -74,7 +78,8 @@ def compared_figures(files: Mapping[str, Results]) -> dict[str, Figure]:
     """The figures of ensembles, with a curve for each of the labelled files."""
     drawn = _of_any_files(files)
     for label, results in files.items():
-        issues, strengths = accuracy_issues(results), results.study.noise.strengths
+        issues = accuracy_issues(results)
+        strengths = results.study.noise.strengths
         for name, figure in drawn.items():
             note_gaps(figure, results, f"{label}: ")
             note_issues(figure, issues, _shown(name, results), strengths, prefix=f"{label}: ")
@@ -85,7 +90,8 @@ def skipped(*files: Results) -> dict[str, str]:
     """The figures that cannot be drawn from all these files, and what would give each."""
     reasons = {}
     for results in files:
-        study, stored = results.study, results.variables
+        study = results.study
+        stored = results.variables
         if not has_indicators(study):
             reasons["histograms"] = "Π and ω need a mesh engine, and two or more domain.cells"
         if results.is_exact_in_space:
@@ -95,9 +101,8 @@ def skipped(*files: Results) -> dict[str, str]:
                 "set time.snapshots or time.snapshot_every"
             )
         if "probe_u" not in stored or study.diagnostics.probes != files[0].study.diagnostics.probes:
-            reasons["probes"] = "set diagnostics.probes" + ", alike in every file" * (
-                len(files) > 1
-            )
+            alike = ", alike in every file" if len(files) > 1 else ""
+            reasons["probes"] = f"set diagnostics.probes{alike}"
         names = {name.rpartition("/")[2] for name in stored}
         cause = "format 1 did not record it: run the study again, into another file"
         for figure, needs in _NEEDS.items():
@@ -203,9 +208,8 @@ def _of_any_files(files: Mapping[str, Results]) -> dict[str, Figure]:
     }
     if len(files) > 1 or "trajectories" in lacking:
         contents["peak_height"] = ["peak_height"]
-    if len({results.study.diagnostics.peaks for results in files.values()}) == 1 and all(
-        "peak_heights" in results.variables for results in files.values()
-    ):
+    peak_counts = {results.study.diagnostics.peaks for results in files.values()}
+    if len(peak_counts) == 1 and all("peak_heights" in r.variables for r in files.values()):
         contents["peak_heights"] = ["peak_heights"]
     shown = {figure: names for figure, names in contents.items() if figure not in lacking}
     return drawn | {figure: averages.series_mean(files, names) for figure, names in shown.items()}

@@ -43,8 +43,10 @@ def mean_and_spread(results: ResultsLike, name: str) -> Moments:
     results = as_results(results)
     rows = [moments(results, name, strength) for strength in range(len(results.status))]
     mean, spread, members = map(np.array, zip(*rows, strict=True))
-    found, notes = Moments(mean, spread), []
-    issues, quantity = accuracy_issues(results), "u" if "/" in name else name
+    found = Moments(mean, spread)
+    notes = []
+    issues = accuracy_issues(results)
+    quantity = "u" if "/" in name else name
     for strength, status, counts in zip(
         results.study.noise.strengths, results.status, members, strict=True
     ):
@@ -55,20 +57,24 @@ def mean_and_spread(results: ResultsLike, name: str) -> Moments:
                 f"At strength {strength:g} the mean of {name} is over as few as {fewest} of "
                 f"{finished} members, as the others have no value there. `.members` has the counts."
             )
-    found.members, found.warnings = members, list(dict.fromkeys(notes))
+    found.members = members
+    found.warnings = list(dict.fromkeys(notes))
     for note in found.warnings:
         warnings.warn(note, AccuracyWarning, stacklevel=2)
     return found
 
 
-def moments(results: Results, name: str, strength: int) -> tuple[np.ndarray, ...]:
-    """The mean, the spread and the count of members."""
+class StrengthMoments(NamedTuple):
+    mean: np.ndarray
+    spread: np.ndarray
+    members: np.ndarray
+
+
+def moments(results: Results, name: str, strength: int) -> StrengthMoments:
     if name not in results.variables:
         raise results.unknown(name)
-    is_deterministic, length = (
-        strength == results.study.deterministic_index,
-        results.study.domain.length,
-    )
+    is_deterministic = strength == results.study.deterministic_index
+    length = results.study.domain.length
 
     def blocks() -> Iterator[np.ndarray]:
         chosen = np.zeros(1, int) if is_deterministic else None
@@ -78,17 +84,19 @@ def moments(results: Results, name: str, strength: int) -> tuple[np.ndarray, ...
     count, mean, squares = np.zeros((3, *results.variables[name].shape))
     with np.errstate(invalid="ignore", divide="ignore"):
         for block in map(unwrap, blocks()):
-            # Chan's update, which does not cancel when the spread is small.
+            # The pairwise update of Chan, Golub and LeVeque (1979), which does not cancel.
             added = (~np.isnan(block)).sum(axis=0)
             block_mean = np.nansum(block, axis=0) / np.maximum(added, 1)
-            share, shift = added / np.maximum(count + added, 1), block_mean - mean
+            share = added / np.maximum(count + added, 1)
+            shift = block_mean - mean
             within = np.nansum((block - block_mean) ** 2, axis=0)
             squares = squares + within + shift**2 * count * share
-            count, mean = count + added, mean + shift * share
+            count = count + added
+            mean = mean + shift * share
         spread = np.sqrt(squares / (count if is_deterministic else count - 1))
     mean = mean % length if is_position(results, name) else mean
     members = count.astype(int) * (results.status.shape[1] if is_deterministic else 1)
-    return np.where(count, mean, np.nan), np.where(count, spread, np.nan), members
+    return StrengthMoments(np.where(count, mean, np.nan), np.where(count, spread, np.nan), members)
 
 
 def is_position(results: Results, name: str) -> bool:

@@ -13,7 +13,7 @@ class Convergence:
     errors: list[list[float]]  # (path, size)
     rms_errors: list[float]
     rate: float  # of the root-mean-square error
-    interval: list[float]  # 95%, by resampling the paths
+    interval: list[float]  # 95%, by a percentile bootstrap over the paths
     path_rates: list[float]
 
 

@@ -56,9 +56,13 @@ class Spectrum:
     @classmethod
     def of(cls, heights: np.ndarray) -> "Spectrum":
         counted = np.where(waves.counted(heights), heights, 0)
-        counts = (counted > 0).sum(axis=1), (counted < 0).sum(axis=1)
-        extremes = counted.max(axis=1, initial=0), counted.min(axis=1, initial=0)
-        return cls(len(heights), *map(spread_of, (*counts, *extremes)))
+        return cls(
+            members=len(heights),
+            peakons=spread_of((counted > 0).sum(axis=1)),
+            antipeakons=spread_of((counted < 0).sum(axis=1)),
+            tallest=spread_of(counted.max(axis=1, initial=0)),
+            deepest=spread_of(counted.min(axis=1, initial=0)),
+        )
 
 
 @dataclass(frozen=True)
@@ -160,9 +164,12 @@ class Summary:
 def summarise(results: ResultsLike) -> Summary:
     """Work out the counts, medians, probabilities of events and warnings at each strength."""
     results = as_results(results)
-    study, issues, ended = results.study, accuracy_issues(results), stopped(results)
+    study = results.study
+    issues = accuracy_issues(results)
+    ended = stopped(results)
     values = {name: _column(results, name) for name in INDICATORS}
-    events, final = event_times(results), final_values(results)
+    events = event_times(results)
+    final = final_values(results)
     courants = [noise_courant(study, xi) for xi in study.noise.strengths]
     strengths = [
         StrengthSummary(
@@ -234,7 +241,9 @@ def _random_starts(results: Results) -> list[str]:
     found = [f"{name} {law(study.parameters[name])}" for name in sorted(study.scope.random)]
     if perturbation := study.initial.perturbation:
         found.append(f"a perturbation of size {perturbation.size:g}")
-    return found + [f"a row of {study.initial.ensemble}"] * bool(study.initial.ensemble)
+    if study.initial.ensemble:
+        found.append(f"a row of {study.initial.ensemble}")
+    return found
 
 
 def noiseless_values(results: Results) -> dict[str, float] | None:
@@ -266,7 +275,8 @@ def member_rows(results: Results) -> Iterator[dict[str, Any]]:
 
 def final_values(results: Results) -> dict[str, np.ndarray]:
     """Whatever else the file has that gives one number for each member."""
-    finest, columns = int(np.argmax(results.study.domain.cells)), dict[str, np.ndarray]()
+    finest = int(np.argmax(results.study.domain.cells))
+    columns = dict[str, np.ndarray]()
     places = {("cells", "time"): (finest, -1), ("cells",): (finest,), (): ()}
     for name in in_group(results.variables, ""):
         variable = results.variables[name]
@@ -291,7 +301,9 @@ def _pick(indices: list[tuple[int, ...]], block: np.ndarray) -> np.ndarray:
 def _failures(results: Results) -> dict[tuple[int, ...], Failure]:
     if not (results.status == Status.FAILED).any():
         return {}
-    times, cells, reasons = (results[f"failure_{name}"] for name in ("time", "cells", "reason"))
+    times = results["failure_time"]
+    cells = results["failure_cells"]
+    reasons = results["failure_reason"]
     return {
         (i, j): Failure(
             strength=results.study.noise.strengths[i],

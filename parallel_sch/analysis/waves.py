@@ -10,20 +10,21 @@ from parallel_sch.model.projection import nodes
 from parallel_sch.results import Results
 from parallel_sch.results.variables import group_name
 from parallel_sch.study import Study
-from parallel_sch.trust.measures import wave_size
+from parallel_sch.trust.measures import level_depth, wave_size
 
 HEIGHTS = 8
 """How many of a wave's peakons are looked for."""
 
 _COUNTED = 0.1  # A peakon counts if it has this share of the largest one's size.
-_MOST_POINTS = 20_000
+_PARTICLES = 2000  # that stand for the profile
+_MOST_POINTS = 20_000  # of a grid. A finer one is thinned out.
 _COMPARED_POINTS = 4096
 
 
 def initial_heights(study: Study) -> np.ndarray:
     if study.starts.is_random:
         return np.zeros(HEIGHTS)
-    _, q = study.profile.particles(2000, graded=True)
+    _, q = study.profile.particles(_PARTICLES, graded=True)
     q = np.sort(q % study.domain.length)
     return heights_at(
         q, study.profile.velocity(q), study.domain.length, study.domain.alpha, HEIGHTS
@@ -32,10 +33,10 @@ def initial_heights(study: Study) -> np.ndarray:
 
 def final_heights(results: Results, strength: int, most: int) -> np.ndarray:
     """Of those among the first `most` finished members that reach the end: (member, height)."""
-    domain, rows = results.study.domain, []
-    chosen = np.flatnonzero(results.status[strength])[
-        : 1 if strength == results.study.deterministic_index else most
-    ]
+    domain = results.study.domain
+    rows = []
+    count = 1 if strength == results.study.deterministic_index else most
+    chosen = np.flatnonzero(results.status[strength])[:count]
     for q, u in _final_waves(results, max(domain.cells), strength, chosen):
         stride = -(-len(q) // _MOST_POINTS) if results.method.has_grid else 1
         rows.append(heights_at(q[::stride], u[::stride], domain.length, domain.alpha, HEIGHTS))
@@ -68,9 +69,7 @@ def disagreement(results: Results, strength: int, chosen: np.ndarray) -> np.ndar
 
     coarse, fine = (np.array(list(on_grid(cells))) for cells in sorted(domain.cells)[-2:])
     start = results.study.profile.velocity(x)
-    size = np.fmax(
-        wave_size(fine), wave_size(start) + abs(start[0]) * results.study.starts.is_level
-    )
+    size = np.fmax(wave_size(fine), wave_size(start) + level_depth(results.study, start))
     return np.sqrt(np.mean((fine - coarse) ** 2, axis=1)) / size
 
 
@@ -78,7 +77,8 @@ def _final_waves(
     results: Results, cells: int, strength: int, chosen: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Positions, and u there."""
-    study, group = results.study, group_name(cells)
+    study = results.study
+    group = group_name(cells)
     if {f"{group}/particle_q", f"{group}/particle_u"} <= results.variables.keys():
         for _, values in results.blocks([f"{group}/particle_{c}" for c in "qu"], strength, chosen):
             yield from zip(*values.values(), strict=True)

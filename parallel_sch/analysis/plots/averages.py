@@ -30,14 +30,14 @@ def final_mean(files: Files) -> Figure:
         counts = []
         for label, results, index, colour in _cases(files, strength):
             cells = max(results.study.domain.cells)
-            name, x = f"{group_name(cells)}/u_final", results.study.grid(cells)
+            name = f"{group_name(cells)}/u_final"
+            x = results.study.grid(cells)
             mean, spread, count = moments(results, name, index)
             _band(panel, x, mean, spread, colour, label or _BAND)
             counts.append((count[0], np.count_nonzero(results.status[index])))
-            members = np.flatnonzero(results.status[index])[:_MEMBERS_DRAWN]
-            for j in (
-                members if len(files) == 1 and index != results.study.deterministic_index else ()
-            ):
+            if len(files) > 1 or index == results.study.deterministic_index:
+                continue
+            for j in np.flatnonzero(results.status[index])[:_MEMBERS_DRAWN]:
                 u = results.member(name, index, j)
                 panel.plot(x, u, color="0.45", linewidth=0.6, zorder=1, label="members")
         panel.set(xlabel="x", ylabel="u at the end")
@@ -60,7 +60,7 @@ def series_mean(files: Files, names: Sequence[str]) -> Figure:
     groups = [strengths] if len(files) == 1 else [[strength] for strength in strengths]
     places = [(*curve, group) for curve in curves for group in groups]
     thins_out = any(stopped(r).any() or (r.status == Status.FAILED).any() for r in files.values())
-    figure, axes = style.wrapped_panels(min(len(places), MOST_PANELS) + thins_out, sharex=True)
+    figure, axes = style.wrapped_panels(min(len(places), MOST_PANELS) + int(thins_out), sharex=True)
     tally = axes.pop() if thins_out else None
     if len(places) > MOST_PANELS:
         style.add_note(figure, f"The first {MOST_PANELS} of {len(places)} panels")
@@ -71,7 +71,8 @@ def series_mean(files: Files, names: Sequence[str]) -> Figure:
                 finest = np.argmax(results.study.domain.cells)
                 mean, spread, count = (m[finest].T[part] for m in moments(results, name, index))
                 if len(files) == 1:
-                    label, colour = f"ξ = {strength:g}", colours[strength]
+                    label = f"ξ = {strength:g}"
+                    colour = colours[strength]
                 _band(panel, results.study.clock.sample_times, mean, spread, colour, label)
                 if tally is not None and (name, part) == curves[0]:
                     tally.plot(results.study.clock.sample_times, count, color=colour)
@@ -96,7 +97,8 @@ def series_mean(files: Files, names: Sequence[str]) -> Figure:
 def spectrum(results: Results) -> Figure:
     """The heights of the peakons that the wave holds at the start, and at the end by strength."""
     figure, ((panel,),) = style.panels(1, 1, 3.4)
-    strengths, start = results.study.noise.strengths, waves.initial_heights(results.study)
+    strengths = results.study.noise.strengths
+    start = waves.initial_heights(results.study)
     for height in start[waves.counted(start)]:
         panel.axhline(height, color=style.VERMILION, linestyle="--", lw=0.8, label="at the start")
     for index in range(len(strengths)):

@@ -11,7 +11,8 @@ from parallel_sch.analysis.rates import Convergence
 def convergence(space: Convergence, time: Convergence) -> Figure:
     figure, (axes,) = style.panels(1, 2, 3.3)
     for panel, fit, label in zip(axes, (space, time), ("Δx", "Δt"), strict=True):
-        sizes, rms = np.array(fit.sizes), np.array(fit.rms_errors)
+        sizes = np.array(fit.sizes)
+        rms = np.array(fit.rms_errors)
         paths = panel.loglog(sizes, np.transpose(fit.errors), color="0.8", linewidth=0.6)
         paths[0].set_label(f"each of {len(paths)} paths")
         line = sizes**fit.rate * np.exp(np.mean(np.log(rms / sizes**fit.rate)))

@@ -38,8 +38,8 @@ def histograms(results: Results) -> Figure:
 
     courants = [noise_courant(study, strength) for strength in study.noise.strengths]
     for row, (first, *_) in zip(rows, axes, strict=True):
-        issue = ": Π unreliable" if courants[row] > TRUSTED_COURANT else ""
-        title = f"ξ = {study.noise.strengths[row]:g}, noise Courant {courants[row]:.2g}{issue}"
+        caution = ": Π unreliable" if courants[row] > TRUSTED_COURANT else ""
+        title = f"ξ = {study.noise.strengths[row]:g}, noise Courant {courants[row]:.2g}{caution}"
         first.set_title(title, loc="left", fontsize="small")
         first.set_ylabel("members")
     if noiseless:
@@ -59,8 +59,10 @@ def event_probabilities(files: Mapping[str, Results]) -> Figure:
     """
     labels = {name: text for r in files.values() for name, text in event_labels(r).items()}
     strengths = sorted({xi for results in files.values() for xi in results.study.noise.strengths})
-    is_alone, by_strength = len(files) == 1, style.strength_colours(strengths)
-    rows, height = (1, 3.4) if is_alone else (len(strengths), 2.4 * min(1, 20 / len(strengths)))
+    is_alone = len(files) == 1
+    by_strength = style.strength_colours(strengths)
+    rows = 1 if is_alone else len(strengths)
+    height = 3.4 if is_alone else 2.4 * min(1, 20 / rows)
     figure, axes = style.panels(rows, len(labels), height, sharex="col", sharey=True)
     ends = dict.fromkeys(labels, 0.0)
     for (label, results), colour in zip(files.items(), style.colours(len(files)), strict=True):
@@ -71,7 +73,8 @@ def event_probabilities(files: Mapping[str, Results]) -> Figure:
                     continue
                 panel = axes[0 if is_alone else strengths.index(strength), list(labels).index(name)]
                 if is_alone:
-                    label, colour = f"ξ = {strength:g}", by_strength[strength]
+                    label = f"ξ = {strength:g}"
+                    colour = by_strength[strength]
                 else:
                     panel.set_title(f"ξ = {strength:g}", fontsize="medium")
                 times = np.union1d([0, end], [event.times, event.failure_times])

@@ -15,12 +15,12 @@ def estimate_figures(found: Estimate) -> dict[str, Figure]:
     by_levels = {xi: f for xi, f in findings.items() if f.method == MULTILEVEL and f.levels}
     by_subsets = {xi: f for xi, f in findings.items() if f.curve and f.high < 1}
     figures = {"levels": levels(by_levels)} if by_levels else {}
-    figures |= (
-        {"tail": tails(by_subsets, "threshold", "probability of passing it")} if by_subsets else {}
-    )
+    if by_subsets:
+        figures["tail"] = tails(by_subsets, "threshold", "probability of passing it")
     for figure in figures.values():
         unmet = ", ".join(f"{xi:g}" for xi, f in findings.items() if not f.met)
-        style.add_note(figure, found.quantity + f": not met at ξ = {unmet}" * bool(unmet))
+        note = f"{found.quantity}: not met at ξ = {unmet}" if unmet else found.quantity
+        style.add_note(figure, note)
     return figures
 
 
@@ -29,10 +29,10 @@ def levels(findings: Mapping[float, Finding]) -> Figure:
     figure, (axes,) = style.panels(1, 3)
     colours = style.strength_colours(list(findings))
     for strength, found in findings.items():
-        steps, means, variances, members = (
-            np.array([row[key] for row in found.levels])
-            for key in ("step", "mean", "variance", "members")
-        )
+        steps = np.array([row["step"] for row in found.levels])
+        means = np.array([row["mean"] for row in found.levels])
+        variances = np.array([row["variance"] for row in found.levels])
+        members = np.array([row["members"] for row in found.levels])
         for panel, values in zip(axes, (np.abs(means), variances, members), strict=True):
             shown = values > 0
             panel.plot(
@@ -57,7 +57,8 @@ def tails(findings: Mapping[float, Finding], xlabel: str, ylabel: str) -> Figure
     figure, ((panel,),) = style.panels(1, 1, 4)
     colours = style.strength_colours(list(findings))
     for strength, found in findings.items():
-        x, colour = found.curve["threshold"], colours[strength]
+        x = found.curve["threshold"]
+        colour = colours[strength]
         panel.plot(x, found.curve["value"], color=colour, label=f"ξ = {strength:g}")
         panel.fill_between(
             x, found.curve["low"], found.curve["high"], color=colour, alpha=0.25, lw=0

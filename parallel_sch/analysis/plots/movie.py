@@ -51,7 +51,8 @@ def save_movie(cases: Mapping[str, tuple[Results, Member]], path: Path) -> Path:
             canvas.draw()
             yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
-    images, milliseconds = frames(), int(np.clip(1000 * _SECONDS / len(times), 40, 500))
+    images = frames()
+    milliseconds = int(np.clip(1000 * _SECONDS / len(times), 40, 500))
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         next(images).save(path, save_all=True, append_images=images, duration=milliseconds, loop=0)

@@ -7,7 +7,9 @@ from parallel_sch.analysis.events import event_labels
 from parallel_sch.analysis.plots import style
 from parallel_sch.results import Results
 
-_MOST_MEMBERS, _MOST_PARAMETERS, _MOST_OUTCOMES = 2000, 6, 3
+_MOST_MEMBERS = 2000
+_MOST_PARAMETERS = 6
+_MOST_OUTCOMES = 3
 
 
 def shown(results: Results) -> list[str]:
@@ -21,10 +23,12 @@ def shown(results: Results) -> list[str]:
 
 def outcomes(results: Results) -> Figure:
     """A column for each parameter. An event that has not come is a triangle at the end."""
-    study, names = results.study, shown(results) or ["failure_time"]
+    study = results.study
+    names = shown(results) or ["failure_time"]
     drawn = [f"parameter_{name}" for name in sorted(study.scope.random)[:_MOST_PARAMETERS]]
     figure, axes = style.panels(len(names), len(drawn), 2.3, sharex="col", sharey="row")
-    colours, finest = style.strength_colours(study.noise.strengths), np.argmax(study.domain.cells)
+    colours = style.strength_colours(study.noise.strengths)
+    finest = np.argmax(study.domain.cells)
     for index, strength in enumerate(study.noise.strengths):
         chosen = np.flatnonzero(results.status[index])[:_MOST_MEMBERS]
         for _, values in results.blocks([*names, *drawn], index, chosen):
@@ -32,7 +36,8 @@ def outcomes(results: Results) -> Figure:
                 y = values[name][(slice(None), finest, -1)[: values[name].ndim]]
                 never = np.isnan(y) & name.endswith("_time")
                 for parameter, panel in zip(drawn, row, strict=True):
-                    x, look = values[parameter], {"color": colours[strength], "markersize": 3}
+                    x = values[parameter]
+                    look = {"color": colours[strength], "markersize": 3}
                     panel.plot(x, y, "o", alpha=0.7, label=f"ξ = {strength:g}", **look)
                     panel.plot(
                         x[never], np.full(never.sum(), study.time.end), "^", mfc="none", **look

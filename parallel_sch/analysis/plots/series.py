@@ -49,13 +49,15 @@ def min_slope(cases: Mapping[str, tuple[Results, Member]]) -> Figure:
 def trajectories(results: Results, member: Member) -> Figure:
     """The paths and momenta of given peakons, or else the path and height of the highest peak."""
     study = results.study
-    finest, times = np.argmax(study.domain.cells), study.clock.sample_times
+    finest = np.argmax(study.domain.cells)
+    times = study.clock.sample_times
     tracked = {"q", "p"} <= results.variables.keys()
     names = ("q", "p") if tracked else ("peak_position", "peak_height")
     positions, sizes = (results.member(n, *member)[finest].reshape(len(times), -1) for n in names)
     figure, ((left, right),) = style.panels(1, 2)
     for k, (position, size) in enumerate(zip(positions.T, sizes.T, strict=True)):
-        colour, x = style.PALETTE[k % len(style.PALETTE)], position % study.domain.length
+        colour = style.PALETTE[k % len(style.PALETTE)]
+        x = position % study.domain.length
         # Lift the pen where the path crosses the boundary, or the highest peak becomes another.
         jumps = np.flatnonzero(np.abs(np.diff(x)) > study.domain.length / 8) + 1
         left.plot(np.insert(times, jumps, np.nan), np.insert(x, jumps, np.nan), color=colour)
@@ -72,7 +74,8 @@ def _by_resolution(panel: Axes, results: Results, values: np.ndarray, label: str
     unit = results.method.unit
     order = np.argsort(cells)
     for rank, (i, colour) in enumerate(zip(order, style.ordered_colours(len(cells)), strict=True)):
-        times, depth = results.study.clock.sample_times, 2 - rank / len(cells)
+        times = results.study.clock.sample_times
+        depth = 2 - rank / len(cells)
         panel.plot(times, values[i], color=colour, linewidth=0.7, label=cells[i], zorder=depth)
     panel.set(xlabel="t", ylabel=label)
     legend = panel.legend(title=unit, fontsize="x-small", title_fontsize="x-small", frameon=False)

@@ -1,5 +1,6 @@
 """What all the figures share."""
 
+import math
 import re
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -20,7 +21,8 @@ from parallel_sch.errors import writing
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 PALETTE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 BLUE, VERMILION = PALETTE[:2]
-WIDTH, _LINE = 9.0, 0.15  # inches
+WIDTH = 9.0  # inches
+_LINE = 0.15  # the height of a line of a heading, in inches
 _UNLABELLED = re.compile(r"|_nolegend_|_child\d+")  # Matplotlib's own names
 
 Colour = Any  # anything that Matplotlib takes for one
@@ -43,7 +45,8 @@ def wrapped_panels(
 ) -> tuple[Figure, list[Axes]]:
     """That many, in rows of up to three."""
     columns = 2 if count == 4 else min(3, count)
-    figure, axes = panels(-(-count // columns), columns, row_height + 0.6 * (count <= 3), **sharing)
+    rows = math.ceil(count / columns)
+    figure, axes = panels(rows, columns, row_height + 0.6 if rows == 1 else row_height, **sharing)
     for panel in axes.flat[count:]:
         panel.set_visible(False)
     return figure, list(axes.flat[:count])

@@ -37,9 +37,11 @@ def true_answer(cases: Mapping[str, tuple[Results, Results]]) -> Figure:
 
 def _wave(panel: Axes, results: Results, strength: int, **look: style.Colour) -> None:
     """The first realisation, moved back by the noise."""
-    study, cells = results.study, max(results.study.domain.cells)
+    study = results.study
+    cells = max(results.study.domain.cells)
     if (name := f"{group_name(cells)}/u_final") in results.variables:
-        x, shift = study.grid(cells), study.noise.strengths[strength] * results["W"][0, -1, 0]
+        x = study.grid(cells)
+        shift = study.noise.strengths[strength] * results["W"][0, -1, 0]
         u = results.member(name, strength, 0)
         panel.plot(x, np.interp(x + shift, x, u, period=study.domain.length), **look)
 
