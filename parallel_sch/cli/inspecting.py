@@ -212,12 +212,12 @@ def check(
     A few members are run again with half the step, with twice the resolution, and on a second
     engine. The verdict says whether single paths and statistics can be trusted, and what to change.
     """
-    from parallel_sch.cli import text
+    from parallel_sch.cli import checks
 
     if not is_root():
         return FINISHED
     found = sch.check(sch.load_study(source, options.with_engine(overrides, engine)), tolerance)
-    deliver(json.dumps(found.to_dict(), indent=1) if as_json else text.check(found))
+    deliver(json.dumps(found.to_dict(), indent=1) if as_json else checks.report(found))
     return FAILED if strict and not found.trusted else FINISHED
 
 

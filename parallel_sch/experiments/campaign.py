@@ -59,6 +59,7 @@ class Campaign:
     def save(self, figures: Mapping[str, Figure]) -> list[Path]:
         from parallel_sch.analysis.plots.style import add_note, save_figures  # on the root only
 
-        for figure in figures.values() if self.quick else ():
-            add_note(figure, "QUICK RUN: reduced settings, not the paper's")
+        if self.quick:
+            for figure in figures.values():
+                add_note(figure, "QUICK RUN: reduced settings, not the paper's")
         return save_figures(figures, self.folder, self.figure_format)

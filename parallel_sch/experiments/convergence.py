@@ -24,7 +24,10 @@ MODES = {
     "constant": "1",
     "varying": "sin(8*pi*x/L + pi/4)",  # Ξ, Ξ_x and Ξ_xx are all sizeable at the peakon.
 }
-_END, _P, _Q, _PATHS = 0.1, 1.0, 20.0, 16
+_END = 0.1
+_P = 1.0  # the momentum and position of the peakon
+_Q = 20.0
+_PATHS = 16
 
 
 class Sizes(NamedTuple):
@@ -38,29 +41,9 @@ _FULL = Sizes(
     fine_step=1e-6,
     coarse_meshes=(500, 750, 1000, 1500, 2000),
     fine_mesh=20_000,
-    step_counts=(
-        1,
-        2,
-        4,
-        5,
-        8,
-        10,
-        16,
-        20,
-        32,
-        40,
-        50,
-        80,
-        125,
-        200,
-        250,
-        400,
-        625,
-        800,
-        1250,
-        2000,
-    ),
-)
+    step_counts=(1, 2, 4, 5, 8, 10, 16, 20, 32, 40, 50, 80, 125, 200, 250, 400, 625, 800,
+                 1250, 2000),
+)  # fmt: skip
 _QUICK = Sizes(1e-5, (250, 375, 500, 750, 1000), 4000, (1, 2, 5, 10, 20, 50, 100, 200))
 
 

@@ -28,7 +28,9 @@ _ON_PARTICLES = {
 def paper(campaign: Campaign) -> tuple[list[Path], list[Results]]:
     """Returns the files that were drawn or written, and the results behind them."""
     paths = convergence(campaign)
-    profiles, ensembles, truths = {}, {}, {}
+    profiles = {}
+    ensembles = {}
+    truths = {}
     for name, snapshots in _SNAPSHOTS.items():
         overrides: dict[str, Any] = {
             "domain.cells": 4000 if campaign.quick else 20_000,

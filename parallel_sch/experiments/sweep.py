@@ -51,7 +51,8 @@ def _noise_steps(steps: Mapping[str, float], folder: Path) -> dict[str, float]:
     """One for all if it can be. Files that are in the folder already keep their own."""
     paths = (path for path in sorted(folder.glob("*time.step=*.h5")) if is_hdf5(path))
     stored = {path.name: load_study(path).noise.step or 0.0 for path in paths}
-    common, chosen = _common_step(set(steps.values())), {}
+    common = _common_step(set(steps.values()))
+    chosen = {}
     for name, step in steps.items():
         fitting = (old for old in stored.values() if math.isclose(_common_step({step, old}), old))
         chosen[name] = stored.get(name) or next(fitting, common)

@@ -31,7 +31,8 @@ class Opinion(NamedTuple):
 
 
 def second_opinion(base: Trial, tolerance: float) -> Opinion:
-    found, coarser = Opinion(None, np.full(len(base.u), np.nan), {}, False), None
+    found = Opinion(None, np.full(len(base.u), np.nan), {}, False)
+    coarser = None
     for variant in _refinements(base):
         finer = base.again(variant)
         if coarser is not None:
@@ -46,12 +47,11 @@ def _opinion(base: Trial, coarser: Trial, finer: Trial, tolerance: float) -> Opi
     if catalogue.method_of(base.study).follows_breaking:  # Nothing else can judge what follows.
         clock = finer.study.clock
         is_late = clock.times(clock.snapshot_steps) >= base.recording.breaking_time[:, None]
-        errors, own = (
-            {"u": largest(np.where(is_late, np.nan, distances(trial, finer)))}
-            for trial in (base, coarser)
-        )
+        errors = {"u": largest(np.where(is_late, np.nan, distances(base, finer)))}
+        own = {"u": largest(np.where(is_late, np.nan, distances(coarser, finer)))}
     else:
-        errors, own = differences(base, finer), differences(finer, coarser)
+        errors = differences(base, finer)
+        own = differences(finer, coarser)
     counted = {n: np.where(errors[n] > _MARGIN * own[n], errors[n], np.nan) for n in errors}
     is_settled = np.isfinite(counted["u"]) | ~(_MARGIN * own["u"] > tolerance)
     return Opinion(finer.study.solver.engine, errors["u"], counted, bool(is_settled.all()))

@@ -17,12 +17,19 @@ from parallel_sch.experiments.check.differences import scales
 from parallel_sch.experiments.check.trial import Trial, Variant
 from parallel_sch.study import Member, Study
 from parallel_sch.trust import AccuracyIssue
+from parallel_sch.trust.sign import RESOLUTION, STEP
 from parallel_sch.trust.wording import at_strengths
 
 _SECONDS = 15.0  # for all the strengths, by the catalogue's costs
-_BATCH, _MOST_MEMBERS, _FEWEST_CELLS = 32, 1024, 100
-_LIKELY, _SURELY = 2, 3  # standard errors
-_SHUFFLING = "step", "resolution"
+_BATCH = 32  # members
+_MOST_MEMBERS = 1024
+_FEWEST_CELLS = 100
+# A member and its two finer runs cost this many members, if the resolution is refined or is not.
+_COST_WITH_CELLS = 9
+_COST_OF_STEP = 5
+_LIKELY = 2  # standard errors
+_SURELY = 3
+_SHUFFLING = STEP, RESOLUTION  # the causes of error that may only shuffle the members
 
 
 def sifted(
@@ -33,17 +40,19 @@ def sifted(
     def biased(among: Iterable[AccuracyIssue]) -> set[float]:
         return {xi for issue in among for xi in issue.biased}
 
-    certain = biased(signs) | biased(d for d in issues if d.sign not in _SHUFFLING)
-    cleared, seconds = set(), _SECONDS
+    certain = biased(signs) | biased(d for d in issues if d.cause not in _SHUFFLING)
+    cleared = set()
+    seconds = _SECONDS
     for strength in sorted(biased(issues) - certain):
         if (
             study.noise.strengths.index(strength) != study.deterministic_index
             and study.noise.realisations > 1
         ):
-            refines = strength in biased(d for d in issues if d.sign == "resolution")
+            refines = strength in biased(d for d in issues if d.cause == RESOLUTION)
             holds, spent = _statistics_hold(study, strength, refines, tolerance, seconds)
             seconds -= spent
-            cleared |= {strength} if holds else set()
+            if holds:
+                cleared.add(strength)
 
     def sift(issue: AccuracyIssue) -> AccuracyIssue:
         spared = sorted(cleared.intersection(issue.biased))
@@ -59,25 +68,29 @@ def _statistics_hold(
     study: Study, strength: float, refines: bool, tolerance: float, seconds: float
 ) -> tuple[bool, float]:
     """Also returns the cost. A bias must be shown to hide in the study's own sampling error."""
-    cells, index = max(study.domain.cells), study.noise.strengths.index(strength)
+    cells = max(study.domain.cells)
+    index = study.noise.strengths.index(strength)
     if not refines:  # The step's bias shows as well on fewer cells, and so on more members.
         cells = max(cells // 4, min(cells, _FEWEST_CELLS))
-    cost = _BATCH * catalogue.member_seconds(study, cells) * (9 if refines else 5)
-    most = (
-        study.noise.realisations
-        if study.noise.increments or study.initial.ensemble
-        else _MOST_MEMBERS
+    cost = (
+        _BATCH
+        * catalogue.member_seconds(study, cells)
+        * (_COST_WITH_CELLS if refines else _COST_OF_STEP)
     )
+    is_given = study.noise.increments or study.initial.ensemble
+    most = study.noise.realisations if is_given else _MOST_MEMBERS
     batches = min(int(seconds // cost), most // _BATCH)
-    variants = [Variant(cells * (1 + refines), 1, swap, snapshots=1) for swap in (False, True)]
+    finer = Variant(2 * cells if refines else cells, halvings=1, snapshots=1)
+    antithetic = dataclasses.replace(finer, exchanged=True)
     root_of_members = math.sqrt(study.noise.realisations)
-    values, corrections = [], []
+    values = []
+    corrections = []
     for batch in range(batches):
         members = [Member(index, batch * _BATCH + n) for n in range(_BATCH)]
         base = Trial.run(study, members, Variant(cells, snapshots=1))
-        coarse, fine, twin = (
-            _outcomes(trial, base) for trial in (base, *map(base.again, variants))
-        )
+        coarse = _outcomes(base, base)
+        fine = _outcomes(base.again(finer), base)
+        twin = _outcomes(base.again(antithetic), base)
         values.append(coarse)
         corrections.append(multilevel.correction(fine, twin, coarse))
 

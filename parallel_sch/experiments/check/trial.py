@@ -15,7 +15,8 @@ from parallel_sch.model.brownian import HalvedPath, Path, SeededPath, SpreadPath
 from parallel_sch.simulation.recording import Recording
 from parallel_sch.study import Study, read_study
 
-_FEWEST_POINTS, _MOST_POINTS = 4096, 2**15
+_FEWEST_POINTS = 4096
+_MOST_POINTS = 2**15
 _BRIDGES = 2**40  # Realisations from here on are no member's.
 
 
@@ -97,9 +98,11 @@ def _varied(study: Study, variant: Variant) -> Study:
 
 
 def _path(study: Study, realisation: int, variant: Variant) -> Path:
-    path, step = study.path(realisation), study.time.step
+    path = study.path(realisation)
+    step = study.time.step
     for halving in range(1, variant.halvings + 1):
         stream = halving * _BRIDGES + realisation
         bridge = SeededPath(path.modes, 1, study.noise.seed, stream, step / path.substeps)
-        path, step = HalvedPath(path.modes, 1, path, bridge, variant.exchanged), step / 2
+        path = HalvedPath(path.modes, 1, path, bridge, variant.exchanged)
+        step = step / 2
     return SpreadPath(path.modes, 1, path, variant.parts) if variant.parts > 1 else path

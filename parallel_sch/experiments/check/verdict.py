@@ -1,6 +1,7 @@
 """What a check finds."""
 
 import dataclasses
+import enum
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +9,14 @@ import numpy as np
 
 from parallel_sch.results.records import without_nan
 from parallel_sch.trust import TOLERANCE, AccuracyIssue
+
+
+class Refinement(enum.Enum):
+    """What a finer step and resolution would do for a study."""
+
+    NOT_NEEDED = enum.auto()
+    SUGGESTED = enum.auto()
+    NO_USE = enum.auto()
 
 
 @dataclass(frozen=True)
@@ -58,6 +67,7 @@ class Check:
     petsc_options: dict[str, Any] = field(default_factory=dict)
     option_steps: int = 0
     """The steps for which those options were tried on Firedrake beforehand."""
+    refinement: Refinement = Refinement.NOT_NEEDED
 
     def __repr__(self) -> str:
         paths, statistics = map(verdict, (self.paths_trusted, self.statistics_trusted))
@@ -80,11 +90,14 @@ class Check:
 
     def to_dict(self) -> dict[str, Any]:
         """Convert to plain data for JSON, with None in place of NaN."""
-        names = "trusted", "paths_trusted", "statistics_trusted"
-        verdicts = {name: getattr(self, name) for name in names} | {
-            "verdict": verdict(self.trusted)
+        data = without_nan(dataclasses.asdict(self))
+        del data["refinement"]  # It only chooses a sentence of the printed report.
+        return data | {
+            "trusted": self.trusted,
+            "paths_trusted": self.paths_trusted,
+            "statistics_trusted": self.statistics_trusted,
+            "verdict": verdict(self.trusted),
         }
-        return without_nan(dataclasses.asdict(self)) | verdicts
 
 
 def verdict(trusted: bool) -> str:
