@@ -77,7 +77,8 @@ def _complain(message: str, code: int) -> int:
 
 
 def _show_input_warnings_plainly() -> None:
-    show_in_full, shown = warnings.showwarning, set()
+    show_in_full = warnings.showwarning
+    shown = set()
 
     def show(message: Any, category: type[Warning], *details: Any, **more: Any) -> None:
         if not issubclass(category, InputWarning | AccuracyWarning):

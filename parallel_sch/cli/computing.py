@@ -200,11 +200,13 @@ def estimate(
         )
     if as_json:
         deliver(json.dumps(found.to_dict(), indent=1))
+    elif dry_run:
+        deliver(estimates.plan(found, ranks or comm.size))
     else:
-        deliver(
-            estimates.plan(found, ranks or comm.size) if dry_run else estimates.report(found, False)
-        )
-    return FINISHED if dry_run or found.met.all() else FAILED if found.finished else STOPPED
+        deliver(estimates.report(found, with_levels=False))
+    if dry_run or found.met.all():
+        return FINISHED
+    return FAILED if found.finished else STOPPED
 
 
 def _campaign_options(command: Callable[..., int]) -> Callable[..., int]:

@@ -10,7 +10,10 @@ from parallel_sch.runtime import streams
 from parallel_sch.runtime.launcher import is_spare_copy
 from parallel_sch.runtime.mpi import world_rank
 
-FINISHED, FAILED, BAD_INPUT, STOPPED = 0, 1, 2, 75
+FINISHED = 0
+FAILED = 1
+BAD_INPUT = 2
+STOPPED = 75
 
 
 def is_root() -> bool:

@@ -103,9 +103,11 @@ def doctor() -> int:
     code = FINISHED
     for name, check, required in _CHECKS:
         try:
-            verdict, detail = "ok", check()
+            verdict = "ok"
+            detail = check()
         except InputError as error:
-            verdict, detail = "PROBLEM" if required else "missing", str(error)
+            verdict = "PROBLEM" if required else "missing"
+            detail = str(error)
             code = BAD_INPUT if required else code
         say(f"{name:<15}{verdict:<9}{detail}")
     return code

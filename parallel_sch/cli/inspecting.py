@@ -21,9 +21,10 @@ def _open_all(paths: Sequence[Path]) -> "dict[str, sch.Results]":
     """By label. A folder stands for the results files in it, as a sweep leaves them."""
     from parallel_sch.analysis.comparison import labelled
 
-    found = [
-        f for path in paths for f in (sorted(path.glob("*.h5")) if path.is_dir() else []) or [path]
-    ]
+    found: list[Path] = []
+    for path in paths:
+        inside = sorted(path.glob("*.h5")) if path.is_dir() else []
+        found += inside or [path]
     return labelled([sch.open_results(path) for path in found])
 
 
@@ -173,9 +174,9 @@ def plot(
         drawn = figures.compared_figures(files)
     else:
         drawn = figures.figures(files[""], strength=strength, realisation=realisation)
-    outputs = [folder / f"{name}.{figure_format}" for name in drawn] + [
-        folder / "movie.gif"
-    ] * movie
+    outputs = [folder / f"{name}.{figure_format}" for name in drawn]
+    if movie:
+        outputs.append(folder / "movie.gif")
     refuse_to_replace(outputs, [results.path for results in files.values()])
 
     if movie:

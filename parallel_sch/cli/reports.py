@@ -9,7 +9,8 @@ from parallel_sch.cli.text import cautions, number, paragraph, table
 from parallel_sch.diagnostics.indicators import INDICATORS
 from parallel_sch.trust import listed
 
-_FAILURES_LISTED, _FAILURES_IN_SHORT = 20, 1
+_FAILURES_LISTED = 20
+_FAILURES_IN_SHORT = 1
 _MARK = " A value marked ! is in doubt, for the reason below."
 _STOPPED = 'Particles stop at breaking. To go on, set solver.breaking = "conserve" or "dissipate".'
 _SECONDARY = "mass", "peak_position", "peakon_misfit"
@@ -33,7 +34,9 @@ def report(summary: Summary) -> str:
         _final(summary, names),
         _failures(summary, _FAILURES_IN_SHORT),
     ]
-    notes = f"Add --full for every table.{_MARK * bool(summary.warnings)}"
+    notes = "Add --full for every table."
+    if summary.warnings:
+        notes += _MARK
     if summary.stopped_members:
         notes += f"\n{_STOPPED}"
     ending = "\n".join(filter(None, [notes, cautions(summary.warnings + summary.unchecked)]))
@@ -61,9 +64,8 @@ def _heading(summary: Summary) -> str:
 def comparison(summaries: Mapping[str, Summary], path_note: str = "") -> str:
     """A table for each strength, with a column for each file."""
     parts = []
-    for strength in sorted(
-        {s.strength for summary in summaries.values() for s in summary.strengths}
-    ):
+    strengths = {s.strength for summary in summaries.values() for s in summary.strengths}
+    for strength in sorted(strengths):
         columns = {
             label: dict(_figures(summary, s))
             for label, summary in summaries.items()
@@ -78,16 +80,16 @@ def comparison(summaries: Mapping[str, Summary], path_note: str = "") -> str:
         for warning in summary.warnings + summary.unchecked:
             labels.setdefault(warning, []).append(label)
     issues = [f"{'; '.join(own)}: {warning}" for warning, own in labels.items()]
-    note = (
-        f"{_SPREADS}{_MARK * bool(issues)} Series are taken at the end, at the finest resolution."
-    )
+    mark = _MARK if issues else ""
+    note = f"{_SPREADS}{mark} Series are taken at the end, at the finest resolution."
     return "\n\n".join(filter(None, [*parts, paragraph(f"{note} {path_note}"), cautions(issues)]))
 
 
 def _figures(summary: Summary, s: StrengthSummary) -> Iterator[tuple[str, str]]:
     yield "done, failed, pending", f"{s.done}, {s.failed}, {s.pending}"
-    for name in INDICATORS if summary.has_indicators else ():
-        yield name, _marked(s, name, _spread(getattr(s, name)))
+    if summary.has_indicators:
+        for name in INDICATORS:
+            yield name, _marked(s, name, _spread(getattr(s, name)))
     for name, event in s.events.items():
         yield f"P({summary.event_labels[name]})", _marked(s, f"{name}_time", _probability(event))
         yield f"median {name}_time", _marked(s, f"{name}_time", _quartiles(summary, event)[1])
@@ -102,13 +104,12 @@ def _marked(s: StrengthSummary, quantity: str, text: str) -> str:
 
 
 def _events(summary: Summary) -> str:
+    def cell(s: StrengthSummary, name: str) -> str:
+        _, median, _ = _quartiles(summary, s.events[name])
+        return _marked(s, f"{name}_time", f"{_probability(s.events[name])}  {median:>5}")
+
     columns = {
-        f"{name}_time": [
-            _marked(s, f"{name}_time", f"{_probability(e)}  {_quartiles(summary, e)[1]:>5}")
-            for s in summary.strengths
-            for e in [s.events[name]]
-        ]
-        for name in summary.event_labels
+        f"{name}_time": [cell(s, name) for s in summary.strengths] for name in summary.event_labels
     }
     title = f"Events: the probability by t = {summary.end:g} [95% interval], and the median time"
     return "\n".join([title, *_tables(summary, columns)]) if columns else ""
@@ -116,17 +117,18 @@ def _events(summary: Summary) -> str:
 
 def _tables(summary: Summary, columns: Mapping[str, list[str]]) -> Iterator[str]:
     """Three columns at a time."""
-    strengths, names = [f"{s.strength:g}" for s in summary.strengths], list(columns)
+    strengths = [f"{s.strength:g}" for s in summary.strengths]
+    names = list(columns)
     for part in (names[n : n + 3] for n in range(0, len(names), 3)):
         rows = zip(strengths, *(columns[name] for name in part), strict=True)
         yield table(["strength", *(f"{name} " for name in part)], list(map(list, rows)))
 
 
 def _outcomes(summary: Summary, with_counts: bool = True) -> str:
-    header = ["strength", *["done", "failed", "pending"] * with_counts]
+    counts = ["done", "failed", "pending"] if with_counts else []
+    header = ["strength", *counts]
     rows = [
-        [f"{s.strength:g}", *map(str, (s.done, s.failed, s.pending) * with_counts)]
-        for s in summary.strengths
+        [f"{s.strength:g}", *(str(getattr(s, name)) for name in counts)] for s in summary.strengths
     ]
     if not summary.has_indicators:
         return table(header, rows)
@@ -194,8 +196,9 @@ def _final(summary: Summary, names: list[str]) -> str:
 
 def _spectrum(summary: Summary) -> str:
     start = ", ".join(f"{height:.5g}" for height in summary.initial_heights) or "none"
-    lines = [paragraph(f"Heights of the peakons that the wave holds at the start: {start}")]
-    lines = [] if summary.random_starts else lines
+    lines = []
+    if not summary.random_starts:
+        lines.append(paragraph(f"Heights of the peakons that the wave holds at the start: {start}"))
     rows = [
         [f"{s.strength:g}"]
         + [_marked(s, "u", _spread(y)) for y in (x.peakons, x.antipeakons, x.tallest, x.deepest)]
@@ -209,11 +212,13 @@ def _spectrum(summary: Summary) -> str:
 
 
 def _failures(summary: Summary, most: int) -> str:
-    lines = [
-        f"Failed: strength {f.strength:g}, realisation {f.realisation}, at t = {f.time:g} "
-        f"with {f.cells} cells: {f.reason}" + f" ({f.draw})" * bool(f.draw)
-        for f in summary.failures[:most]
-    ]
+    lines = []
+    for f in summary.failures[:most]:
+        draw = f" ({f.draw})" if f.draw else ""
+        lines.append(
+            f"Failed: strength {f.strength:g}, realisation {f.realisation}, at t = {f.time:g} "
+            f"with {f.cells} cells: {f.reason}{draw}"
+        )
     if len(summary.failures) > most:
         lines.append(f"... and {len(summary.failures) - most} more: --csv lists them all")
     return "\n".join(lines)

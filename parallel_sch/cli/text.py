@@ -39,7 +39,8 @@ def missing(results: Results) -> str:
 
 
 def plan(study: Study, plan: Plan) -> str:
-    noise, clock = study.noise, study.clock
+    noise = study.noise
+    clock = study.clock
     sizes = collections.Counter(plan.batches)
     teams = "; ".join(
         f"{team.ranks} rank(s) on resolution {'+'.join(map(str, team.cells))}"

@@ -18,7 +18,7 @@ from parallel_sch.trust.sign import RESOLUTION, STEP
 
 __all__ = ["Check", "Errors", "check"]
 
-_MOST_MEMBERS = 16  # one vector of the simd engine
+_MOST_MEMBERS = 16
 _MOST_STRENGTHS = 6
 _MOST_REALISATIONS = 4  # of each
 _STRENGTHS_IF_SLOW = 2  # with one realisation each
