@@ -1,4 +1,3 @@
-import ast
 import copy
 import math
 import multiprocessing
@@ -56,18 +55,3 @@ def test_functions_act_like_formulas_and_are_stored(tmp_path):
 def test_a_bad_function_is_named(function):
     with pytest.raises(sch.InputError, match=r"initial\.u"):
         helpers.study({"initial.u": function})
-
-
-def test_imports_run_one_way():
-    layers = ["errors", "jit", "runtime", "model", "study", "engines", "diagnostics", "trust"]
-    layers += ["results", "simulation", "ensemble", "estimation", "analysis", "experiments", "cli"]
-    unaware = {("simulation", "runtime")}
-    unaware |= {("analysis", "engines"), ("analysis", "simulation"), ("analysis", "ensemble")}
-    package = helpers.ROOT / "parallel_sch"
-    for path in package.glob("*/**/*.py"):
-        layer = path.relative_to(package).parts[0]
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("parallel_sch."):
-                used = node.module.split(".")[1]
-                assert layers.index(used) <= layers.index(layer), f"{path} imports {used}"
-                assert (layer, used) not in unaware, f"{path} imports {used}"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_RESAMPLES = 2000
+_RESAMPLES = 2000  # of the bootstrap
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ HEIGHTS = 8
 _COUNTED = 0.1  # A peakon counts if it has this share of the largest one's size.
 _PARTICLES = 2000  # that stand for the profile
 _MOST_POINTS = 20_000  # of a grid. A finer one is thinned out.
-_COMPARED_POINTS = 4096
+_COMPARED_POINTS = 4096  # on which two resolutions are compared
 
 
 def initial_heights(study: Study) -> np.ndarray:

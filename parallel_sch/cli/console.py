@@ -13,7 +13,7 @@ from parallel_sch.runtime.mpi import world_rank
 FINISHED = 0
 FAILED = 1
 BAD_INPUT = 2
-STOPPED = 75
+STOPPED = 75  # EX_TEMPFAIL of sysexits.h: try again
 
 
 def is_root() -> bool:

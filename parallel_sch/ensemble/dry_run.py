@@ -18,7 +18,7 @@ from parallel_sch.results.variables import member_variables
 from parallel_sch.simulation.recording import Recording
 from parallel_sch.study import Study
 
-_CALIBRATION_SECONDS = 0.2
+_CALIBRATION_SECONDS = 0.2  # for each resolution and size of batch
 
 
 @dataclass(frozen=True)

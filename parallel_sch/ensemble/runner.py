@@ -86,7 +86,7 @@ def run(
         return _RunCall(Deadline(max_time), as_study(study), path, group_size, shard, overwrite)
 
     with collective(comm, read_arguments) as (world, call, held):
-        # 1. Split the ranks into groups, which own members, and teams, which own resolutions.
+        # Split the ranks into groups, which own members, and teams, which own resolutions.
         with together(world):
             schedule.count_groups(world.size, call.group_size)
             engine_type = engine_class(call.study.solver.engine)
@@ -98,18 +98,18 @@ def run(
         with together(world), together(comms.team, SETTING_UP):
             engine_type.check(call.study, comms.team)
 
-        # 2. The root makes the file, or finds what it still lacks.
+        # The root makes the file, or finds what it still lacks.
         parallel = is_parallel(call.output) and not isinstance(world, Alone)
         with together(world):
             on_root = _prepare(call, teams, parallel, held) if world.rank == 0 else None
         prepared = _broadcast(on_root, call.study, world)
 
-        # 3. The groups compute those members, and the root collects them.
+        # The groups compute those members, and the root collects them.
         stop = None
         if world.bcast(prepared.members.any()):
             stop = _compute(call, prepared, engine_type, comms, parallel, progress)
 
-        # 4. The root clears up, and every rank gets the results.
+        # The root clears up, and every rank gets the results.
         with together(world):
             on_root = _finish(call.output, prepared, stop, output) if world.rank == 0 else None
         return _broadcast(on_root, call.study, world).results

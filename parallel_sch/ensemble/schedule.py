@@ -16,7 +16,7 @@ from parallel_sch.results.variables import member_bytes, member_variables
 from parallel_sch.study import Study
 
 _BATCH_BYTES = 200 * 2**20  # of memory, at the most
-_WORK_BYTES_PER_CELL = 100
+_WORK_BYTES_PER_CELL = 100  # roughly, of a member's state and an engine's arrays
 _COPIES = 3  # of a member's results, on their way to the root
 
 # The lengths of batches are in seconds, by the catalogue's costs.
@@ -28,7 +28,7 @@ _SHARED_BATCH = 2.0
 _FEWEST_ROUNDS = 8  # of those, so that the groups still end together
 
 _MANY_GROUPS = 32  # from which the root only collects
-_FEWEST_CELLS_PER_RANK = 4
+_FEWEST_CELLS_PER_RANK = 4  # of a mesh that ranks share
 
 
 class Team(NamedTuple):

@@ -32,7 +32,7 @@ _FURTHEST = 1 / 3  # that a crest may go in a step of a mean's particles, in uni
 _ROUGHEST = 0.35  # The relative error in the profile, past which a level is of no use.
 _LOOSEST_STRETCH = 0.5  # RK4 is unstable at twice this.
 _FORCING_HALVINGS = 3  # of the step alone, since a brief forcing has no need of more cells
-_PROFILE_POINTS = 4096
+_PROFILE_POINTS = 4096  # at least, on which a profile is compared with its levels
 
 _MARGIN = 2  # over what the signs give for missed detail, as its share of the wave can grow
 _PILOT_LEVELS = 3  # above the first with the fewest cells: two corrections, and a choice of base

@@ -22,7 +22,7 @@ LONGEST_JOB = 10.0
 
 _SHORTEST_JOB = 0.2  # seconds. A shorter one would be mostly overhead.
 _JOBS_IN_A_DOUBLING = 128  # where their lengths allow, so that many ranks have work
-_MOST_FIRST_POINTS = 16
+_MOST_FIRST_POINTS = 16  # in each randomisation of a term's first job
 _ROUND_OFF = 1e-12  # relative, in a value that many steps have made
 _CANCELLED = 1e-7  # of its variables. A smaller quantity is what is left after they cancel.
 

@@ -23,7 +23,7 @@ from parallel_sch.study.conditions import Condition
 
 _RESCUES = 3  # finer levels on which a member that fails is tried again
 _FIRST_BLOCK_SECONDS = 0.02  # by the catalogue. A search makes thousands of such short runs.
-_SIGN_SAMPLES = 32
+_SIGN_SAMPLES = 32  # at which members are looked at for signs
 _SIGN_TOLERANCE = 0.05  # The levels measure what signs only estimate, unless it is gross.
 
 

@@ -16,7 +16,7 @@ CORRECTED_ORDER = 0.75
 _CONTINUITY = 0.5826  # −ζ(½)/√(2π), of Broadie, Glasserman and Kou (1997)
 _LESSER_OF_TWO = 2 * (math.sqrt(2) - 1) / math.sqrt(math.pi)  # E min(|Z₁|, |Z₂|)
 _STENCIL = 4  # samples before the present one, from which one volatility is worked out
-_SHORTEST_WINDOW = 8
+_SHORTEST_WINDOW = 8  # of samples, over which a volatility is averaged
 
 
 class Monitoring(enum.Enum):

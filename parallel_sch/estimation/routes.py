@@ -25,7 +25,7 @@ FIRST_TIME = "first time"
 
 _SIZES = np.geomspace(1e-15, 1e15, 30_001)
 _SCANNED = np.concatenate([-_SIZES[::-1], [0], _SIZES])  # a step of 0.2% from each to the next
-_BISECTIONS = 50
+_BISECTIONS = 50  # which narrow a step of the scan to round-off
 _GREATEST = {"max", "maximum"}
 _LEAST = {"min", "minimum"}
 _CORE = "the core"

@@ -11,9 +11,9 @@ from parallel_sch.estimation.levels import Levels
 from parallel_sch.estimation.members import Members
 from parallel_sch.estimation.multilevel import RULE_OF_THREE
 
-_POPULATION = 480
+_POPULATION = 480  # members in each stage of a search
 _SMALLEST_POPULATION = 160
-_POPULATION_VALUES = 2**24
+_POPULATION_VALUES = 2**24  # normals in memory at once: 128 MiB
 _CARRIED = 128  # hits that are run on the levels above and below
 _NEAR = 3  # times a correction, by which finer levels might yet raise a score
 

@@ -24,7 +24,7 @@ MODES = {
     "constant": "1",
     "varying": "sin(8*pi*x/L + pi/4)",  # Ξ, Ξ_x and Ξ_xx are all sizeable at the peakon.
 }
-_END = 0.1
+_END = 0.1  # as in the paper
 _P = 1.0  # the momentum and position of the peakon
 _Q = 20.0
 _PATHS = 16

@@ -16,8 +16,8 @@ from parallel_sch.results.studies import load_study
 from parallel_sch.study import Study
 
 _MOST_STUDIES = 10_000
-_LONGEST_VALUE = 40
-_MOST_SUBSTEPS = 10_000
+_LONGEST_VALUE = 40  # characters, in a file's name
+_MOST_SUBSTEPS = 10_000  # into which the shortest step is divided to find a common one
 _LONGEST_NAME = 240  # in bytes, which leaves room for ".h5.checkpoints"
 
 

@@ -17,7 +17,7 @@ from parallel_sch.model.fields import Crest, Fields, Peaks, Quadrature, Slopes, 
 from parallel_sch.model.peakons import gaps_between, in_order, interpolate
 from parallel_sch.model.projection import gauss_rule, nodes
 
-_GAUSS_POINTS = 5
+_GAUSS_POINTS = 5  # in each piece of a gap
 _PIECES_PER_ALPHA = 4
 _KINK = 0.5  # Of a lone peakon's slope.
 _CLOSED = 1e-6  # In units of α. A narrower gap has no inside to speak of.

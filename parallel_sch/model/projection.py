@@ -7,7 +7,7 @@ import numpy as np
 
 Function = Callable[[np.ndarray], np.ndarray]
 
-_GAUSS_POINTS = 8
+_GAUSS_POINTS = 8  # in each cell
 
 
 def nodes(cells: int, length: float) -> np.ndarray:

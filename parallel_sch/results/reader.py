@@ -24,7 +24,7 @@ from parallel_sch.study import Member, Study
 if TYPE_CHECKING:
     import xarray
 
-_BLOCK_BYTES = 2**24
+_BLOCK_BYTES = 2**24  # that are read at once
 _INDEX_BYTES = 64  # that go with each member in a block
 _IDENTIFYING = "study", "format_version"  # attributes, which no job changes
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
     from parallel_sch.results.reader import Results
 
-_COPY_BYTES = 2**24
+_COPY_BYTES = 2**24  # that are written at once, of copies of one member
 
 
 def is_parallel(path: Path) -> bool:

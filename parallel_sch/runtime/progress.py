@@ -9,8 +9,8 @@ from tqdm import tqdm
 from parallel_sch.runtime.launcher import launcher_has_terminal
 from parallel_sch.runtime.streams import stderr
 
-_FIRST_LINE_SECONDS = 10.0
-_LINE_SECONDS = 60.0
+_FIRST_LINE_SECONDS = 10.0  # until a log's first line of progress
+_LINE_SECONDS = 60.0  # between later ones
 _COLUMNS = 80  # where the terminal is mpiexec's
 
 

@@ -9,7 +9,7 @@ from parallel_sch.errors import InputError
 from parallel_sch.study import limits
 from parallel_sch.study.schema import Settings, default_window
 
-_DEFAULT_SAMPLES = 1000
+_DEFAULT_SAMPLES = 1000  # in a run, roughly
 
 
 @dataclass(frozen=True)

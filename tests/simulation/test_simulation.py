@@ -161,3 +161,13 @@ def test_a_pickle_holds_no_noise_that_was_read_ahead():
     simulation = sch.Simulation(helpers.study(overrides | {"time.end": 100}), 150)
     simulation.advance()
     assert len(pickle.dumps(simulation)) < 3 * simulation.u.nbytes
+
+
+def test_given_normals_take_the_place_of_the_draws():
+    study = helpers.study(helpers.RANDOM)
+    assert study.starts.names == ["centre", "height"]
+    simulation = sch.Simulation(study, 2, normals=[[0, 0], [0, 2]])
+    np.testing.assert_allclose(simulation.parameters["centre"], 20)
+    np.testing.assert_allclose(simulation.u.max(axis=1), np.exp([-1, -0.4]), rtol=5e-3)
+    with pytest.raises(sch.InputError, match=r"normals must be finite, and shaped \(2, 2\)"):
+        sch.Simulation(study, 2, normals=[[0, 0]])

@@ -14,7 +14,7 @@ _FINER = 4  # times the points, on which a search begins
 _NEWTON_STEPS = 3
 _REACH = 0.9  # of the spacing of those points, so that extremes keep their order
 _LEVEL = 1e-12  # of the energy of the mean. A wave with less is round-off.
-_GAUSS_POINTS = 6
+_GAUSS_POINTS = 6  # between each two points of the grid
 _MOST_MAXIMA = 64  # that are refined
 _TINY = np.finfo(float).tiny
 

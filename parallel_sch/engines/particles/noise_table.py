@@ -8,7 +8,7 @@ from numpy.polynomial import polynomial
 TERMS = 8  # One piece fills a cache line.
 
 _FEWEST_PIECES = 16
-_MOST_PIECES = 8192
+_MOST_PIECES = 8192  # The table is then taken as it is, however rough the modes are.
 _ACCURACY = 1e-9  # of the height of a mode
 _INSIDE = 1 / 3, 2 / 3  # of a piece
 _VALUE_ROWS = [0, 3, 6, 7]  # the conditions that are no derivatives

@@ -8,7 +8,7 @@ from parallel_sch.model.peakons import in_order, interpolate, interpolation_weig
 
 _SMALL_EDIT = 0.1  # What is not a rescaling, against the new wave. A larger edit is another wave.
 _SHUT = 1e-4  # A gap with a smaller r keeps its energy.
-_ROUND_OFF = 1e-13
+_ROUND_OFF = 1e-13  # relative, in u
 
 
 def nudged(

@@ -23,8 +23,8 @@ CANONICAL = 0.0
 REGULARISED = 1.0
 COLLIDED = 2.0  # regularised, and past its first collision
 
-_MEASURES = 8
-_SCRATCH_ARRAYS = 6
+_MEASURES = 8  # rows, enough for either form
+_SCRATCH_ARRAYS = 6  # likewise
 
 
 class Setting(NamedTuple):

@@ -43,7 +43,7 @@ from parallel_sch.model.outcome import Outcome
 
 _NOT_CONVERGED = float(Outcome.NOT_CONVERGED)
 _NOT_FINITE = float(Outcome.NOT_FINITE)
-_SINGLE_ROUND_OFF = 1e-7
+_SINGLE_ROUND_OFF = 1e-7  # relative, in a residual that is kept in single precision
 _LEAST_UPDATED = 1e-12  # In single precision, a smaller u times its correction can underflow.
 _SMALLEST_RESIDUAL = 1e-38  # Below this, single precision begins to lose digits.
 _LIMIT = 6 * TOLERANCE  # A residual is six times the error in w.

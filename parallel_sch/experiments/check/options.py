@@ -12,7 +12,7 @@ from parallel_sch.study import Study
 from parallel_sch.trust import AccuracyIssue
 from parallel_sch.trust.issues import affected_quantities
 
-_MOST_STEPS = 20
+_MOST_STEPS = 20  # for which options are tried
 
 
 def steps_to_try(study: Study) -> int:

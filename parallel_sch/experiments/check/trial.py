@@ -15,7 +15,7 @@ from parallel_sch.model.brownian import HalvedPath, Path, SeededPath, SpreadPath
 from parallel_sch.simulation.recording import Recording
 from parallel_sch.study import Study, read_study
 
-_FEWEST_POINTS = 4096
+_FEWEST_POINTS = 4096  # of the grid on which all trials are compared
 _MOST_POINTS = 2**15
 _BRIDGES = 2**40  # Realisations from here on are no member's.
 

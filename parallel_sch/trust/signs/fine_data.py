@@ -27,7 +27,7 @@ _TIMES = 16  # at which it is looked at in space
 _FEWEST_PARTS = 4  # into which a step is divided
 _FEWEST_PARTS_IN_ALL = 2048  # and the whole run
 _GAUSS_POINTS = 3  # in each of those parts
-_VALUES_TOGETHER = 2**20
+_VALUES_TOGETHER = 2**20  # of a forcing, in memory at once
 _GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly, and never repeat with a wave.
 
 
