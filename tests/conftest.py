@@ -14,6 +14,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_itemcollected(item):
+    """The files of releases are never edited, so they are marked from here."""
+    if item.path.parent.name == "releases":
+        item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(autouse=True)
 def signals_are_left_as_they_were_found():
     def state():

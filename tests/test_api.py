@@ -11,6 +11,7 @@ import pytest
 import parallel_sch as sch
 
 
+@pytest.mark.slow
 def test_the_public_objects_pickle_and_copy(small):
     study = helpers.study({"noise.basis": [lambda x: np.sin(np.pi * x / 20), "cos(pi*x/20)"]})
     simulation = sch.Simulation(study, 2)
@@ -36,6 +37,7 @@ def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
     assert sch.load_study("~/all.h5").differences(sch.open_results("~/r.h5").study) == []
 
 
+@pytest.mark.slow
 def test_functions_act_like_formulas_and_are_stored(tmp_path):
     formulas = {"initial.u": "0.5*sech(x - 10)", "noise.basis": ["sin(pi*x/10)", "1"]}
     functions = {

@@ -10,6 +10,7 @@ PACKAGE = helpers.ROOT / "parallel_sch"
 PAGE = (helpers.ROOT / "docs/architecture.md").read_text()
 
 
+@pytest.mark.slow
 def test_imports_run_one_way():
     layers = ["errors", "jit", "runtime", "model", "study", "engines", "diagnostics", "trust"]
     layers += ["results", "simulation", "ensemble", "estimation", "analysis", "experiments", "cli"]

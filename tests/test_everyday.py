@@ -19,6 +19,7 @@ X = np.arange(40.0)
 U = np.cos(np.pi * X / 20)
 
 
+@pytest.mark.slow
 def test_results_act_like_a_mapping_and_a_path_stands_for_them(small):
     assert "energy" in small and "W" in small and "u" not in small and 3 not in small
     assert {"energy", "time", "cells_60/u"} <= set(small) == dict(small).keys()
@@ -34,6 +35,7 @@ def test_a_dataset_saves_as_netcdf(tmp_path, small, library):
         np.testing.assert_array_equal(saved.energy, small["energy"])
 
 
+@pytest.mark.slow
 def test_a_short_pilot_goes_on_to_a_much_later_end(tmp_path):
     def study(end):
         return sch.build_study(
@@ -94,6 +96,7 @@ def test_a_sweep_of_long_formulas_has_names_that_fit(tmp_path):
         (tmp_path / f"{name}.checkpoints").mkdir()
 
 
+@pytest.mark.slow
 def test_a_sweep_that_gains_a_step_keeps_its_files_and_names_the_other_paths(tmp_path):
     study = tmp_path / "s.toml"
     study.write_text("[domain]\ncells=8\n[initial]\nu=1\n[noise]\n[time]\nend=0.2\nstep=0.1")
@@ -109,6 +112,7 @@ def test_a_sweep_that_gains_a_step_keeps_its_files_and_names_the_other_paths(tmp
     assert "time.step = 0.04 (noise.seed 0, noise.step 0.01)" in report
 
 
+@pytest.mark.slow
 def test_an_extended_file_keeps_its_access_list(tmp_path, small):
     path, name = shutil.copy(small.path, tmp_path / "r.h5"), "system.posix_acl_access"
     entries = [(1, 6, -1), (2, 4, 12345), (4, 0, -1), (16, 4, -1), (32, 0, -1)]
@@ -119,6 +123,7 @@ def test_an_extended_file_keeps_its_access_list(tmp_path, small):
         assert os.getxattr(path, name) == given
 
 
+@pytest.mark.slow
 def test_a_path_stands_for_a_study_and_what_comes_back_is_brief(tmp_path, small):
     path = helpers.study_file(tmp_path)
     summary = sch.summarise(sch.run(path, tmp_path / "r.h5"))
@@ -127,6 +132,7 @@ def test_a_path_stands_for_a_study_and_what_comes_back_is_brief(tmp_path, small)
     assert max(len(repr(thing).replace(str(small.path), "")) for thing in things) <= 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["steep", "shallow", "steep-sines", "steep-sines-conserve"])
 def test_a_report_fits_one_screen(tmp_path, name):
     coarse = {"noise.realisations": 2, "domain.cells": [100, 200], "time.step": 0.02}

@@ -6,6 +6,8 @@ import pytest
 
 import parallel_sch as sch
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = helpers.ROOT / "examples"
 
 
@@ -56,7 +58,6 @@ def test_the_filters_find_the_kalman_posterior_when_the_model_is_linear(method):
     np.testing.assert_allclose(found.std(axis=0) / spread, 1, atol=0.05)
 
 
-@pytest.mark.slow
 def test_the_demo_draws_its_figure_with_no_warning(tmp_path):
     done = helpers.cli(tmp_path, program=[EXAMPLES / "demo.py"], ranks=2)
     assert done.stderr == ""

@@ -31,6 +31,7 @@ def on_fourier(study):
     return sch.load_study(study, {"solver.engine": "fourier"})
 
 
+@pytest.mark.slow
 def test_a_new_engine_runs_on_the_same_paths_and_goes_on_from_its_file(toy, tmp_path):
     results = sch.run(toy, tmp_path / "toy.h5")
     exact = sch.run(on_fourier(toy), tmp_path / "exact.h5")

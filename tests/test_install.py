@@ -9,6 +9,8 @@ import pytest
 
 import parallel_sch as sch
 
+pytestmark = pytest.mark.slow
+
 
 def call(*command, **options):
     result = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
@@ -26,7 +28,6 @@ def source(tmp_path):
     return folder
 
 
-@pytest.mark.slow
 def test_the_wheel_runs_a_builtin_study_under_its_own_mpiexec(tmp_path, source):
     call(sys.executable, "-m", "build", "--outdir", tmp_path, source)
     (wheel,) = tmp_path.glob("*.whl")

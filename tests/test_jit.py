@@ -4,6 +4,8 @@ import struct
 import helpers
 import pytest
 
+pytestmark = pytest.mark.slow
+
 KERNEL = """
 from settings import TOLERANCE
 def tolerance():
@@ -35,7 +37,6 @@ def with_another_number(data):
     return data.replace(struct.pack("d", 0.123), struct.pack("d", 0.456))
 
 
-@pytest.mark.slow
 def test_a_cache_that_is_damaged_or_full_only_costs_a_compilation(tmp_path):
     (tmp_path / "engine").mkdir()
     (tmp_path / "engine/kernel.py").write_text(KERNEL)

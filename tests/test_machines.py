@@ -20,6 +20,7 @@ def test_a_processor_without_fma_is_warned_of(monkeypatch, engine):
         engine_for(helpers.study({"solver.engine": engine, "time.end": 0.4}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["simd", "particles", "fourier"])
 def test_numba_with_its_compiler_off_gets_one_message(tmp_path, engine):
     arguments = "run", helpers.study_file(tmp_path), "--engine", engine, "-o", tmp_path / "r.h5"

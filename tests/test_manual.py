@@ -20,6 +20,7 @@ def test_a_page_prints_and_draws_what_it_shows(tmp_path, page):
         assert copy.exists() and (tmp_path / original).exists()
 
 
+@pytest.mark.slow
 def test_the_reference_is_that_of_the_code():
     for path, text in reference.pages().items():
         assert path.read_text("utf-8") == text, STALE

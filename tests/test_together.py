@@ -13,6 +13,8 @@ from parallel_sch.estimation.journal import Journal
 from parallel_sch.estimation.members import Members
 from parallel_sch.estimation.problem import Problem
 
+pytestmark = pytest.mark.slow
+
 X = np.arange(24) * 20 / 24
 ROWS = np.linspace(0.1, 0.3, 3)[:, None] * (1.2 + np.cos(np.pi * X / 10))
 STARTS = [

@@ -17,6 +17,8 @@ import parallel_sch as sch
 from parallel_sch.analysis.plots import style
 from parallel_sch.cli import quoting
 
+pytestmark = pytest.mark.slow
+
 AWKWARD = "a1 _$\\{}^%#&'\"`()[]*?!;<>|~=+-@.,é"
 names = st.text(AWKWARD, min_size=1, max_size=12).filter(lambda name: name not in (".", ".."))
 

@@ -6,6 +6,8 @@ import pytest
 
 import parallel_sch as sch
 
+pytestmark = pytest.mark.slow
+
 ALWAYS = {
     "events",
     "nu",

@@ -54,11 +54,13 @@ def test_the_summary(small):
     assert [row.Pi_trusted for row in summary.strengths] == [True, True, False]
 
 
+@pytest.mark.slow
 def test_varying_noise_has_no_exact_answer(tmp_path):
     results = sch.run(helpers.study({"noise.basis": helpers.SINES}), tmp_path / "r.h5")
     assert sch.summarise(results).exact is None
 
 
+@pytest.mark.slow
 def test_means_and_spreads_are_numpys_but_read_in_blocks(fragile, monkeypatch):
     monkeypatch.setattr(reader, "_BLOCK_BYTES", 3000)
     assert len(list(fragile.blocks(["cells_120/u"], 1))) > 2

@@ -13,6 +13,8 @@ import parallel_sch as sch
 from parallel_sch.cli import reports
 from parallel_sch.cli.options import _seconds
 
+pytestmark = pytest.mark.slow
+
 WATCHED = """
 import atexit, sys
 from parallel_sch.cli import main

@@ -14,6 +14,7 @@ from parallel_sch.cli import reports
 EVENTS = {"moved": "not (9.9 < peak_position <= 10.1) and t > 0.1 or energy < 0"}
 
 
+@pytest.mark.slow
 def test_an_event_added_to_a_finished_study_takes_no_steps(tmp_path, small, begun):
     study = helpers.study({"diagnostics.events": EVENTS})
     results = sch.run(study, shutil.copy(small.path, tmp_path / "r.h5"))
@@ -55,6 +56,7 @@ def test_there_are_no_more_peaks_than_peakons():
     np.testing.assert_allclose(found, [1, 0.5, np.nan], atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["simd", "particles"])
 @pytest.mark.parametrize("keep", ["moved_time", "omega", "breaking_time", "u_final"])
 def test_everything_copes_with_what_is_not_kept(tmp_path, engine, keep):

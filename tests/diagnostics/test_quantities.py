@@ -12,6 +12,7 @@ from parallel_sch.model.projection import nodes
 ENGINES = ["simd", "particles"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ENGINES)
 def test_probes_and_integrals_of_a_known_wave(tmp_path, engine):
     integrals = {
@@ -34,6 +35,7 @@ def test_probes_and_integrals_of_a_known_wave(tmp_path, engine):
     assert {"probes", "integrals"} <= sch.figures(results).keys()
 
 
+@pytest.mark.slow
 def test_integrals_over_wide_gaps_between_peakons():
     overrides = {"initial.peakons": [{"p": 2, "q": 3}], "domain.length": 2000, "domain.alpha": 0.5}
     overrides |= {"solver.engine": "particles", "diagnostics.integrals": {"H2": "u^3 + u * u_x^2"}}
@@ -60,6 +62,7 @@ def test_the_misfit_of_a_smooth_hump_by_quadrature(engine, centre):
     assert simulation.diagnostics()["peakon_misfit"] == pytest.approx([top / bottom], abs=5e-5)
 
 
+@pytest.mark.slow
 def test_a_peakon_has_no_misfit():
     overrides = {"solver.engine": "particles", "initial.peakons": [{"p": 2, "q": 39.9}]}
     solution = sch.solve(helpers.study(overrides))
@@ -89,6 +92,7 @@ def on_particles(initial, **overrides):
     )
 
 
+@pytest.mark.slow
 def test_the_highest_point_of_antipeakons_lies_between_them():
     solution = sch.solve(
         on_particles({"initial.peakons": [{"p": -2, "q": 10}, {"p": -1, "q": 30}]})
@@ -103,6 +107,7 @@ def test_the_highest_point_of_antipeakons_lies_between_them():
     assert np.isnan(list(solution.event_times.values())).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [1, 2 * np.pi, 40])
 def test_one_peakon_on_a_domain_of_any_length(length):
     peakon = {"initial.peakons": [{"p": 2 * np.tanh(length / 2), "q": 0}]}
@@ -111,6 +116,7 @@ def test_one_peakon_on_a_domain_of_any_length(length):
     assert solution.diagnostics["peakon_misfit"].max() < 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("length", [0.3, 40])
 def test_level_water_has_no_peak_and_no_peakon(engine, length):
@@ -133,6 +139,7 @@ def test_positions_are_averaged_round_the_domain(tmp_path):
     assert quartiles.upper_quartile - quartiles.lower_quartile < 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spacing", ["uniform", "graded"])
 @pytest.mark.parametrize("shift", [0, 0.0371])
 def test_peakons_given_as_a_formula_never_break(spacing, shift):

@@ -10,6 +10,8 @@ import parallel_sch as sch
 from parallel_sch.analysis import waves
 from parallel_sch.model import peakons
 
+pytestmark = pytest.mark.slow
+
 BOTH = ["conserve", "dissipate"]
 
 

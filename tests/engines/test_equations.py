@@ -8,6 +8,8 @@ from benchmarks.norms import relative_distance
 
 import parallel_sch as sch
 
+pytestmark = pytest.mark.slow
+
 KINDS = ["transport", "energy", "additive", "multiplicative"]
 FIREDRAKE = {"solver.engine": "firedrake"}
 MOMENTUM = FIREDRAKE | {"solver.scheme": "momentum"}

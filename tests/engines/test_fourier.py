@@ -53,6 +53,7 @@ def test_multiplicative_noise_scales_the_mass(forcing, drift):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["transport", "energy", "additive", "multiplicative"])
 def test_every_kind_of_noise_with_viscosity_matches_collocation_for_m(kind):
     overrides = {"noise.kind": kind, "noise.basis": helpers.SINES, "noise.strengths": 0.1}
@@ -102,6 +103,7 @@ def test_a_spectrum_that_is_not_resolved_is_warned_of():
     assert "spectrum is not resolved" in " ".join(sch.solve(study({"domain.cells": 48})).warnings)
 
 
+@pytest.mark.slow
 def test_it_is_the_second_opinion_where_particles_cannot_serve():
     found = sch.check(study({"solver.engine": "simd", "equation.viscosity": 0.01}))
     assert (found.second_engine, found.second_converged, found.trusted) == ("fourier", True, True)

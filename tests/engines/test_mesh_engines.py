@@ -7,6 +7,8 @@ from parallel_sch.engines import engine_class
 from parallel_sch.model.outcome import Outcome
 from parallel_sch.model.projection import nodes
 
+pytestmark = pytest.mark.slow
+
 ENGINES = ["simd", pytest.param("firedrake", marks=pytest.mark.firedrake)]
 
 

@@ -7,6 +7,8 @@ import parallel_sch as sch
 from parallel_sch.model import peakons
 from parallel_sch.model.milstein import milstein
 
+pytestmark = pytest.mark.slow
+
 PARTICLES = {"solver.engine": "particles", "time.snapshots": [], "time.step": 1e-3}
 POSITIVE = {"initial.m": "sech(wrap(x - L/4))**3"}
 

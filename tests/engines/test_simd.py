@@ -7,6 +7,8 @@ import pytest
 import parallel_sch as sch
 from parallel_sch.engines import engine_class
 
+pytestmark = pytest.mark.slow
+
 FORTY = [f"{f}({2 * n}*pi*x/L) / 3" for n in range(1, 21) for f in ("sin", "cos")]
 
 
@@ -73,7 +75,6 @@ def test_still_water_stays_still():
     assert not sch.solve(helpers.study({"initial.u": 0})).u.any()
 
 
-@pytest.mark.slow
 def test_avx2_code_gives_the_same_bits(tmp_path, small):
     features = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
     is_x86 = platform.machine() == "x86_64"

@@ -39,6 +39,7 @@ def test_a_ripple_on_a_current_travels_at_the_linear_speed(engine, exponent, lev
     assert np.abs((found.u[-1] - level) / size - expected).max() < 1e-3 * (1 + abs(angle))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_wave_goes_on_decaying_however_small_it_gets(engine):
     domain = {"length": 2 * np.pi, "cells": 64}
@@ -58,6 +59,7 @@ def test_steps_that_change_less_than_the_tolerance_still_add_up(engine):
     np.testing.assert_allclose(short[-1] - short[0], expected, atol=0.01 * expected.max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("size", [0, 1e-7, 1e-2])
 def test_round_off_under_a_stiff_viscosity_is_no_failure(engine, size):

@@ -14,6 +14,7 @@ PARTICLES = PEAKONS | {"solver.engine": "particles", "noise.basis": helpers.SINE
 STEEP = {"initial.u": "2 * sech(4 * wrap(x))", "solver.spacing": "graded"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "overrides",
     [
@@ -37,12 +38,14 @@ def test_a_later_end_and_more_strengths(tmp_path, begun, overrides):
     assert not results.mesh_free or (results["breaking_time"][..., -1] < 1).all()
 
 
+@pytest.mark.slow
 def test_failed_members_are_carried_to_a_later_end(tmp_path, fragile):
     study = helpers.study({"time.end": 0.2}, helpers.FRAGILE)
     path = sch.run(study, shutil.copy(fragile.path, tmp_path / "r.h5")).path
     helpers.assert_same_bits(path, sch.run(study, tmp_path / "fresh.h5").path)
 
 
+@pytest.mark.slow
 def test_a_default_sampling_is_kept_and_a_default_window_follows(tmp_path):
     def study(end):
         return sch.build_study(

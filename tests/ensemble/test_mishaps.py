@@ -6,8 +6,9 @@ import resource
 import pytest
 from helpers import assert_one_message, assert_same_bits, cli, finish, started
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.slow
+
 def test_ranks_fill_a_cold_cache_together(tmp_path, short_run, output, small):
     for _ in "cold", "warm":
         cli(*short_run, "--overwrite", ranks=3, env={"NUMBA_CACHE_DIR": str(tmp_path / "cache")})
@@ -15,7 +16,6 @@ def test_ranks_fill_a_cold_cache_together(tmp_path, short_run, output, small):
     assert list(tmp_path.glob("cache/*/*.nbc"))
 
 
-@pytest.mark.slow
 def test_a_run_with_no_cache_to_write_to(short_run, output, small):
     env = {
         "NUMBA_CACHE_DIR": "/dev/null/cache",

@@ -12,7 +12,7 @@ from helpers import LONG, assert_one_message, assert_same_bits, cli, finish, sta
 
 import parallel_sch as sch
 
-pytestmark = pytest.mark.launcher
+pytestmark = [pytest.mark.launcher, pytest.mark.slow]
 
 # A batch of LONG is 12000 steps at each of two resolutions. Both of these fall inside a member.
 CRAWL_IN_FIRST_BATCH = helpers.crawling(500)

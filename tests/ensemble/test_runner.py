@@ -44,6 +44,7 @@ def test_a_half_written_member_is_found_and_redone(copy, small, begun, name):
     helpers.assert_same_bits(copy, small.path)
 
 
+@pytest.mark.slow
 def test_more_realisations_extend_the_ensemble(tmp_path, small, begun):
     sch.run(helpers.study({"noise.realisations": 2}), tmp_path / "r.h5")
     begun.clear()
@@ -52,6 +53,7 @@ def test_more_realisations_extend_the_ensemble(tmp_path, small, begun):
     helpers.assert_same_bits(tmp_path / "r.h5", small.path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "overrides",
     [
@@ -68,6 +70,7 @@ def test_another_study_is_refused_unless_overwriting(copy, small, overrides):
     assert sch.open_results(copy).study.differences(helpers.study(overrides)) == []
 
 
+@pytest.mark.slow
 def test_failures_are_recorded_and_the_others_are_unharmed(fragile):
     failures = sch.summarise(fragile).failures
     assert 0 < len(failures) < 8
@@ -80,6 +83,7 @@ def test_failures_are_recorded_and_the_others_are_unharmed(fragile):
     np.testing.assert_array_equal(fragile["cells_120/u"][1, survivor], alone.u)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["simd", "particles"])
 def test_work_saved_along_the_way_survives_a_crash(tmp_path, monkeypatch, begun, engine):
     study = helpers.study(
@@ -111,6 +115,7 @@ def test_work_saved_along_the_way_survives_a_crash(tmp_path, monkeypatch, begun,
     assert not list(tmp_path.glob("*.checkpoints"))
 
 
+@pytest.mark.slow
 def test_memory_grows_with_neither_members_nor_steps(tmp_path):
     def peak(realisations, end):
         sizes = {

@@ -9,6 +9,8 @@ from scipy.integrate import quad
 
 import parallel_sch as sch
 
+pytestmark = pytest.mark.slow
+
 LOG_HEIGHT = stats.norm(np.log(1e-3) + 0.5, 1)
 
 

@@ -16,6 +16,8 @@ import parallel_sch as sch
 from parallel_sch.estimation import problem, sampling
 from parallel_sch.estimation.file import read_advances
 
+pytestmark = pytest.mark.slow
+
 MEAN, TAIL = "log(peak_height)", "peak_height > 0.07"
 
 

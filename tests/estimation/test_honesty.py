@@ -7,6 +7,8 @@ from scipy import stats
 
 import parallel_sch as sch
 
+pytestmark = pytest.mark.slow
+
 QUIET = {"noise.strengths": 0, "time.end": 3, "time.step": 0.01, "time.sample_every": None}
 UNBROKEN = sch.load_study("steep-sines", QUIET | {"time.end": 1, "domain.cells": 250})
 PULSE = "sech(wrap(x-20)/3) * (1 + sign(t - 1.01)) * (1 + sign(1.06 - t)) / 4"

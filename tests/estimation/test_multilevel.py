@@ -63,6 +63,7 @@ def solve(payoff, jump, tolerance, seed):
             levels[term].double()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_intervals_hold_the_exact_answer(name):
     (payoff, exact, jump), seeds = PROBLEMS[name], 60

@@ -66,6 +66,7 @@ conditions = st.recursive(
 )
 
 
+@pytest.mark.slow
 @given(conditions, st.booleans())
 def test_the_routes_together_are_the_event(text, negated):
     mass, energy = 3 * np.random.default_rng(0).standard_normal((2, 300))

@@ -32,6 +32,7 @@ def assert_unbiased(values, exact):
     assert abs(np.mean(values) - exact) < 4 * stats.sem(values) + 0.1 * exact
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("evaluate", "exact"),
     [
@@ -52,6 +53,7 @@ def test_the_mean_of_many_searches_is_the_exact_answer(evaluate, exact):
     assert_unbiased([search(evaluate, seed).value for seed in range(100)], exact)
 
 
+@pytest.mark.slow
 def test_a_search_knows_its_own_error_to_a_factor_of_two():
     found = [search(event(lambda z: total(z) - 4), seed) for seed in range(100)]
     own = np.sqrt(np.mean([each.squared_variation for each in found]))
@@ -77,6 +79,7 @@ def test_an_impossible_event_is_not_reached(margin):
     assert (found.has_arrived, found.value) == (False, 0)
 
 
+@pytest.mark.slow
 def test_intervals_hold_the_limit_of_biased_levels():
     """On level l the threshold is too high by 0.4/2ˡ, so even the top level is 11% too low."""
 
@@ -98,8 +101,8 @@ def test_intervals_hold_the_limit_of_biased_levels():
         assert high < 4 * low
     assert held >= stats.binom.ppf(0.001, seeds, 0.95)
     curve = tails.curve(runs, tail)
-    exact = stats.norm.sf(4 + curve["score"])
-    assert np.abs(np.log(curve["value"] / exact)).max() < 2 * tail.width
+    exact = stats.norm.sf(4 + curve.score)
+    assert np.abs(np.log(curve.value / exact)).max() < 2 * tail.width
 
 
 @pytest.mark.parametrize(("kept", "rest"), [(0.9, 1), (0.5, 1 + 2**0.5)])

@@ -3,11 +3,12 @@ import json
 import helpers
 import pytest
 
+pytestmark = pytest.mark.slow
+
 FIGURES = {"convergence", "nu", "min_slope", "true_answer"}
 FIGURES |= {f"{name}_{kind}" for name in ("steep", "shallow") for kind in ("profile", "histograms")}
 
 
-@pytest.mark.slow
 def test_the_quick_paper_resumes_and_labels_all_its_figures(tmp_path):
     command = "paper", "-o", tmp_path, "--quick", "--format", "svg"
     # These members take thousands of steps in a block, so a gentler crawl still outlasts the limit.

@@ -5,6 +5,8 @@ import os
 import helpers
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def attempt(tmp_path):

@@ -85,6 +85,7 @@ def assert_all_fail_alike(comm, monkeypatch, stage, ranks, call):
 
 
 @pytest.mark.parametrize("stage", RUN_STAGES)
+@pytest.mark.slow
 def test_each_stage_of_a_run_failing_on_each_rank(comm, output, monkeypatch, stage):
     study = helpers.study(SMALL | {"domain.cells": [30, 35, 40, 45]})
 
@@ -100,6 +101,7 @@ def test_each_stage_of_a_run_failing_on_each_rank(comm, output, monkeypatch, sta
 
 
 @pytest.mark.parametrize("stage", ESTIMATE_STAGES)
+@pytest.mark.slow
 def test_each_stage_of_an_estimate_failing_on_each_rank(comm, output, monkeypatch, stage):
     def estimate():
         study = helpers.lone_peakon()
@@ -109,6 +111,7 @@ def test_each_stage_of_an_estimate_failing_on_each_rank(comm, output, monkeypatc
     assert_all_fail_alike(comm, monkeypatch, stage, ranks, estimate)
 
 
+@pytest.mark.slow
 def test_a_job_of_an_estimate_failing_on_each_rank(comm, monkeypatch):
     """There is a job for each rank, and the others keep theirs until they are stopped."""
 
@@ -141,6 +144,7 @@ def test_a_study_file_that_one_rank_cannot_read(comm, output, entry):
         getattr(sch, entry)(source, *arguments, comm=comm)
 
 
+@pytest.mark.slow
 def test_ranks_with_different_questions_all_answer_the_roots(comm):
     def own_study(rank):
         return helpers.lone_peakon(
@@ -154,6 +158,7 @@ def test_ranks_with_different_questions_all_answer_the_roots(comm):
     assert (found.value, found.low) == (alone.value, alone.low)
 
 
+@pytest.mark.slow
 def test_ranks_with_different_increments_all_run_the_roots(comm, output):
     def own_study(rank):
         increments = np.random.default_rng(rank).normal(0, 0.1, (40, 40, 1))

@@ -36,6 +36,7 @@ def holdings(comm):
 
 @pytest.mark.filterwarnings("ignore:.*will be idle")
 @pytest.mark.parametrize("engine", ["simd", pytest.param("firedrake", marks=pytest.mark.firedrake)])
+@pytest.mark.slow
 def test_runs_leave_nothing_behind_whether_they_finish_or_fail(comm, output, engine):
     def three_runs():
         own = comm.Dup()

@@ -37,6 +37,7 @@ def test_each_group_holds_every_resolution_once(comm):
     ],
     ids=["many", "varying", "lone", "particles", "random"],
 )
+@pytest.mark.slow
 def test_any_layout_gives_the_bits_of_one_rank(comm, output, group_size, overrides):
     study = helpers.study(overrides)
     assert sch.run(study, output, comm=comm, group_size=min(group_size, comm.size)).finished
@@ -112,6 +113,7 @@ def test_the_momentum_scheme_on_a_shared_mesh_matches_one_rank(comm, output, kin
     np.testing.assert_allclose(results["cells_61/u"][0, 0], sch.solve(study).u, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_longer_run_and_a_shard_on_groups_of_two(comm, output):
     longer = helpers.study({"time.end": 0.6})
     sch.run(helpers.study(), output, comm=comm, group_size=2, shard=(1, 2))
@@ -141,6 +143,7 @@ def test_ranks_wait_for_a_file_that_one_cannot_see_yet_or_all_fail(comm, output,
 
 
 @pytest.mark.parametrize("quantity", ["peak_height", "peak_height > 0.03"], ids=["mean", "tail"])
+@pytest.mark.slow
 def test_an_estimate_is_the_same_on_any_number_of_ranks(comm, output, quantity):
     relative = 0.9 if ">" in quantity else 0.03
     found = sch.estimate(helpers.lone_peakon(), quantity, None, relative, output, comm)
@@ -151,6 +154,7 @@ def test_an_estimate_is_the_same_on_any_number_of_ranks(comm, output, quantity):
             assert (found.value, found.low, found.high) == (alone.value, alone.low, alone.high)
 
 
+@pytest.mark.slow
 def test_an_estimate_that_is_stopped_in_mid_job_goes_on_to_the_same_answer(
     comm, output, monkeypatch
 ):

@@ -29,6 +29,7 @@ def test_xarray_sees_named_dimensions(small, library):
         np.testing.assert_allclose(fields.x, np.arange(60) * 40 / 60)
 
 
+@pytest.mark.slow
 def test_format_1_still_opens_whole_and_resumes(tmp_path):
     path = shutil.copy(helpers.DATA / "format1.h5", tmp_path / "old.h5")
     old = sch.open_results(path)
@@ -45,6 +46,7 @@ def test_format_1_still_opens_whole_and_resumes(tmp_path):
     assert sch.run(old.study, path).finished
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("library", ["h5netcdf", "netcdf4"])
 def test_a_file_holds_its_tables(tmp_path, library):
     x, inputs = np.arange(200) * 0.2, tmp_path / "inputs"
@@ -94,6 +96,7 @@ def test_files_that_are_not_ours_are_refused_and_kept(tmp_path, small, spoil, me
     assert path.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_file_too_large_for_the_disk_is_refused_at_once(tmp_path):
     huge = {"noise.realisations": 300_000, "time.end": 1e4, "time.sample_every": 0.01}
     with pytest.raises(sch.InputError, match="disk space"):

@@ -47,6 +47,7 @@ def test_a_shard_takes_only_the_room_of_its_members(tmp_path):
         assert data.Pi[-1] == whole.to_xarray().Pi.sel(strength=strength, realisation=realisation)
 
 
+@pytest.mark.slow
 def test_a_new_diagnostic_needs_only_its_declaration(tmp_path, small, monkeypatch):
     def declare(study):
         yield diagnostics.Sampled({"trough": "minimum of u"}, lambda f: [f.u.min(axis=1)])
@@ -69,6 +70,7 @@ def old(tmp_path):
     return sch.open_results(shutil.copy(helpers.DATA / "format1_mesh.h5", tmp_path / "old.h5"))
 
 
+@pytest.mark.slow
 def test_format_1_merges_with_a_new_shard_and_invents_nothing(tmp_path, old):
     new = sch.run(old.study, tmp_path / "new.h5", shard=(1, 2))
     sch.merge([old.path, new.path, old.path], tmp_path / "all.h5")
@@ -85,6 +87,7 @@ def test_format_1_merges_with_a_new_shard_and_invents_nothing(tmp_path, old):
     assert "u_final" not in old.to_xarray()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "overrides",
     [{"time.end": 0.6}, {"noise.strengths": [0.1, 0, 0.3]}, {"diagnostics.window": [0, 0.4]}],
@@ -109,6 +112,7 @@ def test_a_member_that_keeps_one_number_takes_under_100_bytes(tmp_path):
     assert sch.run(helpers.study(overrides), tmp_path / "r.h5").path.stat().st_size < 100 * 5000
 
 
+@pytest.mark.slow
 def test_particles_of_0_2_under_constant_noise_resume_and_go_on(tmp_path):
     path = shutil.copy(helpers.DATA / "format2_constant.h5", tmp_path / "r.h5")
     for end in 1, 1.5:

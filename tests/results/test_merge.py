@@ -3,6 +3,8 @@ import pytest
 
 import parallel_sch as sch
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def shards(tmp_path):

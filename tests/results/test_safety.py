@@ -41,6 +41,7 @@ def edit_in_place(path):
     os.utime(path, (0, 0))  # The clock may not have ticked since the run.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -58,6 +59,7 @@ def test_results_say_when_their_file_was_replaced(tmp_path, change):
             read()
 
 
+@pytest.mark.slow
 def test_results_outlive_a_job_that_only_adds_to_their_file(tmp_path, small):
     shard = sch.run(helpers.study(), tmp_path / "shard.h5", shard=(0, 2))
     early = sch.merge([shard.path], tmp_path / "r.h5")
@@ -92,6 +94,7 @@ def test_the_results_that_a_study_came_from_are_not_started_afresh(tmp_path, sma
     assert path.read_bytes() == small.path.read_bytes()
 
 
+@pytest.mark.slow
 def test_shards_whose_paths_differ_in_the_last_bit_merge_whole(tmp_path, small, monkeypatch):
     first = sch.run(helpers.study(), tmp_path / "0.h5", shard=(0, 2))
     exact = parts.sampled_paths
@@ -105,6 +108,7 @@ def test_shards_whose_paths_differ_in_the_last_bit_merge_whole(tmp_path, small, 
         np.testing.assert_array_equal(sch.open_results(path)["nu"], small["nu"])
 
 
+@pytest.mark.slow
 def test_a_damaged_path_undoes_the_members_that_share_it(tmp_path, small):
     path = shutil.copy(small.path, tmp_path / "r.h5")
     with h5py.File(path, "r+") as file:
@@ -114,6 +118,7 @@ def test_a_damaged_path_undoes_the_members_that_share_it(tmp_path, small):
     helpers.assert_same_bits(path, small.path)
 
 
+@pytest.mark.slow
 def test_a_function_that_rounds_otherwise_resumes_with_the_stored_samples(tmp_path):
     def here(x):
         return 0.5 / np.cosh(x - 20)
@@ -124,6 +129,7 @@ def test_a_function_that_rounds_otherwise_resumes_with_the_stored_samples(tmp_pa
     helpers.assert_same_bits(tmp_path / "r.h5", whole.path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("overrides", [{"noise.realisations": 4}, {"time.end": 0.5}])
 def test_an_extended_file_keeps_its_permissions(tmp_path, small, overrides):
     path = shutil.copy(small.path, tmp_path / "r.h5")
@@ -140,6 +146,7 @@ def test_a_file_that_xarray_saved_again_gets_one_message(tmp_path, small, librar
         sch.open_results(tmp_path / "again.h5")
 
 
+@pytest.mark.slow
 def test_a_file_that_this_process_holds_open_is_named(tmp_path):
     shard = sch.run(helpers.study(), tmp_path / "shard.h5", shard=(0, 2))
     path = sch.merge([shard.path], tmp_path / "r.h5").path
@@ -148,6 +155,7 @@ def test_a_file_that_this_process_holds_open_is_named(tmp_path):
     assert sch.run(helpers.study(), path).finished
 
 
+@pytest.mark.slow
 def test_a_record_lock_keeps_a_job_off_where_flock_does_not(tmp_path, monkeypatch):
     holder = (
         "import fcntl; f = open('r.h5.lock', 'w'); fcntl.lockf(f, 2); print(flush=True); input()"
@@ -161,6 +169,7 @@ def test_a_record_lock_keeps_a_job_off_where_flock_does_not(tmp_path, monkeypatc
             sch.run(helpers.study(), tmp_path / "r.h5")
 
 
+@pytest.mark.slow
 def test_a_share_where_flock_is_a_record_lock_is_claimed_once(tmp_path, monkeypatch):
     """As on SMB. Locks that belong to a process and to an open file conflict in the same way."""
     monkeypatch.setattr(fcntl, "flock", fcntl.lockf)

@@ -2,6 +2,8 @@ import signal
 import subprocess
 import sys
 
+import pytest
+
 from parallel_sch.runtime.stopping import catching_signals, caught_signal
 
 
@@ -15,6 +17,7 @@ def test_a_signal_is_noted_and_then_forgotten():
     assert signal.getsignal(signal.SIGINT) is before
 
 
+@pytest.mark.slow
 def test_a_child_such_as_a_compiler_survives_the_signal():
     with catching_signals():
         child = subprocess.run(

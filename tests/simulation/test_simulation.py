@@ -6,6 +6,8 @@ import pytest
 
 import parallel_sch as sch
 
+pytestmark = pytest.mark.slow
+
 ENGINES = ["simd", "particles", "fourier", pytest.param("firedrake", marks=pytest.mark.firedrake)]
 
 

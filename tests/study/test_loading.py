@@ -125,6 +125,7 @@ VALUES = st.recursive(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::parallel_sch.InputWarning")
 @settings(max_examples=500)
 @given(st.dictionaries(st.sampled_from(KEYS), VALUES, max_size=2))

@@ -15,6 +15,7 @@ X = np.arange(64) * 40 / 64
 FIELDS = np.array([height / np.cosh((X - 20) / 3) for height in (0.1, 0.2, 0.3, 0.4)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ENGINES)
 def test_each_member_starts_from_its_own_draw(tmp_path, engine):
     overrides = {"solver.engine": engine, "domain.cells": 400, "time.end": 0.02}
@@ -44,6 +45,7 @@ def test_draws_have_their_laws_and_depend_only_on_their_own_names():
     np.testing.assert_array_equal(study.path(1).increments(0, 9), plain.path(1).increments(0, 9))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "shape",
     [{"matern": {"length": 2, "smoothness": 5.5}}, {"basis": ["sin(pi*x/20)", "cos(pi*x/20)"]}],
@@ -54,6 +56,7 @@ def test_a_perturbation_has_its_size(shape):
     assert stats.kstest(u, stats.norm(1, 0.05).cdf).pvalue > 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "overrides",
     [
@@ -84,6 +87,7 @@ def test_starts_hold_through_stops_shards_and_extension(tmp_path, monkeypatch, o
         np.testing.assert_allclose(fresh["peak_height"][0, :, 2, 0], FIELDS.max(axis=1))
 
 
+@pytest.mark.slow
 def test_a_constant_stands_in_any_formula_and_numbers_follow_it(tmp_path):
     overrides = {"parameters": {"T": 0.2, "size": "100 * T", "k": "2*pi/L"}, "time.end": "2 * T"}
     study = helpers.study(overrides | {"domain.length": "size", "noise.basis": "sin(k*x)"})
@@ -96,6 +100,7 @@ def test_a_constant_stands_in_any_formula_and_numbers_follow_it(tmp_path):
         sch.load_study(study, {"parameters.sise": 3})
 
 
+@pytest.mark.slow
 def test_an_invalid_draw_fails_its_member_alone_and_is_named(tmp_path):
     overrides = {"parameters.a": {"normal": [0.3, 1]}, "initial.u": f"sqrt(a) * {helpers.SMOOTH}"}
     results = sch.run(helpers.study(overrides | {"noise.realisations": 8}), tmp_path / "r.h5")

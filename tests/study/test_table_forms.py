@@ -89,6 +89,7 @@ def source(folder, form, values, names):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*far from periodic")
 @pytest.mark.parametrize("form", TEXTS | OBJECTS | BINARIES)
 @settings(max_examples=12)
@@ -112,6 +113,7 @@ def test_increments_read_back_the_same(tmp_path, form, modes):
     np.testing.assert_array_equal(helpers.study(overrides).path(0).increments(0, 40), values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "header", ["x,m", "X (m),Momentum (m/s)", "# x m", "% columns: x, m", '"x","m0"']
 )

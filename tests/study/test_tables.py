@@ -95,6 +95,7 @@ def test_broken_tables_are_refused_with_file_and_line(tmp_path, key, text, messa
         helpers.study({key: tmp_path / "t.csv", "noise.realisations": 1})
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("start", [0, -20, 0.1])
 @pytest.mark.parametrize("closed", [False, True])

@@ -10,6 +10,8 @@ import parallel_sch as sch
 from parallel_sch.cli import reports
 from parallel_sch.model.brownian import HalvedPath, SeededPath
 
+pytestmark = pytest.mark.slow
+
 COLLISION = {
     "domain": {"cells": [400, 800]},
     "initial": {"peakons": [{"p": 2.0, "q": 15.0}, {"p": -2.0, "q": 25.0}]},

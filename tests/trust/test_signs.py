@@ -10,6 +10,8 @@ import parallel_sch as sch
 from parallel_sch.cli import reports
 from parallel_sch.trust import Sign, monitor
 
+pytestmark = pytest.mark.slow
+
 PARTICLES = {"solver.engine": "particles"}
 FAST_PEAKON = PARTICLES | {
     "initial.peakons": [{"p": 40, "q": 3}],
