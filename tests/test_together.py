@@ -1,5 +1,7 @@
 """Features that each work alone must work together, in studies that nobody chose."""
 
+import re
+
 import helpers
 import numpy as np
 import pytest
@@ -32,6 +34,12 @@ MODES = [
     {"matern": {"length": 4, "smoothness": 2.5, "modes": 5}},
     {"file": np.column_stack([X, np.sin(np.pi * X / 10)])},
 ]
+LAWS = {
+    "height": [{"uniform": [0.2, 0.4]}, {"normal": [0, 0.3], "between": [0.2, 0.4]}],
+    "mu": [{"lognormal": [-3, 0.5]}, {"normal": [0.02, 0.05], "between": [0, np.inf]}],
+    "gamma": [{"uniform": [0, 1]}, {"lognormal": [0, 2], "between": [0.1, 1]}],
+}
+RANDOM_FORCINGS = "-gamma * m", "erf(gamma) * sin(2*pi*x/L - gamma * t) / 5"
 QUANTITIES = {
     "energy": lambda series, _: series["energy"][-1],
     "highest(probe_u[0])": lambda series, _: series["probe_u"].max(),
@@ -50,15 +58,24 @@ def studies(draw):
     noise = {"strengths": [0, 0.2], "realisations": 3, "seed": draw(st.integers(0, 99))}
     noise |= one_of(*MODES) | {"step": one_of(0.025, 0.0125)}
     equation, solver = {}, {"engine": engine}
-    if "any noise" in features:
+    if catalogue.ANY_NOISE in features:
         noise["kind"] = one_of("transport", "energy", "additive", "multiplicative")
-        equation["viscosity"] = one_of(0, 0.05)
-    if "forcing" in features:
-        equation["forcing"] = one_of(None, "-0.5 * m", "strength * sin(2*pi*x/L - t)")
+        equation["viscosity"] = one_of(0, 0.05, "mu")
+    if catalogue.FORCING in features:
+        equation["forcing"] = one_of(
+            None, "-0.5 * m", "strength * sin(2*pi*x/L - t)", *RANDOM_FORCINGS
+        )
     if engine == "particles":
         solver["breaking"] = one_of("stop", "conserve", "dissipate")
+    used = re.findall(r"\w+", f"{start} {equation}")
+    parameters = {name: one_of(*laws) for name, laws in LAWS.items() if name in used}
+    if parameters and one_of(False, True):
+        modes = {"basis": len(noise.get("basis", ())), "matern": 5, "file": 1}
+        shape = 32, sum(count for key, count in modes.items() if key in noise)
+        random = np.random.default_rng(noise["seed"])
+        noise["increments"] = random.normal(0, noise["step"] ** 0.5, shape)
     return sch.build_study(
-        parameters={"height": {"uniform": [0.2, 0.4]}} if "height" in str(start) else {},
+        parameters=parameters,
         domain={"length": 20, "cells": 32},
         equation=equation,
         initial=start,
@@ -69,17 +86,21 @@ def studies(draw):
     )
 
 
-@settings(max_examples=25)
+@pytest.mark.filterwarnings("ignore:noise.increments have")  # Straight pieces have less variance.
+@settings(max_examples=40)
 @given(studies(), st.integers(0, 1), st.integers(0, 2), st.sampled_from(sorted(QUANTITIES)))
 def test_every_way_to_run_a_member_gives_the_same(tmp_path_factory, study, index, number, quantity):
     """The study is that of one of the estimate's levels, which is an ordinary one."""
     strength = study.noise.strengths[index]
     levels = Problem(study, quantity, 1, None).levels(strength)
     level = levels.own
-    study = sch.load_study(
-        levels.study(level),
-        {"noise.realisations": 3, "diagnostics.keep": None, "time.sample_every": 0.1},
-    )
+    changes = {"noise.realisations": 3, "diagnostics.keep": None, "time.sample_every": 0.1}
+    if study.shares_path:  # A level takes it in straight pieces.
+        given = study.tables["noise.increments"][0]
+        level = max(level, levels.first_finest)
+        parts = levels.steps(level) // len(given)
+        changes["noise.increments"] = np.repeat(given / parts, parts, axis=0)
+    study = sch.load_study(levels.study(level), changes)
 
     solution = sch.solve(study, strength=strength, realisation=number)
     results = sch.run(study, tmp_path_factory.mktemp("run") / "r.h5")

@@ -8,7 +8,7 @@ from parallel_sch.model.outcome import Outcome
 
 
 class CentredDifferences(MeshEngine):
-    def advance(self, states, increments, first_step=0, strengths=None):
+    def advance(self, states, increments, first_step=0, coefficients=None):
         status = StepStatus.none(len(states))
         dt = self.study.time.step
         for step in range(increments.shape[1]):

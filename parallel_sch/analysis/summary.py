@@ -25,6 +25,7 @@ from parallel_sch.results import Results, Status
 from parallel_sch.results.records import without_nan
 from parallel_sch.results.studies import ResultsLike, as_results
 from parallel_sch.results.variables import in_group
+from parallel_sch.study.laws import BETWEEN
 from parallel_sch.trust import AccuracyIssue
 from parallel_sch.trust.signs.elements import TRUSTED_COURANT, noise_courant
 
@@ -148,6 +149,8 @@ class Summary:
     """The signs of a wrong answer that could not be looked for in this file."""
     random_starts: list[str] = field(default_factory=list)
     """What each member draws."""
+    shares_path: bool = False
+    """Whether all members follow one given path."""
 
     def __repr__(self) -> str:
         done = sum(row.done for row in self.strengths)
@@ -214,6 +217,7 @@ def summarise(results: ResultsLike) -> Summary:
         doubts=issues,
         unchecked=unchecked(results),
         random_starts=_random_starts(results),
+        shares_path=study.shares_path,
     )
 
 
@@ -232,11 +236,17 @@ def _column(results: Results, name: str) -> np.ndarray:
 def _random_starts(results: Results) -> list[str]:
     study = results.study
 
+    def number(value: float | str) -> str:
+        return value if isinstance(value, str) else f"{value:g}"
+
     def law(value: Any) -> str:
         if isinstance(value, str):
             return f"= {value}"
-        ((kind, pair),) = value.items()
-        return f"~ {kind}({', '.join(x if isinstance(x, str) else f'{x:g}' for x in pair)})"
+        (kind,) = value.keys() - {BETWEEN}
+        text = f"~ {kind}({', '.join(map(number, value[kind]))})"
+        if BETWEEN in value:
+            text += f" between {' and '.join(map(number, value[BETWEEN]))}"
+        return text
 
     found = [f"{name} {law(study.parameters[name])}" for name in sorted(study.scope.random)]
     if perturbation := study.initial.perturbation:

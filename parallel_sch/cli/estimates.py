@@ -33,8 +33,9 @@ _LEGENDS = {
 def report(found: Estimate, with_levels: bool) -> str:
     limits = [f"{found.absolute:g}"] if found.absolute else []
     limits += [f"{100 * found.relative:g}%"] if found.relative else []
+    on_path = " on the given path" if found.study.has_one_path else ""
     heading = (
-        f"The estimate of {found.quantity} to within {' or '.join(limits)} "
+        f"The estimate of {found.quantity}{on_path} to within {' or '.join(limits)} "
         f"took {found.core_seconds:.0f} core-seconds."
     )
     header = ["strength", "value [95% interval]", "sampling error", "allowed for bias", "method"]

@@ -57,7 +57,8 @@ def _heading(summary: Summary) -> str:
         f"The {summary.engine} engine ran to t = {summary.end:g} "
         f"at resolution {listed(summary.cells)}."
     )
-    draws = paragraph(f"Each member draws: {'; '.join(summary.random_starts)}")
+    each = "All follow the one given path, and each" if summary.shares_path else "Each member"
+    draws = paragraph(f"{each} draws: {'; '.join(summary.random_starts)}")
     return f"{heading}\n{draws}" if summary.random_starts else heading
 
 

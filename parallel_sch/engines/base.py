@@ -12,6 +12,7 @@ from parallel_sch.model.fields import Fields
 from parallel_sch.model.mesh_fields import MeshFields
 from parallel_sch.model.profiles import Profile
 from parallel_sch.model.projection import nodes
+from parallel_sch.study.coefficients import Coefficients
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -95,7 +96,7 @@ class Engine(ABC):
 
     def initial_states(self, normals: np.ndarray) -> np.ndarray:
         """For each row of the normals of `study.starts`. A draw that is not valid gives NaN."""
-        if self.study.starts.is_random:
+        if self.study.starts.has_random_profile:
             return self.study.starts.each(normals, self.start)
         return np.tile(self._initial_state, (len(normals), 1))
 
@@ -120,13 +121,14 @@ class Engine(ABC):
         states: np.ndarray,
         increments: np.ndarray,
         first_step: int = 0,
-        strengths: np.ndarray | None = None,
+        coefficients: Coefficients | None = None,
     ) -> StepStatus:
         """Advance any number of states, in place, through a block of steps.
 
-        `increments` are ξ ΔW, shaped (member, step, mode). They already hold the `strengths` ξ,
-        which are only for `equation.forcing`. A member that cannot finish the block must not
-        disturb the others, and its state no longer matters.
+        `increments` are ξ ΔW, shaped (member, step, mode). The `coefficients` are each member's
+        own viscosity, and what its forcing needs. By default they are `Coefficients.typical`. A
+        member that cannot finish the block must not disturb the others, and its state no longer
+        matters.
         """
 
     @abstractmethod

@@ -20,7 +20,7 @@ class Feature(NamedTuple):
     """The end of the message that refuses it."""
 
 
-VISCOSITY = Feature(lambda s: s.equation.viscosity > 0, lambda s: "equation.viscosity")
+VISCOSITY = Feature(lambda s: bool(s.equation.viscosity), lambda s: "equation.viscosity")
 ANY_NOISE = Feature(
     lambda s: s.noise.kind != "transport", lambda s: f'noise.kind = "{s.noise.kind}"'
 )

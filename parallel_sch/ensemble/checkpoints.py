@@ -1,6 +1,7 @@
 """Members in flight, kept in a folder beside the results. Losing it costs time, never results."""
 
 import ast
+import json
 import zipfile
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -25,7 +26,7 @@ class Checkpoints:
         self._scratch = Scratch(results_path, study)
         self._study = study
         self.folder = self._scratch.folder
-        self._label = repr(study.to_dict())
+        self._label = json.dumps(study.to_dict())
 
     def save(self, recordings: Iterable[Recording]) -> None:
         with writing(self.folder):
@@ -43,7 +44,7 @@ class Checkpoints:
         """None if there is no checkpoint, or if it fails the CRC that its zip file keeps."""
         try:
             with self._path(member, cells).open("rb") as file, np.load(file) as saved:
-                theirs = _what_decides(ast.literal_eval(str(saved["label"])), member)
+                theirs = _what_decides(_tables_in(str(saved["label"])), member)
                 if theirs != _what_decides(self._study.to_dict(), member):
                     return None
                 return _from_first_release(saved) if "series" in saved else dict(saved)
@@ -69,6 +70,11 @@ class Checkpoints:
 
     def _path(self, member: Member, cells: int) -> Path:
         return self.folder / f"{member.strength}-{member.realisation}-{cells}.npz"
+
+
+def _tables_in(label: str) -> dict[str, Any]:
+    """Up to release 0.3, a label was a Python literal. That cannot hold an infinite number."""
+    return json.loads(label) if label.startswith('{"') else ast.literal_eval(label)
 
 
 def _what_decides(tables: Mapping[str, Any], member: Member) -> dict[str, Any]:

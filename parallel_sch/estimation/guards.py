@@ -98,7 +98,7 @@ def undefined_values(missing: Missing) -> Objection | None:
         "undefined values",
         f"{missing.undefined} of {missing.tried} members gave no value, and leaving them out would "
         "bias the answer. See that the quantity is defined in every member, as the logarithm of a "
-        "negative number is not, and that every draw gives a valid profile. If members fail even "
+        "negative number is not, and that every draw is valid. If members fail even "
         "on finer levels, try an earlier time.end or weaker noise.",
     )
 

@@ -2,6 +2,10 @@
 
 Each level halves the step and doubles the resolution of the one below. Level 0 is as coarse as can
 still tell something of the wave.
+
+A given path takes the place of drawn ones. Coarse levels cut its corners, which the telescoping sum
+corrects like any other error. The finest two follow all of it, so that their difference is the
+scheme's alone.
 """
 
 from __future__ import annotations
@@ -14,6 +18,7 @@ import numpy as np
 
 from parallel_sch.engines import Engine, build_engine, catalogue
 from parallel_sch.engines.catalogue import particle_count
+from parallel_sch.estimation.given_path import StraightPath, whole_steps
 from parallel_sch.estimation.monitoring import CORRECTED_ORDER, SAMPLED_ORDER, Monitoring
 from parallel_sch.estimation.points import Layout
 from parallel_sch.estimation.question import BREAKING, Question
@@ -53,17 +58,23 @@ class Levels:
     def __init__(self, study: Study, question: Question, strength: float) -> None:
         self.question = question
         self.strength = strength
-        self._study = read_study(study, {"noise.strengths": strength, "solver.spacing": "graded"})
-        self.layout = Layout(len(study.starts.names), len(study.basis) if strength else 0)
+        changes = {
+            "noise.strengths": strength,
+            "noise.increments": None,
+            "solver.spacing": "graded",
+        }
+        self._study = read_study(study, changes)
+        self._has_given_path = bool(strength) and study.has_one_path
+        drawn_modes = len(study.basis) if strength and not self._has_given_path else 0
+        self.layout = Layout(len(study.starts.names), drawn_modes)
         self.is_random = bool(self.layout.size(1) and question.variables)
-        self.monitoring = Monitoring.ROUGH if strength else Monitoring.SMOOTH
-        if study.given.time.sample_every is not None:
-            self.monitoring = Monitoring.SAMPLES
+        self._has_own_samples = study.given.time.sample_every is not None
         self.study = functools.cache(self._level_study)
         self.engine = functools.cache(self._engine)
         self.unresolved = functools.cache(self._unresolved)
 
         self.end, self._samples = self._end_and_samples()
+        self._path = StraightPath(study, self.end) if self._has_given_path else None
         self._on_particles = not catalogue.method_of(study).has_grid
         self._growth = 1 if catalogue.is_exact_in_space(study) else 2  # of the resolution
         self._cells, self._steps = self._lowest_level()
@@ -81,32 +92,50 @@ class Levels:
         return self.end / self.steps(level)
 
     def samples(self, level: int) -> int:
-        """The intervals between them. Coarse levels look at every step."""
-        return min(self._samples or self.steps(level), self.steps(level))
+        """The intervals between them. Coarse levels look at those that end one of their steps."""
+        return math.gcd(self._samples or self.steps(level), self.steps(level))
+
+    def monitoring(self, level: int) -> Monitoring:
+        if self._has_own_samples:
+            return Monitoring.SAMPLES
+        if self._path:
+            return Monitoring.PIECES if level > self._follows_path else Monitoring.CORNERS
+        return Monitoring.ROUGH if self.strength else Monitoring.SMOOTH
 
     def size(self, level: int) -> int:
         """The normals that make a member."""
         return self.layout.size(self.steps(level))
+
+    def increments(self, steps: int, normals: np.ndarray) -> np.ndarray:
+        """ΔW of members that take so many steps, shaped (member, step, mode)."""
+        shape = len(normals), steps, len(self._study.basis)
+        if self._path:
+            return np.broadcast_to(self._path.increments(steps), shape)
+        if not self.layout.modes:
+            return np.zeros(shape)
+        return self.layout.path(normals) * math.sqrt(self.end / steps)
 
     def seconds(self, level: int) -> float:
         """For one member, by the catalogue's costs. A sample costs about as much as a step."""
         per_step = (
             catalogue.member_seconds(self._study, self.cells(level)) / self._study.clock.steps
         )
-        start = _RANDOM_START_SECONDS if self._study.starts.is_random else _MEMBER_SECONDS
+        start = _RANDOM_START_SECONDS if self._study.starts.has_random_profile else _MEMBER_SECONDS
         return start + per_step * (self.steps(level) + self.samples(level) - 1)
 
     def batch(self, level: int) -> int:
         """The most members to run at once."""
         points = self.cells(level) if self._growth > 1 else particle_count(self._study, 0)
         each = self.size(level) + _STATE_VALUES * points + self.samples(level)
-        most = _MOST_RANDOM_STARTS if self._study.starts.is_random else _MOST_TOGETHER
+        if self._path:
+            each += self.steps(level) * len(self._study.basis)
+        most = _MOST_RANDOM_STARTS if self._study.starts.has_random_profile else _MOST_TOGETHER
         return int(np.clip(_VALUES_TOGETHER // each, 1, most))
 
     def can_reach(self, level: int) -> bool:
         fits = self.cells(level) <= limits.MAX_CELLS and self.samples(level) <= limits.MAX_SAMPLES
         fits &= self.size(level) <= _MOST_NORMALS
-        is_needed = level <= max(self._pilot, self.own + _PAST_OWN)
+        is_needed = level <= max(self._pilot, self.own + _PAST_OWN, self._follows_path + 1)
         return fits and (is_needed or self.seconds(level) <= _DEAREST)
 
     def bias_rate(self, level: int) -> float:
@@ -121,6 +150,7 @@ class Levels:
     def first_finest(self) -> int:
         """The finest level of the pilot: where that is within reach, one that resolves the data."""
         first = self._pilot if self.is_random else max(self._pilot, self.own)
+        first = max(first, self._follows_path + 1)
         within_reach = itertools.takewhile(self.can_reach, itertools.count(first))
         return next((level for level in within_reach if self.unresolved(level) <= TOLERANCE), first)
 
@@ -133,8 +163,8 @@ class Levels:
         return _MARGIN * max(
             fine_data.profile_error(study),
             fine_modes.missed(study, self.strength, self.end),
-            fine_data.forcing_error_in_space(study, self.strength),
-            fine_data.forcing_error_in_time(study, self.strength),
+            fine_data.mean_error(fine_data.forcing_error_in_space, study, self.strength),
+            fine_data.mean_error(fine_data.forcing_error_in_time, study, self.strength),
         )
 
     def stretch(self, level: int) -> float:
@@ -165,9 +195,11 @@ class Levels:
     def _end_and_samples(self) -> tuple[float, int | None]:
         """Also the intervals between samples: 1 if only the end matters, None if all times do."""
         horizon = self.question.horizon
+        if self._has_given_path:
+            horizon = whole_steps(self._study, horizon)
         if not self.question.needs_samples:
             return horizon, 1
-        if self.monitoring is not Monitoring.SAMPLES:
+        if not self._has_own_samples:
             return horizon, None
         clock = self._study.clock
         last = clock.sample_steps[np.searchsorted(clock.sample_times, horizon * (1 - 1e-12))]
@@ -176,6 +208,12 @@ class Levels:
     def _is_as_fine_as_own(self, level: int) -> bool:
         has_the_cells = self._growth == 1 or self.cells(level) >= max(self._study.domain.cells)
         return has_the_cells and self.step(level) <= self.own_step * (1 + 1e-12)
+
+    @functools.cached_property
+    def _follows_path(self) -> int:
+        """The first level that has a step's end at every corner of a given path, or else 0."""
+        pieces = self._path.pieces if self._path else 1
+        return next(level for level in itertools.count() if self.steps(level) % pieces == 0)
 
     @property
     def _pilot(self) -> int:
@@ -187,6 +225,8 @@ class Levels:
         study = self._study
         own_cells = max(study.domain.cells)
         own_steps = self.end / study.time.step
+        if self._path:  # so that the level below the study's own follows it
+            own_steps = 2 * self._path.pieces
         fewest_cells = _FEWEST_CELLS
         fewest_steps = float(_FEWEST_STEPS)
         is_mean = self.is_random and not self.question.condition
@@ -215,13 +255,18 @@ class Levels:
             return True
         changes = {"time": {"end": self.end, "step": self.end / steps}}
         study = read_study(self._study, changes | {"noise.step": None, "diagnostics.window": None})
-        return fine_data.forcing_error_in_time(study, self.strength) <= TOLERANCE
+        error = fine_data.mean_error(fine_data.forcing_error_in_time, study, self.strength)
+        return error <= TOLERANCE
 
     def _fitting_steps(self, wanted: float) -> int:
-        """About that many, such that doubling leads to a multiple of the samples."""
-        if self._samples in (None, 1):
+        """About that many, such that doubling leads to a multiple of the samples.
+
+        The pieces of a given path are such a multiple, and it must lead to them too.
+        """
+        wholes = self._path.pieces if self._path else self._samples
+        if wholes is None or wholes == 1:
             return math.ceil(wanted * (1 - 1e-12))
-        odd = self._samples // (self._samples & -self._samples)
+        odd = wholes // (wholes & -wholes)
         return int(odd * 2 ** max(0, round(math.log2(wanted / odd))))
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from functools import partial
 from typing import NamedTuple
@@ -38,8 +37,7 @@ class Members:
         """The variables of the `routes` are observed too."""
         self.levels = levels
         self._journal = journal
-        names = levels.question.variables | variables_of(routes)
-        self._observer = Observer(levels.question, names, levels.monitoring)
+        self._names = levels.question.variables | variables_of(routes)
         self.missing = Missing()
         """Of all the values so far."""
 
@@ -67,8 +65,9 @@ class Members:
 
     def _run(self, level: int, normals: np.ndarray) -> Observations:
         recording = self._recording(self.levels.engine(level), normals)
-        self._journal.advance(recording, self._observer.is_decided)
-        return self._observer.observe(recording)
+        observer = Observer(self.levels.question, self._names, self.levels.monitoring(level))
+        self._journal.advance(recording, observer.is_decided)
+        return observer.observe(recording)
 
     def signs(self, level: int, normals: np.ndarray) -> list[RaisedSign]:
         """The signs of a wrong answer in these members that bear on the quantity."""
@@ -91,7 +90,7 @@ class Members:
         ]
 
     def _recording(self, engine: Engine, normals: np.ndarray) -> Recording:
-        dw = increments(self.levels, engine.study.clock.steps, normals)
+        dw = self.levels.increments(engine.study.clock.steps, normals)
         members = np.column_stack([np.zeros(len(normals), int), np.arange(len(normals))])
         start = self.levels.layout.start(normals)
         step_seconds = len(normals) * member_seconds(engine.study, engine.cells) / dw.shape[1]
@@ -102,10 +101,3 @@ class Members:
             normals=start,
             first_block=max(1, int(_FIRST_BLOCK_SECONDS / step_seconds)),
         )
-
-
-def increments(levels: Levels, steps: int, normals: np.ndarray) -> np.ndarray:
-    """ΔW of members that take so many steps, shaped (member, step, mode)."""
-    if not levels.layout.modes:
-        return np.zeros((len(normals), steps, len(levels.study(0).basis)))
-    return levels.layout.path(normals) * math.sqrt(levels.end / steps)

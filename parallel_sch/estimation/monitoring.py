@@ -26,6 +26,10 @@ class Monitoring(enum.Enum):
     """The question is about all times, and there is no noise."""
     ROUGH = enum.auto()
     """The question is about all times, and noise may move the series like a Brownian motion."""
+    PIECES = enum.auto()
+    """The question is about all times, and there are samples inside each piece of a given path."""
+    CORNERS = enum.auto()
+    """The same with no samples inside the pieces, so that nothing shows how the series bends."""
 
 
 def highest(series: np.ndarray, monitoring: Monitoring) -> np.ndarray:
@@ -53,6 +57,8 @@ def raised(series: np.ndarray, monitoring: Monitoring) -> np.ndarray:
             return series + _CONTINUITY * _volatility(series)
         if monitoring is Monitoring.SMOOTH:
             return series + _hidden_summits(series)
+        if monitoring is Monitoring.PIECES:
+            return series + _hidden_bends(series)
     return series
 
 
@@ -92,6 +98,18 @@ def _hidden_summits(series: np.ndarray) -> np.ndarray:
     is_summit = (series >= padded[:, 1:-3]) & (series >= padded[:, 3:-1])
     fall = series - np.maximum(padded[:, :-4], padded[:, 4:])
     return np.where(is_summit & (fall > 0) & np.isfinite(fall), fall, 0)
+
+
+def _hidden_bends(series: np.ndarray) -> np.ndarray:
+    """Twice what the series can rise above the chord between two samples, which is |f″| δ² / 8.
+
+    The second difference at a corner says nothing of f″. No two neighbours are both corners, so
+    the lesser of their two is taken.
+    """
+    bends = np.abs(np.diff(series, 2, axis=1))
+    hidden = np.zeros(series.shape)
+    hidden[:, 2:-1] = np.minimum(bends[:, 1:], bends[:, :-1]) / 4
+    return np.nan_to_num(hidden, posinf=0)
 
 
 def crossing_time(margins: np.ndarray, times: np.ndarray) -> np.ndarray:

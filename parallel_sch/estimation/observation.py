@@ -14,7 +14,7 @@ from parallel_sch.diagnostics.events import sampled_values
 from parallel_sch.estimation import monitoring
 from parallel_sch.estimation.monitoring import REDUCTIONS, Monitoring
 from parallel_sch.estimation.question import BREAKING, Question
-from parallel_sch.model.outcome import Outcome
+from parallel_sch.model.outcome import BAD_DRAWS
 from parallel_sch.simulation.recording import Recording
 from parallel_sch.study.conditions import names_of
 
@@ -74,7 +74,7 @@ class Observer:
         """Once the members are at the end. An event that has not come has an infinite time."""
         study = recording.engine.study
         reasons = recording.failure_reason
-        has_failed = (reasons != 0) & (reasons != Outcome.BAD_DRAW)
+        has_failed = (reasons != 0) & ~np.isin(reasons, BAD_DRAWS)
         has_stopped = np.isfinite(recording.breaking_time) & study.solver.stops_at_breaking
         fields = {
             _KNOWN_UNTIL: np.where(has_stopped, recording.breaking_time, study.time.end),

@@ -15,7 +15,6 @@ from parallel_sch.estimation.finding import PILOT, Finding, Tolerance
 from parallel_sch.estimation.jobs import Job, Kind, Report, SubsetRun, Survey
 from parallel_sch.estimation.ledger import Ledger, Work
 from parallel_sch.estimation.levels import Levels
-from parallel_sch.estimation.members import increments
 from parallel_sch.estimation.planning import Situation
 from parallel_sch.estimation.question import Question
 from parallel_sch.study import Study
@@ -37,8 +36,12 @@ class Problem:
         for name, value in given.items():
             if value is not None and not (isinstance(value, numbers.Real) and 0 < value < math.inf):
                 raise InputError(f"the {name} tolerance must be a positive number; it is {value}")
-        if study.noise.increments:
-            raise InputError("an estimate draws its own paths, so it cannot use noise.increments")
+        if study.noise.increments and not study.has_one_path:
+            raise InputError(
+                "an estimate draws its own paths or follows a single given one, so it cannot use "
+                "noise.increments that have an axis of realisations. Give one path, shaped "
+                "(step, mode)"
+            )
         catalogue.check(study)
         self.study = study
         self.question = Question(study, quantity)
@@ -118,5 +121,5 @@ def _rare_member(situation: Situation) -> RareMember | None:
         step=levels.step(level),
         stretch=levels.stretch(level),
         start=levels.layout.start(normals)[0],
-        increments=increments(levels, levels.steps(level), normals)[0],
+        increments=levels.increments(levels.steps(level), normals)[0],
     )

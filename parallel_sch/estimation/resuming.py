@@ -71,4 +71,5 @@ def _differences(study: Study, stored: Study) -> list[str]:
             keys.add(key)
     if (study.given.time.sample_every is None) != (stored.given.time.sample_every is None):
         keys.add("time.sample_every")
-    return sorted(keys - _IDLE_KEYS)
+    idle = _IDLE_KEYS - {"noise.step"} if study.has_one_path else _IDLE_KEYS
+    return sorted(keys - idle)

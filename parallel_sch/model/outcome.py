@@ -10,7 +10,9 @@ class Outcome(IntEnum):
     NOT_CONVERGED = 1
     NOT_FINITE = 2
     OUTGROWN = 3
-    BAD_DRAW = 4
+    BAD_DRAW = 4  # for the profile
+    BAD_VISCOSITY = 5
+    BAD_FORCING = 6
 
 
 REASONS = {
@@ -18,7 +20,11 @@ REASONS = {
     Outcome.NOT_FINITE: "the solution is no longer finite",
     Outcome.OUTGROWN: "the wave outgrew what the time step can resolve",
     Outcome.BAD_DRAW: "its draw gives no valid profile",
+    Outcome.BAD_VISCOSITY: "its draw makes equation.viscosity negative or not finite",
+    Outcome.BAD_FORCING: "its draw makes equation.forcing not finite",
 }
+BAD_DRAWS = Outcome.BAD_DRAW, Outcome.BAD_VISCOSITY, Outcome.BAD_FORCING
+"""The failures that come before the first step, and that no finer step would mend."""
 
 
 def describe_failure(reason: int, time: float, draw: str = "") -> str | None:

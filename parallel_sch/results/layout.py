@@ -167,6 +167,8 @@ def write_tables(file: h5py.File, study: Study) -> None:
         own = [Axis(name, np.arange(n), name) for name, n in zip(names, table.shape, strict=True)]
         group = file.require_group(f"tables/{key}")
         _add(group, "values", own, Variable((), f"data of {key}"))[...] = table
+    if study.has_one_path:
+        file["tables/noise.increments"].attrs["one_path"] = 1
 
 
 def _scale(group: h5py.Group, axis: Axis) -> h5py.Dataset:

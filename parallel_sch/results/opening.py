@@ -118,6 +118,8 @@ def read_stored_study(path: Path, file: h5py.File, attributes: dict[str, Any]) -
     if attributes.get("sampling_is_default"):
         del tables["time"]["sample_every"]
     known = {key: _mapped(path, group["values"]) for key, group in file.get("tables", {}).items()}
+    if "noise.increments" in known and file["tables/noise.increments"].attrs.get("one_path"):
+        known["noise.increments"] = known["noise.increments"][0]
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         return assemble(tables, known=known)
 

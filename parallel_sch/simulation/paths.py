@@ -27,6 +27,8 @@ def increments_of(study: Study, realisations: ArrayLike, start: int, stop: int) 
     """ΔW over the time steps start, ..., stop − 1, shaped (realisation, step, mode)."""
     chosen = np.asarray(realisations)
     modes = len(study.basis)
+    if study.shares_path:
+        return np.tile(study.path(0).increments(start, stop), (len(chosen), 1, 1))
     if study.noise.increments or len(chosen) * modes < _MANY_STREAMS:
         return np.array([study.path(j).increments(start, stop) for j in chosen.tolist()])
     substeps = study.clock.substeps
@@ -74,9 +76,13 @@ class Increments:
         study = self._study
         if not study.noise.increments:
             return
-        if steps > study.clock.steps or max(self.realisations) >= study.noise.realisations:
+        has_paths = study.shares_path or max(self.realisations) < study.noise.realisations
+        if steps > study.clock.steps or not has_paths:
+            members = (
+                "every member" if study.shares_path else f"{study.noise.realisations} member(s)"
+            )
             raise InputError(
-                f"noise.increments cover {study.noise.realisations} member(s) up to "
+                f"noise.increments cover {members} up to "
                 f"t = {study.time.end:g}. Beyond that, pass increments to advance"
             )
 

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from parallel_sch.diagnostics import Derived, Final, Sampled, declared
 from parallel_sch.engines import Engine, StepStatus
 from parallel_sch.engines.catalogue import entry_of
-from parallel_sch.model.outcome import Outcome
 from parallel_sch.simulation.paths import Increments, Paths
-from parallel_sch.simulation.time_loop import TimeLoop
+from parallel_sch.simulation.time_loop import TimeLoop, starting_states
 from parallel_sch.study import Study
+from parallel_sch.study.coefficients import Coefficients
 from parallel_sch.trust import Evidence
 
 Arrays = dict[str, np.ndarray]
@@ -79,15 +79,11 @@ class Recording:
         if normals is None:
             normals = study.starts.normals(members[:, 1])
         self._normals = normals
-        self.states = engine.initial_states(normals)
+        self.states, self.failure_reason = starting_states(engine, normals)
         self.draws = {f"parameter_{k}": v for k, v in study.starts.parameters(normals).items()}
         self.snapshots = blank(len(clock.snapshot_steps), points or len(study.grid(self.cells)))
         self.breaking_time = blank()
-        self.failure_time = blank()
-        self.failure_reason = np.zeros(len(members), "i1")
-        invalid = ~self.is_live
-        self.failure_reason[invalid] = Outcome.BAD_DRAW
-        self.failure_time[invalid] = 0
+        self.failure_time = np.where(self.failure_reason, 0, np.nan)
 
     @property
     def progress(self) -> Arrays:
@@ -153,7 +149,8 @@ class Recording:
         """For each strength, once the members are at the end, given their `final_fields`."""
         study = self.engine.study
         strengths = self.members[:, 0]
-        values = self.series | fields | self.event_times() | {"failure_reason": self.failure_reason}
+        values = self.series | self.draws | fields | self.event_times()
+        values["failure_reason"] = self.failure_reason
         values["u_start"] = study.starts.velocities(self._normals, study.grid(self.cells))
         for index in np.unique(strengths):
             own = {name: array[strengths == index] for name, array in values.items()}
@@ -167,7 +164,7 @@ class Recording:
         loop = TimeLoop(
             self.engine,
             states,
-            np.array(study.noise.strengths)[strengths],
+            Coefficients.of(study, np.array(study.noise.strengths)[strengths], self._normals[rows]),
             Increments(study, realisations.tolist(), self._paths),
             step=int(self.steps[rows[0]]),
             first_block=self._first_block,

@@ -28,8 +28,9 @@ from parallel_sch.simulation.arguments import (
 from parallel_sch.simulation.paths import Increments
 from parallel_sch.simulation.recording import Arrays
 from parallel_sch.simulation.states import States
-from parallel_sch.simulation.time_loop import TimeLoop
+from parallel_sch.simulation.time_loop import TimeLoop, starting_states
 from parallel_sch.study import Study, read_study
+from parallel_sch.study.coefficients import Coefficients, bad_draws
 
 
 class _Origin(NamedTuple):
@@ -58,8 +59,8 @@ class Simulation:
         strength: The strength of the noise, by default the study's first that is not zero.
         cells: The resolution, by default the study's finest.
         realisations: The realisation of each member, in place of `members`.
-        normals: The standard normal numbers behind a random start, in place of those that the
-            realisations draw. They are shaped (member, name), for the names in
+        normals: The standard normal numbers behind a random start or equation, in place of those
+            that the realisations draw. They are shaped (member, name), for the names in
             `study.starts.names`.
     """
 
@@ -85,15 +86,16 @@ class Simulation:
         else:
             self._normals = checked_normals(normals, len(chosen), len(study.starts.names))
 
-        states = self._engine.initial_states(self._normals)
+        states, outcomes = starting_states(self._engine, self._normals)
         strengths = np.full(len(states), study.noise.strengths[0])
-        self._loop = TimeLoop(self._engine, states, strengths, Increments(study, chosen))
+        coefficients = Coefficients.of(study, strengths, self._normals)
+        self._loop = TimeLoop(self._engine, states, coefficients, Increments(study, chosen))
         self._origin = _Origin(0, States(states.copy()))
         self._loan: _Loan | None = None
         self._is_assigned = False
 
-        is_invalid = np.isnan(states[:, 0])
-        self._loop.status.reason[is_invalid] = Outcome.BAD_DRAW
+        is_invalid = outcomes != Outcome.OK
+        self._loop.status.reason[:] = outcomes
         self._loop.status.failed[is_invalid] = 0
         self._warn_of_failures(is_invalid)
         for issue in trust.foreseen(study):
@@ -177,6 +179,7 @@ class Simulation:
         values = {name: np.stack([first[name], now[name]], axis=1) for name in now}
         values |= self._measured(final)
         values["u_start"] = self._measured(final, self._origin.states)["u_final"]
+        values |= {f"parameter_{name}": drawn for name, drawn in self.parameters.items()}
         values["failure_reason"] = self._loop.status.reason
         values["breaking_time"] = self.breaking_time
         times = np.array([self._origin.step, self.step]) * self.study.time.step
@@ -219,7 +222,7 @@ class Simulation:
     def select(self, indices: ArrayLike) -> None:
         """Resample, as a particle filter does. The number of members may change.
 
-        Member j takes the state of member `indices[j]`, and keeps its own path.
+        Member j takes the state and the parameters of member `indices[j]`, and keeps its own path.
         """
         chosen = whole_numbers("indices", indices, len(self))
         self._take_edits()
@@ -285,7 +288,10 @@ class Simulation:
         if not np.isfinite(u[edited]).all():
             self._loan = None
             raise InputError("u must be finite")
-        for member in edited.tolist():
+        # No new wave can mend an equation that is not allowed.
+        is_allowed = bad_draws(self.study, self._normals[edited]) == Outcome.OK
+        u[edited[~is_allowed]] = np.nan
+        for member in edited[is_allowed].tolist():
             self._assign(member, u[member])
         before[edited] = u[edited]
         self._is_assigned = True

@@ -9,11 +9,25 @@ from collections.abc import Iterator
 import numpy as np
 
 from parallel_sch.engines import Engine, StepStatus
+from parallel_sch.model.outcome import Outcome
 from parallel_sch.simulation.paths import Increments
 from parallel_sch.simulation.states import States
+from parallel_sch.study.coefficients import Coefficients, bad_draws
 
 BLOCK_SECONDS = 0.1  # Signals and messages are attended to between blocks.
 _BLOCK_GROWTH = 4  # The most that a block may be, over the one before it.
+
+
+def starting_states(engine: Engine, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each row of the normals of `study.starts`: a state, and the Outcome of its draw.
+
+    A member whose draw is not allowed has ended before it begins, so its state is NaN.
+    """
+    states = engine.initial_states(normals)
+    outcomes = bad_draws(engine.study, normals)
+    outcomes[(outcomes == Outcome.OK) & np.isnan(states[:, 0])] = Outcome.BAD_DRAW
+    states[outcomes != Outcome.OK] = np.nan
+    return states, outcomes
 
 
 class TimeLoop:
@@ -26,7 +40,7 @@ class TimeLoop:
         self,
         engine: Engine,
         states: np.ndarray,
-        strengths: np.ndarray,
+        coefficients: Coefficients,
         increments: Increments,
         step: int = 0,
         first_block: int = 1,
@@ -37,7 +51,7 @@ class TimeLoop:
         """
         self.engine = engine
         self.states = States(states)
-        self.strengths = strengths
+        self.coefficients = coefficients
         self.increments = increments
         self.step = step
         self.status = StepStatus.none(len(states))
@@ -60,7 +74,7 @@ class TimeLoop:
                 dw = self.increments.take(self.step, most)
             else:
                 dw = given[:, self.step - first :][:, :most]
-            self._advance_block(self.strengths[:, None, None] * dw)
+            self._advance_block(self.coefficients.strength[:, None, None] * dw)
             self._resize_block(dw.shape[1], time.perf_counter() - began)
             yield dw.shape[1] * members
         self.step = last
@@ -69,15 +83,18 @@ class TimeLoop:
         """An independent loop with the states of those members, by default on the same paths."""
         twin = copy.copy(self)
         twin.states = self.states.take(members)
-        twin.strengths = self.strengths[members]
+        twin.coefficients = self.coefficients.take(members)
         twin.status = self.status.take(members)
         twin.increments = increments or copy.copy(self.increments)
         return twin
 
     def _advance_block(self, increments: np.ndarray) -> None:
         for members, states in list(self.states.alike()):
-            own = increments if len(members) == len(self.states) else increments[members]
-            status = self.engine.advance(states, own, self.step, self.strengths[members])
+            if len(members) == len(self.states):
+                status = self.engine.advance(states, increments, self.step, self.coefficients)
+            else:
+                own = self.coefficients.take(members)
+                status = self.engine.advance(states, increments[members], self.step, own)
             self.states.put(members, states)
             if status.any():
                 self._note(members, status)

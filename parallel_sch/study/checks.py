@@ -10,6 +10,7 @@ from parallel_sch.errors import InputError, InputWarning, nearest_hint
 from parallel_sch.model.curves import Curve
 from parallel_sch.model.projection import nodes
 from parallel_sch.study import limits
+from parallel_sch.study.coefficients import refuse_likely_bad_draws
 from parallel_sch.study.sizes import check_sizes
 from parallel_sch.study.study import Study
 
@@ -29,7 +30,18 @@ def check(study: Study) -> None:
     for key, curve in study.basis.items():
         _check_curve(key, curve, x, derivatives=2)
     study.integrands, study.forcing, study.profile  # noqa: B018  Reading them checks them.
+    refuse_likely_bad_draws(study)
+    _check_paths(study)
     _check_variance(study)
+
+
+def _check_paths(study: Study) -> None:
+    if study.has_one_path and study.noise.realisations > 1 and not study.shares_path:
+        raise InputError(
+            f"noise.increments has one path, but noise.realisations is {study.noise.realisations}. "
+            "One path serves them all only if the start or the equation is random. Several paths "
+            "go in a .npy file shaped (realisation, step, mode)"
+        )
 
 
 def _check_curve(key: str, curve: Curve, x: np.ndarray, derivatives: int) -> None:

@@ -20,11 +20,20 @@ def differing_keys(study: Study, other: Study) -> list[str]:
     keys = {key for key in ours | theirs if ours.get(key) != theirs.get(key)}
     # A data table counts by its contents, whatever its file is called.
     for key in study.tables.keys() & other.tables.keys():
-        if _is_same_table(key, study.tables[key], other.tables[key]):
+        if _is_same_table(key, *_tables_to_compare(key, study, other)):
             keys.discard(key)
         else:
             keys.add(key)
     return sorted(keys)
+
+
+def _tables_to_compare(key: str, study: Study, other: Study) -> list[np.ndarray]:
+    """Against a path for each realisation, one path for all counts as so many copies."""
+    tables = [study.tables[key], other.tables[key]]
+    if key != "noise.increments" or study.has_one_path == other.has_one_path:
+        return tables
+    count = min(study.noise.realisations, other.noise.realisations)
+    return [np.broadcast_to(table[:count], (count, *table.shape[1:])) for table in tables]
 
 
 def _is_same_table(key: str, a: np.ndarray, b: np.ndarray) -> bool:

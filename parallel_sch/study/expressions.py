@@ -1,10 +1,13 @@
 """Formulas. They are parsed, checked against a list of syntax, and walked: never executed."""
 
+from __future__ import annotations
+
 import ast
 import functools
+import itertools
 import re
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,8 +56,9 @@ _OPERATORS = {
     ast.UAdd: Operation(1, np.positive, lambda a: a),
 }
 _SPELLINGS = {"asin": "arcsin", "acos": "arccos", "atan": "arctan"}
+_NOT_IN_NUMPY = {"sech": jets.sech, "erf": jets.erf}
 _FUNCTIONS = {
-    name: _of_one(getattr(np, _SPELLINGS.get(name, name), jets.sech), rule)
+    name: _of_one(_NOT_IN_NUMPY.get(name) or getattr(np, _SPELLINGS.get(name, name)), rule)
     for name, rule in jets.RULES.items()
 } | {
     "min": Operation(2, np.minimum, lambda a, b: jets.choose(a[0] < b[0], a, b)),
@@ -140,6 +144,37 @@ class Expression:
     @property
     def is_variable(self) -> bool:
         return len(self._terms) == 1 and bool(self.names)
+
+    def hoisted(self, known: Collection[str]) -> tuple[dict[str, Expression], Expression]:
+        """The largest parts that use only the `known` variables, and the formula of those parts.
+
+        In that formula each part is a variable. A loop can then work the parts out only once.
+        """
+        parts: dict[str, Expression] = {}
+
+        def is_known(terms: list[Term]) -> bool:
+            return all(term.variable in known for term in terms if term.variable)
+
+        def lifted(terms: list[Term]) -> list[Term]:
+            if not (is_known(terms) and any(term.variable for term in terms)):
+                return terms
+            name = f"part {len(parts)}"
+            parts[name] = self._with_terms(terms)
+            return [Term(variable=name)]
+
+        stack: list[list[Term]] = []
+        for term in self._terms:
+            first = len(stack) - (term.operation.arguments if term.operation else 0)
+            operands = stack[first:]
+            if not all(map(is_known, operands)):
+                operands = [lifted(operand) for operand in operands]
+            stack[first:] = [[*itertools.chain(*operands), term]]
+        return parts, self._with_terms(lifted(stack[0]))
+
+    def _with_terms(self, terms: list[Term]) -> Expression:
+        other = object.__new__(Expression)
+        vars(other).update(vars(self), _terms=terms)
+        return other
 
     def symbolic(self, variables: Mapping[str, Any], operations: Mapping[str, Any]) -> Any:
         """On terms of another kind. `operations` has each function, and Add, Sub and so on."""

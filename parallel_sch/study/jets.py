@@ -13,6 +13,17 @@ def sech(v: Any) -> Any:
     return 1 / np.cosh(v)
 
 
+def erf(v: Any) -> Any:
+    from scipy import special  # Slow to import, and seldom needed.
+
+    return special.erf(v)
+
+
+def _erf_rule(v: Any) -> Jet:
+    slope = 2 / np.sqrt(np.pi) * np.exp(-v * v)
+    return erf(v), slope, -2 * v * slope
+
+
 RULES: dict[str, Rule] = {
     "sin": lambda v: (np.sin(v), np.cos(v), -np.sin(v)),
     "cos": lambda v: (np.cos(v), -np.sin(v), -np.cos(v)),
@@ -25,6 +36,7 @@ RULES: dict[str, Rule] = {
     "tanh": lambda v: (np.tanh(v), sech(v) ** 2, -2 * np.tanh(v) * sech(v) ** 2),
     "sech": lambda v: (sech(v), -sech(v) * np.tanh(v), sech(v) - 2 * sech(v) ** 3),
     "exp": lambda v: (np.exp(v),) * 3,
+    "erf": _erf_rule,
     "log": lambda v: (np.log(v), 1 / v, -1 / (v * v)),
     "sqrt": lambda v: (np.sqrt(v), 0.5 * v**-0.5, -0.25 * v**-1.5),
     "abs": lambda v: (np.abs(v), np.where(v < 0, -1.0, 1.0), 0.0),

@@ -25,6 +25,7 @@ from parallel_sch.study.values import as_list
 
 Overrides = Mapping[str, Any]
 
+_INCREMENTS = "noise.increments"
 _DEFAULT_BASIS = ("1",)
 
 
@@ -36,13 +37,15 @@ def builtin_studies() -> dict[str, Path]:
 def read_study(source: str | os.PathLike[str] | Study, overrides: Overrides | None = None) -> Study:
     """Read a study file or a built-in study, or vary an existing Study."""
     if isinstance(source, Study):
-        given = with_formulas(
-            source.given.model_dump(mode="json", exclude_none=True), source.formulas
-        )
+        given = source.given.model_dump(mode="json", exclude_none=True)
+        given["parameters"] = source.parameters  # JSON has no infinite numbers.
+        known = dict(source.tables)
+        if source.has_one_path:
+            known[_INCREMENTS] = known[_INCREMENTS][0]
         return assemble(
-            given,
+            with_formulas(given, source.formulas),
             overrides,
-            known=source.tables,
+            known=known,
             known_length=source.domain.length,
             inputs=source.inputs,
         )
@@ -100,6 +103,9 @@ def assemble(
         if key not in data and key not in arrays and (name := _file_name(settings, key))
     }
     settings = _read_tables(settings, clock, paths | arrays, data)
+    has_one_path = _INCREMENTS in data and data[_INCREMENTS].ndim == 2
+    if has_one_path:
+        data[_INCREMENTS] = data[_INCREMENTS][None]
 
     study = Study(
         **{name: table for name, table in _with_defaults(settings, clock) if name != "parameters"},
@@ -108,6 +114,7 @@ def assemble(
         given=settings,
         clock=clock,
         tables=data,
+        has_one_path=has_one_path,
         inputs=tuple(dict.fromkeys(map(os.path.realpath, [*inputs, *paths.values()]))),
     )
     checks.check(study)
@@ -207,7 +214,7 @@ def _file_name(settings: schema.Settings, key: str) -> str | None:
 
 
 def _refuse_tables_of_x(kept: set[str]) -> None:
-    if stale := sorted(kept - {"noise.increments", "initial.ensemble"}):
+    if stale := sorted(kept - {_INCREMENTS, "initial.ensemble"}):
         raise InputError(
             "domain.length cannot be changed under tables sampled for the old one: give "
             f"{' and '.join(stale)} again too"
@@ -256,8 +263,11 @@ def _read_tables(
             f"{key} has {len(data[key])} row(s), but noise.realisations is {noise.realisations}"
         )
     shape = noise.realisations, clock.steps * clock.substeps, modes
-    if (key := "noise.increments") in sources:
+    if (key := _INCREMENTS) in sources:
         data[key] = increments.read_increments(sources[key], shape)
+    elif key in data and data[key].ndim == 2:
+        one_path = 1, *shape[1:]
+        data[key] = increments.fit_increments(data[key][None], one_path, f"the stored {key}")[0]
     elif key in data:
         data[key] = increments.fit_increments(data[key], shape, f"the stored {key}")
     return settings.model_copy(update={"initial": initial})

@@ -23,6 +23,7 @@ from parallel_sch.study.values import (
     Cells,
     Distinct,
     Drawable,
+    DrawableSize,
     FileName,
     Formula,
     NonNegative,
@@ -67,11 +68,12 @@ class Domain(Section):
 class Equation(Section):
     """Terms that may be added to the equation. The `particles` engine takes neither."""
 
-    viscosity: NonNegative = 0.0
-    """The viscosity μ."""
+    viscosity: DrawableSize = 0.0
+    """The viscosity μ. A formula of random parameters gives each realisation its own."""
     forcing: Formula | None = None
     """A term of your own, which is added to dm/dt. It is a formula in `x`, `t`, `u`, `u_x`, `u_xx`,
-    `u_xxx`, `m` and `strength`, and needs the `fourier` or `firedrake` engine."""
+    `u_xxx`, `m`, `strength` and the parameters, which may be random. It needs the `fourier` or
+    `firedrake` engine."""
 
 
 class Peakon(Section):
@@ -169,7 +171,7 @@ class Noise(Section):
     """A data table of x, with a further column for each mode."""
     strengths: Distinct[NonNegative] = Field(default=(1.0,), min_length=1)
     """The strengths ξ to run. Each multiplies all the modes. Strength 0 is computed only once,
-    unless the start is random."""
+    unless the start or the equation is random."""
     realisations: Whole = Field(default=1, ge=1, le=limits.MAX_MEMBERS)
     """The number of independent realisations at each strength."""
     seed: Whole = Field(default=0, ge=0, lt=2**63)
@@ -180,7 +182,8 @@ class Noise(Section):
     increments: FileName | None = None
     """Your own increments ΔW, of variance `noise.step`. Give a data table with a row for each step
     and a column for each mode, or an array shaped (realisation, step, mode). Any surplus is
-    ignored."""
+    ignored. If the start or the equation is random, a table of one path serves every realisation.
+    """
 
     @model_validator(mode="after")
     def _has_one_basis(self) -> Noise:

@@ -9,36 +9,21 @@ import keyword
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from parallel_sch.errors import InputError, nearest_hint
 from parallel_sch.study.expressions import FUNCTION_NAMES, Expression, names_in, parse
-from parallel_sch.study.limits import MAX_PARAMETERS
+from parallel_sch.study.laws import BETWEEN, FORMS, Law
+from parallel_sch.study.limits import MAX_PARAMETERS, MAX_SIZE
 
 Place = tuple[str | int, ...]
 
-_LAWS = {"normal": "[mean, deviation]", "lognormal": "[mean, deviation]", "uniform": "[low, high]"}
 _TAKEN = {"x", "t", "u", "u_x", "u_xx", "u_xxx", "m", "strength", "L", "alpha", "pi", "e"}
 _TAKEN |= {"highest", "lowest", "average", *FUNCTION_NAMES}
-
-
-class Law(NamedTuple):
-    """The distribution of a random parameter, with the two numbers that `_LAWS` names."""
-
-    kind: str
-    first: float
-    second: float
-
-    def draw(self, normals: np.ndarray) -> np.ndarray:
-        """The values at the same quantiles as those standard normals."""
-        from scipy.special import ndtr
-
-        if self.kind == "uniform":
-            return self.first + (self.second - self.first) * ndtr(normals)
-        values = self.first + self.second * normals
-        return np.exp(values) if self.kind == "lognormal" else values
+_INFINITIES = "inf", "+inf", "-inf"  # in quotes, where a formula may stand
+_FREE = {"erf"}  # A study of an earlier release may have a parameter of this name.
 
 
 @dataclass(frozen=True)
@@ -60,7 +45,7 @@ class Scope:
         if not random and isinstance(text, str) and (used := names_in(text) & self.random.keys()):
             raise InputError(
                 f"{key} uses the random parameter {min(used)}, which may stand only in the initial "
-                "condition, in events and in quantities".strip()
+                "condition, the viscosity, the forcing, events and quantities".strip()
             )
         names = [*variables, *(self.random if random else ())]
         return Expression(key, text, self.length, self.alpha, names, self.constants)
@@ -111,11 +96,13 @@ def _with_parameter(scope: Scope, name: str, value: Any) -> Scope:
             return replace(scope, random={**scope.random, name: formula})
     if not isinstance(value, dict):
         return replace(scope, constants={**scope.constants, name: _number(scope, key, value)})
-    ((kind, pair),) = value.items()
-    law = Law(kind, *(_number(scope, f"{key}.{kind}", part) for part in pair))
-    if law.second < (law.first if kind == "uniform" else 0):
-        rule = "low ≤ high" if kind == "uniform" else "a deviation of 0 or more"
-        raise InputError(f"{key}.{kind} must be {_LAWS[kind]}, with {rule}; it is {pair}")
+    (kind,) = value.keys() - {BETWEEN}
+    first, second = (_number(scope, f"{key}.{kind}", part) for part in value[kind])
+    law = Law(kind, first, second)
+    if BETWEEN in value:
+        low, high = (_number(scope, f"{key}.{BETWEEN}", end) for end in value[BETWEEN])
+        law = law._replace(between=(low, high))
+    law.check(key, value[kind])
     return replace(scope, random={**scope.random, name: law})
 
 
@@ -132,7 +119,7 @@ def _names(value: Any) -> set[str]:
 def _checked_name(name: Any) -> str:
     if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z]\w{0,63}", name, re.ASCII)):
         raise InputError(f"parameters must have names of letters, digits and _; one is {name!r}")
-    if name in _TAKEN or keyword.iskeyword(name):
+    if name in _TAKEN - _FREE or keyword.iskeyword(name):
         raise InputError(
             f"parameters.{name} would hide the {name} of formulas: choose another name"
         )
@@ -140,23 +127,51 @@ def _checked_name(name: Any) -> str:
 
 
 def _plain(name: str, value: Any) -> Any:
-    """A number, a formula, or a law with two of those."""
+    """A number, a formula, or a law with two of those and perhaps two ends."""
 
     def scalar(item: Any) -> Any:
         item = item.item() if isinstance(item, np.generic) else item
         is_number = isinstance(item, int | float) and not isinstance(item, bool)
-        if not (isinstance(item, str) or (is_number and abs(item) <= 1e15)):
-            laws = " or ".join(f"{{{kind} = {form}}}" for kind, form in _LAWS.items())
+        if not (isinstance(item, str) or (is_number and abs(item) <= MAX_SIZE)):
+            laws = " or ".join(f"{{{kind} = {form}}}" for kind, form in FORMS.items())
             raise InputError(
                 f"parameters.{name} must be a finite number, a formula, {laws}; it is {value!r:.80}"
             )
         return float(item) if is_number else item
 
-    if isinstance(value, Mapping) and len(value) == 1:
-        ((kind, pair),) = value.items()
-        if kind in _LAWS and isinstance(pair, list | tuple | np.ndarray) and len(pair) == 2:
-            return {kind: [*map(scalar, pair)]}
-    return scalar(value)
+    kinds = FORMS.keys() & value.keys() if isinstance(value, Mapping) else set()
+    if len(kinds) != 1 or not _is_pair(value[min(kinds)]):
+        return scalar(value)
+    (kind,) = kinds
+    if unknown := [str(key) for key in value if key not in (kind, BETWEEN)]:
+        hint = nearest_hint(unknown[0], [kind, BETWEEN])
+        raise InputError(f"unknown key parameters.{name}.{unknown[0]}; {hint}")
+    law = {kind: [*map(scalar, value[kind])]}
+    if value.get(BETWEEN) is not None:
+        law[BETWEEN] = _ends(f"parameters.{name}.{BETWEEN}", value[BETWEEN])
+    return law
+
+
+def _ends(key: str, given: Any) -> list[float | str]:
+    """Each is a formula or a number, which may be infinite."""
+    problem = InputError(f"{key} must be [low, high], such as [0, inf]; it is {given!r:.80}")
+    if not _is_pair(given):
+        raise problem
+    ends: list[float | str] = []
+    for end in given:
+        if isinstance(end, str):
+            ends.append(float(end) if end.strip() in _INFINITIES else end)
+        elif isinstance(end, int | float | np.integer | np.floating) and not isinstance(end, bool):
+            ends.append(float(str(end)))  # A huge whole number then becomes infinite.
+        else:
+            raise problem
+    return ends
+
+
+def _is_pair(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.shape == (2,)
+    return isinstance(value, list | tuple) and len(value) == 2
 
 
 def formulas_in(

@@ -1,5 +1,6 @@
-"""How each member starts: a function of standard normals, of which there may be none."""
+"""What each member draws before it starts: a function of standard normals, if there are any."""
 
+import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -15,8 +16,9 @@ from parallel_sch.model.profiles import MomentumProfile, PeakonProfile, Profile,
 from parallel_sch.model.projection import nodes
 from parallel_sch.study import schema
 from parallel_sch.study.expressions import Expression
+from parallel_sch.study.laws import Law
 from parallel_sch.study.limits import MAX_SIZE
-from parallel_sch.study.scope import Law, Scope
+from parallel_sch.study.scope import Scope
 
 _ROW = "initial.ensemble"  # the name of the normal that picks a row
 _DETAIL = 2**13  # of a profile that is made for each member
@@ -49,7 +51,15 @@ class Starts:
 
     @property
     def is_random(self) -> bool:
+        """Whether anything is drawn, for the wave or for any other use."""
         return bool(self.scope.random or self.initial.perturbation or self.initial.ensemble)
+
+    @cached_property
+    def has_random_profile(self) -> bool:
+        formulas = [*self.curves.values(), *itertools.chain(*self._peakons)]
+        names = {name for f in formulas if isinstance(f, Expression) for name in f.names}
+        uses_draws = not names.isdisjoint(self.scope.random)
+        return uses_draws or bool(self.initial.perturbation or self.initial.ensemble)
 
     def normals(self, realisations: ArrayLike) -> np.ndarray:
         """Shaped (realisation, name). Realisation j picks row j of `initial.ensemble`."""
@@ -99,7 +109,7 @@ class Starts:
 
     def each(self, normals: np.ndarray, make: Callable[[Profile], np.ndarray]) -> np.ndarray:
         """What `make` gives for each row's profile, or NaN if it has none."""
-        if not self.is_random:
+        if not self.has_random_profile:
             return np.tile(make(self.samples[0]), (len(normals), 1))
         with np.errstate(all="ignore"):
             rows = [make(profile) if profile else None for profile in map(self.profile, normals)]
@@ -118,7 +128,7 @@ class Starts:
         """The first few valid profiles."""
         count = _TRIES if self.ensemble is None else min(_TRIES, len(self.ensemble))
         found: list[Profile] = []
-        for normals in self.normals(range(count if self.is_random else 1)):
+        for normals in self.normals(range(count if self.has_random_profile else 1)):
             if len(found) < _SAMPLES and (profile := self.profile(normals)):
                 found.append(profile)
         if found:
@@ -126,7 +136,7 @@ class Starts:
         message = "the initial profile must be finite"
         if self.initial.peakons:
             message = "initial.peakons must all be finite and have different positions q, modulo L"
-        if self.is_random:
+        if self.has_random_profile:
             example = self.describe_realisation(0)
             message += f", but is not in any of {count} draws, such as {example}"
         raise InputError(message)

@@ -73,6 +73,8 @@ class Study:
     """The names that formulas may use."""
     formulas: Mapping[tuple[str | int, ...], str] = field(default_factory=dict)
     """By their place, the numbers that were given in terms of parameters, and so follow them."""
+    has_one_path: bool = False
+    """Whether `noise.increments` was given with no axis of realisations."""
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -120,7 +122,16 @@ class Study:
     def forcing(self) -> Expression | None:
         if self.equation.forcing is None:
             return None
-        return self.scope.expression("equation.forcing", self.equation.forcing, FORCING_NAMES)
+        return self.scope.expression(
+            "equation.forcing", self.equation.forcing, FORCING_NAMES, random=True
+        )
+
+    @cached_property
+    def random_viscosity(self) -> Expression | None:
+        """None if `equation.viscosity` is a number."""
+        if not isinstance(self.equation.viscosity, str):
+            return None
+        return self.scope.expression("equation.viscosity", self.equation.viscosity, (), random=True)
 
     def conserves_energy(self, strength: float) -> bool:
         """Whether the exact solution does."""
@@ -175,10 +186,16 @@ class Study:
         jets = (mode.jet(x) for mode in self.basis.values())
         return not any(np.ptp(jet[0]) or jet[1:].any() for jet in jets)
 
+    @property
+    def shares_path(self) -> bool:
+        """Whether one given path serves every realisation."""
+        return self.has_one_path and self.starts.is_random
+
     def path(self, realisation: int) -> Path:
         sizes = len(self.basis), self.clock.substeps
         if "noise.increments" in self.tables:
-            return GivenPath(*sizes, self.tables["noise.increments"][realisation])
+            row = 0 if self.shares_path else realisation
+            return GivenPath(*sizes, self.tables["noise.increments"][row])
         return SeededPath(*sizes, self.noise.seed, realisation, self.noise.step or self.time.step)
 
     # The members

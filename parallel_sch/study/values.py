@@ -70,6 +70,9 @@ Whole = Annotated[int, BeforeValidator(_number)]
 Positive = Annotated[Real, Field(gt=0), Field(ge=1e-15)]
 NonNegative = Annotated[Real, Field(ge=0)]
 Drawable = Annotated[Real, WrapValidator(_number_or_draw), PlainSerializer(lambda value: value)]
+DrawableSize = Annotated[
+    NonNegative, WrapValidator(_number_or_draw), PlainSerializer(lambda value: value)
+]
 Formula = Annotated[str, BeforeValidator(_formula)]
 FileName = Annotated[
     str,

@@ -30,6 +30,11 @@ class AccuracyIssue:
         return strength in where and quantity.partition("(")[0] in self.quantities
 
 
+def averages_over_paths(study: Study) -> bool:
+    """Whether errors that depend on the path can cancel in the statistics."""
+    return study.noise.realisations > 1 and not study.shares_path
+
+
 def sentences(issues: Iterable[AccuracyIssue]) -> list[str]:
     return [issue.text for issue in issues]
 

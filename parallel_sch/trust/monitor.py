@@ -14,7 +14,12 @@ import numpy as np
 from parallel_sch.diagnostics import Derived, declared
 from parallel_sch.study import Study
 from parallel_sch.trust import signs as families
-from parallel_sch.trust.issues import AccuracyIssue, affected_quantities, series_of
+from parallel_sch.trust.issues import (
+    AccuracyIssue,
+    affected_quantities,
+    averages_over_paths,
+    series_of,
+)
 from parallel_sch.trust.sign import TOLERANCE, Evidence, Sign
 from parallel_sch.trust.wording import at_strengths, percent
 
@@ -94,8 +99,8 @@ class AccuracyMonitor:
         return issues
 
     def _is_biased(self, sign: Sign, tally: _Tally) -> bool:
-        """Whether statistics suffer. Those of a single realisation are no better than its path."""
-        can_bias = sign.biases or self.study.noise.realisations == 1
+        """Whether statistics suffer. Those of a single path are no better than that path."""
+        can_bias = sign.biases or not averages_over_paths(self.study)
         return can_bias and tally.total > self._tolerance * tally.members
 
     def _quantities(self, sign: Sign) -> tuple[str, ...]:

@@ -15,6 +15,11 @@ STEP = "step"
 RESOLUTION = "resolution"
 
 
+def draw_names(study: Study) -> tuple[str, ...]:
+    """What a sign is helped by, if it looks at `Evidence.draws`."""
+    return tuple(f"parameter_{name}" for name in study.scope.random)
+
+
 @dataclass(frozen=True)
 class Evidence:
     """Some members of one strength, at the study's finest resolution."""
@@ -33,6 +38,12 @@ class Evidence:
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.values[name]
+
+    @property
+    def draws(self) -> dict[str, np.ndarray]:
+        """Each member's random parameters. There are none before the run."""
+        stored = zip(self.study.scope.random, draw_names(self.study), strict=True)
+        return {name: self.values[key] for name, key in stored if key in self.values}
 
     @property
     def dx(self) -> float:

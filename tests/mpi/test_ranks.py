@@ -16,6 +16,13 @@ from parallel_sch.runtime.mpi import aborting
 
 pytestmark = pytest.mark.mpi
 
+UNCERTAIN = {
+    "parameters.mu": {"lognormal": [-3, 0.5]},
+    "parameters.gamma": {"normal": [0.2, 0.2], "between": [0, 1]},
+    "equation": {"viscosity": "mu", "forcing": "-gamma * m"},
+    "noise.increments": np.random.default_rng(0).normal(0, 0.1, (40, 1)),
+}
+
 
 def test_each_group_holds_every_resolution_once(comm):
     with split(comm, make_teams([10, 20, 30], 2, False)) as place:
@@ -34,8 +41,9 @@ def test_each_group_holds_every_resolution_once(comm):
         {"noise.strengths": 0.1, "noise.realisations": 1},  # more groups than members
         {"solver.engine": "particles", "noise.basis": helpers.SINES},
         helpers.RANDOM | {"solver.engine": "fourier", "diagnostics.keep": "peakon_time"},
+        UNCERTAIN | {"solver.engine": "fourier"},
     ],
-    ids=["many", "varying", "lone", "particles", "random"],
+    ids=["many", "varying", "lone", "particles", "random", "uncertain"],
 )
 @pytest.mark.slow
 def test_any_layout_gives_the_bits_of_one_rank(comm, output, group_size, overrides):
@@ -111,6 +119,15 @@ def test_the_momentum_scheme_on_a_shared_mesh_matches_one_rank(comm, output, kin
     study = helpers.study(overrides | {"solver": {"engine": "firedrake", "scheme": "momentum"}})
     results = sch.run(study, output, comm=comm, group_size=comm.size)
     np.testing.assert_allclose(results["cells_61/u"][0, 0], sch.solve(study).u, atol=1e-9)
+
+
+@pytest.mark.firedrake
+def test_random_coefficients_on_a_shared_mesh_match_one_rank(comm, output):
+    study = helpers.study(UNCERTAIN | {"solver.engine": "firedrake", "domain.cells": 61})
+    results = sch.run(study, output, comm=comm, group_size=comm.size)
+    for j in range(study.noise.realisations):
+        alone = sch.solve(study, strength=study.noise.strengths[-1], realisation=j)
+        np.testing.assert_allclose(results["cells_61/u_final"][-1, j], alone.u_final, atol=1e-9)
 
 
 @pytest.mark.slow

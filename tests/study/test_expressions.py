@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from parallel_sch import InputError
-from parallel_sch.study.expressions import Expression
+from parallel_sch.study.expressions import FUNCTION_NAMES, Expression
 
 X = np.linspace(0.11, 0.89, 7)
 FUNCTIONS = "sin cos tan asin acos atan sinh cosh tanh sech exp log sqrt abs sign wrap".split()  # noqa: SIM905
@@ -96,3 +96,20 @@ def test_formulas_mean_what_they_do_in_python(text):
     expected = eval(text, {"x": X, "sin": np.sin, "tanh": np.tanh})
     np.testing.assert_allclose(jet(text)[0], expected, atol=1e-12)
     np.testing.assert_allclose(Expression("key", text, 40, 1)(x=X), expected, atol=1e-12)
+
+
+@pytest.mark.firedrake
+def test_every_function_in_ufl_follows_a_constant_that_changes():
+    import firedrake as fd
+
+    from parallel_sch.engines.firedrake.formulas import as_term
+
+    of_two = {"min", "max", "minimum", "maximum", "power", "pow"}
+    calls = [f"{name}(x, 0.5)" if name in of_two else f"{name}(x)" for name in FUNCTION_NAMES]
+    formula = Expression("f", " + ".join(calls), 40.0, 0.5)
+    constant = fd.Constant(0.5)
+    mesh = fd.UnitIntervalMesh(1, comm=fd.COMM_SELF)
+    form = as_term(formula, {"x": constant}, 40.0) * fd.dx(mesh, degree=1)
+    for x, expected in zip(X, formula(x=X), strict=True):
+        constant.assign(x)
+        assert fd.assemble(form) == pytest.approx(expected, rel=1e-13)

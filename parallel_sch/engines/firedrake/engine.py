@@ -17,6 +17,7 @@ from parallel_sch.engines.firedrake.system import MixedSystem
 from parallel_sch.errors import InputError, InputWarning
 from parallel_sch.model.outcome import Outcome
 from parallel_sch.study import Study, read_study
+from parallel_sch.study.coefficients import Coefficients
 
 _TRIAL_CELLS = 16  # on each rank
 
@@ -92,12 +93,13 @@ class FiredrakeEngine(MeshEngine):
         states: np.ndarray,
         increments: np.ndarray,
         first_step: int = 0,
-        strengths: np.ndarray | None = None,
+        coefficients: Coefficients | None = None,
     ) -> StepStatus:
         status = StepStatus.none(len(states))
+        coefficients = coefficients or Coefficients.typical(self.study, len(states))
         with _blaming_options(self.study, self._comm), options.alone_in_the_database(self._options):
             for member, state in enumerate(states):
-                self._system.strength.assign(0 if strengths is None else strengths[member])
+                self._system.begin_member(coefficients, member)
                 outcome, step = self._advance_member(state, increments[member], first_step)
                 if outcome != Outcome.OK:
                     status.reason[member] = outcome

@@ -27,6 +27,7 @@ _OPERATIONS = {name: getattr(ufl, name) for name in _SAME} | {
     "power": _power,
     "square": lambda a: a * a,
     "sech": lambda a: 1 / ufl.cosh(a),
+    "erf": lambda a: -ufl.erf(-a),  # UFL's erf takes a bare Constant for a literal, and fails.
     "log": ufl.ln,
     "abs": abs,
     "min": ufl.min_value,

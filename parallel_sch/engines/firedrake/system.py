@@ -9,6 +9,7 @@ from parallel_sch.engines.firedrake.equations import SCHEMES, Blocks, Step, Term
 from parallel_sch.engines.firedrake.formulas import as_term
 from parallel_sch.model.noise_kinds import Noise
 from parallel_sch.study import Study
+from parallel_sch.study.coefficients import Coefficients, forcing_parameters
 
 _FORCING_DEGREE = 5  # UFL's own estimate for a formula that is no polynomial can be huge.
 
@@ -19,14 +20,15 @@ def scheme_of(study: Study) -> str:
 
 
 def step_of(study: Study, u_old: Term, noise: Noise) -> Step:
-    viscosity = study.equation.viscosity
+    """Its viscosity is the study's typical one, until a member's own is assigned."""
+    (viscosity,) = Coefficients.typical(study, 1).viscosity
     return Step(
         u_old,
         noise,
         study.noise_kind,
         dt=fd.Constant(study.time.step),
         alpha=fd.Constant(study.domain.alpha),
-        viscosity=fd.Constant(viscosity) if viscosity else 0,
+        viscosity=fd.Constant(viscosity) if study.equation.viscosity else 0,
     )
 
 
@@ -53,7 +55,8 @@ class MixedSystem:
         self._noise = fd.Function(fd.VectorFunctionSpace(self.mesh, "CG", 1, dim=3))
         """V, V′ and V″."""
         self.time = fd.Constant(0)
-        self.strength = fd.Constant(0)
+        self._strength = fd.Constant(0)
+        self._parameters = {name: fd.Constant(0) for name in forcing_parameters(study)}
 
         self._step = self._step_with_forcing(study)
         self.measure = fd.dx(degree=_FORCING_DEGREE) if study.forcing else fd.dx
@@ -77,7 +80,12 @@ class MixedSystem:
         step = step_of(study, self._u_old, noise)
         if (formula := study.forcing) is None:
             return step
-        known = {"x": fd.SpatialCoordinate(self.mesh)[0], "t": self.time, "strength": self.strength}
+        known = {
+            "x": fd.SpatialCoordinate(self.mesh)[0],
+            "t": self.time,
+            "strength": self._strength,
+        }
+        known |= self._parameters
         length = study.domain.length
         return step._replace(forcing=lambda **fields: as_term(formula, known | fields, length))
 
@@ -88,6 +96,14 @@ class MixedSystem:
     def assembly(self, form: fd.Form) -> Assembly:
         """For a form in this system's functions, whose values it overwrites."""
         return Assembly(form, self.comm, self._set_at_random)
+
+    def begin_member(self, coefficients: Coefficients, member: int) -> None:
+        """They are Constants of the forms, so nothing is compiled again."""
+        self._strength.assign(coefficients.strength[member])
+        if isinstance(self._step.viscosity, fd.Constant):
+            self._step.viscosity.assign(coefficients.viscosity[member])
+        for name, constant in self._parameters.items():
+            constant.assign(coefficients.parameters[name][member])
 
     def begin_step(self, u: np.ndarray, noise: np.ndarray) -> None:
         """`noise` is shaped (node, derivative)."""
@@ -112,5 +128,5 @@ class MixedSystem:
         for function in self.unknowns, self._u_old, self._noise:
             values = function.dat.data_wo
             values[:] = self._random.random(values.shape)
-        for constant in self.time, self.strength:
+        for constant in self.time, self._strength, *self._parameters.values():
             constant.assign(self.comm.bcast(self._random.random()))

@@ -19,6 +19,7 @@ from parallel_sch.engines.fourier.fields import FourierFields
 from parallel_sch.model.outcome import Outcome
 from parallel_sch.model.profiles import Profile
 from parallel_sch.model.projection import nodes
+from parallel_sch.study.coefficients import Coefficients
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -36,7 +37,7 @@ class FourierEngine(Engine):
         super().__init__(study, cells, comm)
         self._waves = (cells + 1) // 2
         self._equations = Equations(study, cells)
-        self._coefficients = functools.cache(self._coefficients_for)
+        self._shared_table = functools.cache(self._table_for)
 
     @classmethod
     def batch_size(cls) -> int:
@@ -60,24 +61,26 @@ class FourierEngine(Engine):
         states: np.ndarray,
         increments: np.ndarray,
         first_step: int = 0,
-        strengths: np.ndarray | None = None,
+        coefficients: Coefficients | None = None,
     ) -> StepStatus:
         status = StepStatus.none(len(states))
-        strengths = np.zeros(len(states)) if strengths is None else strengths
+        coefficients = coefficients or Coefficients.typical(self.study, len(states))
         series = states.view(complex)
         together = max(_FEWEST_TOGETHER, _POINTS_TOGETHER // self.cells)
         with np.errstate(all="ignore"):
             for first in range(0, len(states), together):
                 rows = np.arange(first, min(first + together, len(states)))
                 u = series[rows]
+                own = self._equations.member_data(coefficients.take(rows))
                 for step in range(increments.shape[1]):
-                    data = self._equations.step_data(increments[rows, step], strengths[rows])
+                    data = self._equations.step_data(increments[rows, step], own)
                     outcomes = self._take_step(u, data, (first_step + step) * self.study.time.step)
                     if (has_failed := outcomes != 0).any():
                         status.reason[rows[has_failed]] = outcomes[has_failed]
                         status.failed[rows[has_failed]] = first_step + step
                         rows = rows[~has_failed]
                         u = u[~has_failed]
+                        own = own.take(~has_failed)
                         if not len(rows):
                             break
                 series[rows] = u
@@ -93,12 +96,11 @@ class FourierEngine(Engine):
         wanted = np.maximum(np.ceil(substep_rate * dt), 1)
         substeps = np.where(wanted <= _MAX_SUBSTEPS, wanted, 1).astype(int)
         lengths = dt / substeps[:, None]
-        distinct = sorted(set(substeps.tolist()))
-        tables = np.array([self._coefficients(count) for count in distinct])
-        which = np.searchsorted(distinct, substeps)
+        tables, which = self._tables(data.members.viscosity, substeps)
 
-        for taken in range(distinct[-1]):
-            rows = slice(None) if taken < distinct[0] else np.flatnonzero(substeps > taken)
+        fewest = substeps.min()
+        for taken in range(substeps.max()):
+            rows = slice(None) if taken < fewest else np.flatnonzero(substeps > taken)
             start = u[rows]
             h = lengths[rows]
             N = functools.partial(self._nonlinear, data.take(rows), time + taken * h, h)
@@ -116,5 +118,16 @@ class FourierEngine(Engine):
     ) -> np.ndarray:
         return self._equations.nonlinear(u, data, began + share * h)
 
-    def _coefficients_for(self, substeps: int) -> np.ndarray:
-        return etdrk4.coefficients(self._equations.decay, self.study.time.step / substeps)
+    def _tables(self, viscosity: np.ndarray, substeps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Those of ETDRK4, and which of them is each member's."""
+        if self.study.random_viscosity:
+            tables = etdrk4.tables(viscosity, self._equations.k, self.study.time.step / substeps)
+            return tables, np.arange(len(tables))
+        distinct = sorted(set(substeps.tolist()))
+        tables = np.array([self._shared_table(count) for count in distinct])
+        return tables, np.searchsorted(distinct, substeps)
+
+    def _table_for(self, substeps: int) -> np.ndarray:
+        viscosity = np.array([self.study.equation.viscosity], float)
+        h = np.array([self.study.time.step / substeps])
+        return etdrk4.tables(viscosity, self._equations.k, h)[0]

@@ -24,6 +24,8 @@ from parallel_sch.jit import compiled
 from parallel_sch.model.noise_kinds import Kind, Noise
 from parallel_sch.model.projection import nodes
 from parallel_sch.study import Study
+from parallel_sch.study.coefficients import Coefficients, forcing_parameters
+from parallel_sch.study.expressions import Expression
 
 _ACCURATE = 0.2  # The most that a rate of growth, times a sub-step, may be.
 _NEGLIGIBLE = 1e-14  # of the largest coefficient of a mode
@@ -33,10 +35,22 @@ _NUDGE = 1e-6  # in a field, for the forcing's derivative by a finite difference
 Fields = dict[str, np.ndarray]  # on the grid, by the names that a forcing has for them
 
 
+class MemberData(NamedTuple):
+    """What holds throughout a run, with a row for each member."""
+
+    viscosity: np.ndarray
+    forcing_parts: dict[str, np.ndarray]
+    """Those that depend on neither the time nor the wave, shaped (member, x) or (member, 1)."""
+
+    def take(self, rows: Any) -> MemberData:
+        parts = {name: values[rows] for name, values in self.forcing_parts.items()}
+        return MemberData(self.viscosity[rows], parts)
+
+
 class StepData(NamedTuple):
     """What holds throughout a step, with a row for each member."""
 
-    strength: np.ndarray
+    members: MemberData
     noise: np.ndarray
     """Shaped (member, term, x). There is a term for each role, of which advection comes first."""
     growth_rate: np.ndarray  # that the noise causes
@@ -44,25 +58,28 @@ class StepData(NamedTuple):
 
     def take(self, rows: Any) -> StepData:
         """As much as `Equations.nonlinear` needs for those members."""
-        return StepData(self.strength[rows], self.noise[rows], self.growth_rate)
+        return StepData(self.members.take(rows), self.noise[rows], self.growth_rate)
 
 
 class Equations:
     def __init__(self, study: Study, cells: int) -> None:
         self._study = study
-        self._forcing = study.forcing
+        self._forcing = None
+        self._forcing_parts: dict[str, Expression] = {}
+        if study.forcing:
+            steady = "x", "strength", *forcing_parameters(study)
+            self._forcing_parts, self._forcing = study.forcing.hoisted(steady)
         self._alpha = study.domain.alpha
         self._waves = (cells + 1) // 2
         self._points = dealiased_points(cells)
         self._x = nodes(self._points, study.domain.length)
-        self._k = 2 * np.pi / study.domain.length * np.arange(self._waves)
-        self._inverse_H = 1 / (1 + (self._alpha * self._k) ** 2)
-        self.decay = study.equation.viscosity * self._k**2
+        self.k = 2 * np.pi / study.domain.length * np.arange(self._waves)
+        self._inverse_H = 1 / (1 + (self._alpha * self.k) ** 2)
 
         # The Fourier multiplier that takes u to each field that the forcing names.
-        ik = 1j * self._k
+        ik = 1j * self.k
         symbols = {"u": ik**0, "u_x": ik, "u_xx": ik**2, "u_xxx": ik**3, "m": 1 / self._inverse_H}
-        names = self._forcing.names if self._forcing else set()
+        names = study.forcing.names if study.forcing else set()
         self._symbols = {name: symbol for name, symbol in symbols.items() if name in names}
 
         kind = study.noise_kind
@@ -75,21 +92,30 @@ class Equations:
         growth = ik if kind.advects else ik**0  # v stretches the wave, and other noise scales it.
         self._multipliers = np.array([*terms.values(), growth])
 
-    def step_data(self, increments: np.ndarray, strengths: np.ndarray) -> StepData:
+    def member_data(self, coefficients: Coefficients) -> MemberData:
+        numbers = {"strength": coefficients.strength, **coefficients.parameters}
+        columns = {name: values[:, None] for name, values in numbers.items()}
+        parts = {}
+        for name, part in self._forcing_parts.items():
+            values = part(x=self._x, **columns)
+            parts[name] = np.broadcast_to(values, (len(coefficients.strength), values.shape[-1]))
+        return MemberData(coefficients.viscosity, parts)
+
+    def step_data(self, increments: np.ndarray, members: MemberData) -> StepData:
         """However many modes there are, their sum costs one sparse product and one transform."""
         V = (self._modes @ increments.T).T if self._has_noise else None
         if V is None or not len(self._roles):
             no_terms = np.empty((len(increments), 0, 0))
             shift = None if V is None else V[:, 0].real
-            return StepData(strengths[:, None], no_terms, 0 * strengths, shift)
+            return StepData(members, no_terms, np.zeros(len(increments)), shift)
         v = V / self._study.time.step
         terms = self._on_grid(v[:, None] * self._multipliers)
-        return StepData(strengths[:, None], terms, growth_rate=_size(terms[:, -1]))
+        return StepData(members, terms, growth_rate=_size(terms[:, -1]))
 
     def translate(self, u: np.ndarray, data: StepData) -> None:
         """Constant transport noise is an exact shift."""
         if data.shift is not None:
-            compiled(kernels.translate)(u, data.shift * self._k[1])
+            compiled(kernels.translate)(u, data.shift * self.k[1])
 
     def nonlinear(self, u: np.ndarray, data: StepData, time: Any) -> np.ndarray:
         """N(u), for the coefficients of each member."""
@@ -103,7 +129,7 @@ class Equations:
         """N(u), and the sub-steps that each member needs in a unit of time."""
         wave = self._wave(u)
         speed, slope = compiled(kernels.extremes)(wave, data.noise, self._advects)
-        turning = speed * self._k[-1]  # of the shortest wave: the CFL condition
+        turning = speed * self.k[-1]  # of the shortest wave: the CFL condition
         growth = slope + data.growth_rate
         forcing = None
         if self._forcing:
@@ -132,17 +158,17 @@ class Equations:
         source_series = fft.rfft(source) if source.size else source.astype(complex)
         pair_series = fft.fft(wave, overwrite_x=True)
         N = np.empty_like(u)
-        compiled(kernels.combine)(pair_series, source_series, self._k, self._inverse_H, N)
+        compiled(kernels.combine)(pair_series, source_series, self.k, self._inverse_H, N)
         return N
 
     def _force(self, fields: Fields, data: StepData, time: Any) -> np.ndarray:
         assert self._forcing is not None
-        return self._forcing(x=self._x, t=np.asarray(time), strength=data.strength, **fields)
+        return self._forcing(t=np.asarray(time), **data.members.forcing_parts, **fields)
 
     def _wave(self, u: np.ndarray) -> np.ndarray:
         """u + i u_x on the grid."""
         series = np.empty((len(u), self._points), complex)
-        compiled(kernels.paired)(u, self._k, series)
+        compiled(kernels.paired)(u, self.k, series)
         return fft.ifft(series, norm="forward", overwrite_x=True)
 
     def _fields(self, u: np.ndarray, wave: np.ndarray) -> Fields:

@@ -12,31 +12,73 @@ With D = 0 this is the classical Runge-Kutta method. It is from Cox and Matthews
 differencing for stiff systems, 2002).
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from parallel_sch.jit import compiled
 
-_CONTOUR = np.exp(1j * np.pi * (np.arange(32) + 0.5) / 32)  # the upper half of a unit circle
-_E, _Q, _F1, _F2, _F3 = range(5)  # rows of the coefficients
+_E, _Q, _F1, _F2, _F3 = range(5)  # rows of a table
+_SMALL = 1.0  # Below this |z|, the φ-functions come from their series. Above it little cancels.
+_PHI3_SERIES = tuple(1 / math.factorial(n + 3) for n in reversed(range(17)))  # exact up to there
 
 
-def coefficients(decay: np.ndarray, h: float) -> np.ndarray:
-    """E, Q, f₁, f₂ and f₃, for D = `decay`.
+def tables(viscosity: np.ndarray, k: np.ndarray, h: np.ndarray) -> np.ndarray:
+    """E, Q, f₁, f₂ and f₃ for D = μk², with a table for each viscosity μ and its step h.
 
-    Their formulas cancel near z = 0. So each is averaged round a circle, as in Kassam and Trefethen
-    (Fourth-order time-stepping for stiff PDEs, 2005).
+    They are real, so each is given twice, to act on complex numbers as pairs of floats.
     """
-    z = -decay[:, None] * h + _CONTOUR
-    exp_z = np.exp(z)
-    Q = np.expm1(z / 2) / z
-    f1 = (exp_z * (4 - 3 * z + z * z) - 4 - z) / z**3
-    f2 = 2 * (exp_z * (z - 2) + 2 + z) / z**3
-    f3 = (exp_z * (4 - z) - 4 - 3 * z - z * z) / z**3
-    averaged = [h * values.mean(axis=1).real for values in (Q, f1, f2, f3)]
-    E = np.exp(-decay * h / 2)
-    return np.repeat([E, *averaged], 2, axis=1)  # They are real, so they act on pairs of floats.
+    result = np.empty((len(h), 5, 2 * len(k)))
+    compiled(_fill_tables)(viscosity, k, h, result)
+    return result
+
+
+def _fill_tables(
+    viscosity: np.ndarray, k: np.ndarray, steps: np.ndarray, result: np.ndarray
+) -> None:
+    """By the functions φⱼ(z) = Σ zⁿ/(n + j)!, which do not cancel near z = 0.
+
+    That form is as in Hochbruck and Ostermann (Exponential integrators, 2010).
+    """
+    E = np.empty(len(k))
+    phi1 = np.empty(len(k))
+    phi2 = np.empty(len(k))
+    phi3 = np.empty(len(k))
+    for number in range(len(steps)):
+        h = steps[number]
+        factor = -viscosity[number] * h
+
+        # The series is taken for every wave, as a loop without branches vectorises.
+        for n in range(len(k)):
+            z = max(factor * k[n] * k[n], -_SMALL)
+            total = 0.0
+            for term in _PHI3_SERIES:
+                total = total * z + term
+            phi3[n] = total
+            phi2[n] = 1 / 2 + z * phi3[n]
+            phi1[n] = 1 + z * phi2[n]
+            E[n] = math.sqrt(1 + z * phi1[n])
+        for n in range(len(k)):
+            z = factor * k[n] * k[n]
+            if z < -_SMALL:
+                E[n] = math.exp(z / 2)
+                phi1[n] = (E[n] * E[n] - 1) / z
+                phi2[n] = (phi1[n] - 1) / z
+                phi3[n] = (phi2[n] - 1 / 2) / z
+
+        table = result[number]
+        for n in range(len(k)):
+            Q = h * phi1[n] / (1 + E[n])
+            f1 = h * (phi1[n] - 3 * phi2[n] + 4 * phi3[n])
+            f2 = h * (2 * phi2[n] - 4 * phi3[n])
+            f3 = h * (4 * phi3[n] - phi2[n])
+            for place in 2 * n, 2 * n + 1:
+                table[_E, place] = E[n]
+                table[_Q, place] = Q
+                table[_F1, place] = f1
+                table[_F2, place] = f2
+                table[_F3, place] = f3
 
 
 def step(

@@ -32,6 +32,7 @@ from parallel_sch.jit import check_processor, compiled, vector_bits
 from parallel_sch.model.peakon_fields import Labels, PeakonFields
 from parallel_sch.model.peakons import momenta
 from parallel_sch.model.profiles import Profile
+from parallel_sch.study.coefficients import Coefficients
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -104,7 +105,7 @@ class ParticleEngine(Engine):
         states: np.ndarray,
         increments: np.ndarray,
         first_step: int = 0,
-        strengths: np.ndarray | None = None,
+        coefficients: Coefficients | None = None,
     ) -> StepStatus:
         cores = np.ascontiguousarray(self._distinct(self._layout.cores(states)))
         if self._translates:

@@ -12,6 +12,7 @@ from parallel_sch.engines.lanes import allocate
 from parallel_sch.engines.simd import kernel, operators
 from parallel_sch.engines.simd.noise import noise_stencils
 from parallel_sch.jit import check_processor, compiled, vector_bits
+from parallel_sch.study.coefficients import Coefficients
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -42,7 +43,7 @@ class SimdEngine(MeshEngine):
         states: np.ndarray,
         increments: np.ndarray,
         first_step: int = 0,
-        strengths: np.ndarray | None = None,
+        coefficients: Coefficients | None = None,
     ) -> StepStatus:
         width = self._width(len(states))
         work, noise = self._arrays(width)
@@ -53,9 +54,13 @@ class SimdEngine(MeshEngine):
             increments = functools.reduce(np.add, terms)
         increments = np.ascontiguousarray(increments)
 
+        coefficients = coefficients or Coefficients.typical(self.study, len(states))
+        dx = self.study.domain.length / self.cells
+        diffusion = coefficients.viscosity * self.study.time.step / dx**2
+
         failures = np.zeros((len(states), 2))
         advance = compiled(kernel.advance, f"{width}_{self._variant}")
-        advance(self._scheme, work, stencils, noise, states, increments, failures)
+        advance(self._scheme, work, stencils, noise, states, increments, diffusion, failures)
         status = StepStatus.none(len(states))
         if failures.any():
             reason, step = failures.T

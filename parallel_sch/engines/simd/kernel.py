@@ -58,13 +58,14 @@ def advance(
     noise: np.ndarray | None,
     states: np.ndarray,
     increments: np.ndarray,
+    diffusion: np.ndarray,
     failures: np.ndarray,
 ) -> None:
     """Advance the states, a vector at a time. `increments` is shaped (member, step, mode).
 
     With constant noise it has one mode, which is V / 2Δx. Otherwise it holds ξ ΔW, and `noise` is
-    room for the sum of the `stencils`. A row of `failures` gets a member's Outcome and the step at
-    which it failed.
+    room for the sum of the `stencils`. `diffusion` is each member's μΔt / Δx². A row of `failures`
+    gets a member's Outcome and the step at which it failed.
     """
     width = width_of(work.u)
     for first in range(0, len(states), width):
@@ -72,6 +73,7 @@ def advance(
         for lane in range(width):  # Spare lanes repeat the last member.
             fill_lane(work.u, lane, states[min(first + lane, last)])
             fill_lane(work.failures, lane, failures[min(first + lane, last)])
+            put(work.diffusion, 0, lane, diffusion[min(first + lane, last)])
         for step in range(increments.shape[1]):
             for lane in range(width):
                 for mode in range(increments.shape[2]):
@@ -125,7 +127,7 @@ def _take_step(
         if iteration == 1:
             round_off = error * _SINGLE_ROUND_OFF
         converged = _is_converged(
-            scheme, iteration, last_update, error, previous, round_off, size, top - bottom
+            work, iteration, last_update, error, previous, round_off, size, top - bottom
         )
         corrected = active
         finite = error <= _LARGEST_RESIDUAL
@@ -147,7 +149,7 @@ def _take_step(
 
 @inner
 def _is_converged(
-    scheme: Scheme,
+    work: Work,
     iteration: int,
     last_update: int,
     error: Vector,
@@ -167,7 +169,7 @@ def _is_converged(
     elif 1 < iteration <= last_update:
         converged = converged & (round_off <= limit) & (size > _LEAST_UPDATED)
     elif iteration > last_update + 1:  # Two residuals in double show if round-off is reached.
-        floor = _LIMIT + _VISCOUS_ROUND_OFF * scheme.diffusion
+        floor = single(_LIMIT + _VISCOUS_ROUND_OFF * load(work.diffusion, 0))
         is_small = error <= size * floor + _SMALLEST_RESIDUAL
         converged = converged | (is_small & (error > previous * STALLED))
     return converged

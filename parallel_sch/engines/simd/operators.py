@@ -24,7 +24,6 @@ class Scheme(NamedTuple):
     decay: float  # θ
     laps: float  # 1 / (1 − θ^N): the sum over all trips round the domain
     powers: np.ndarray  # θ^k, until it is negligible
-    diffusion: float  # μΔt / Δx²
     is_viscous: Flag
     advects: Flag  # whether the noise does
 
@@ -39,6 +38,7 @@ class Work(NamedTuple):
     held: np.ndarray  # corrections that have not yet been added to the midpoint
     backward_weight: np.ndarray
     forward_weight: np.ndarray
+    diffusion: np.ndarray  # one row: μΔt / Δx²
     increments: np.ndarray  # a row for each mode
     mixed: np.ndarray  # the same for each local shape of the modes
     failures: np.ndarray  # the Outcome, and the step at which it came
@@ -59,8 +59,7 @@ def scheme(study: Study, cells: int) -> Scheme:
         decay=decay,
         laps=1 / (1 - decay**cells),
         powers=powers[np.abs(powers) > NEGLIGIBLE].astype(np.float32),
-        diffusion=study.equation.viscosity * step / dx**2,
-        is_viscous=_flag(study.equation.viscosity > 0),
+        is_viscous=_flag(bool(study.equation.viscosity)),
         advects=_flag(study.noise_kind.advects),
     )
 
@@ -78,6 +77,7 @@ def work_arrays(cells: int, modes: int, width: int) -> Work:
         held=allocate(cells, width, np.float32),
         backward_weight=allocate(cells, width, np.float32),
         forward_weight=allocate(cells, width, np.float32),
+        diffusion=allocate(1, width, np.float64),
         increments=allocate(modes, width, np.float64),
         mixed=allocate(modes, width, np.float64),
         failures=allocate(2, width, np.float64),

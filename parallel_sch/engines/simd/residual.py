@@ -55,6 +55,8 @@ def sweep(
     cells = len(work.u)
     zero = filled(start, 0.0)
     helmholtz = start
+    viscous_weight = in_precision_of(start, 3.0 * load(work.diffusion, 0))
+    at_rest = _under_the_root(work)
     top = bottom = single(load(work.u, 0))
 
     # A stencil slides along the mesh. Its right, middle and left are the nodes j, j − 1 and j − 2.
@@ -89,7 +91,7 @@ def sweep(
             product = v_mid * total
         r_F = fma(right_square + left_square, slope_weight, product)
         if len(scheme.is_viscous):
-            local = fma(v_mid - v_left - rise, 3 * scheme.diffusion, local)
+            local = fma(v_mid - v_left - rise, viscous_weight, local)
 
         # There too: advection by U = w Δt + V, and r_G. They add to the source at all three nodes.
         if noise is None:
@@ -111,7 +113,7 @@ def sweep(
             source_left = fma(r_G, 4.0, source_mid)
             source_mid = r_G - r_F
         if kind == AT_U:  # Here its square root and division cost nothing: no other sum needs them.
-            _store_weights(scheme, work, right, single(w), single(shift))
+            _store_weights(scheme, work, right, single(w), single(shift), at_rest)
             top = larger(single(w), top)
             bottom = smaller(single(w), bottom)
 
@@ -146,21 +148,30 @@ def factorise(
 ) -> tuple[Vector, Vector]:
     """At the present w. Returns max w and min w."""
     top = bottom = single(load(work.midpoint, 0))
+    at_rest = _under_the_root(work)
     for i in range(len(work.u)):
         if noise is not None and len(scheme.advects):
             shift = load(noise, 4 * i)
         w = single(load(work.midpoint, i))
-        _store_weights(scheme, work, i, w, single(shift))
+        _store_weights(scheme, work, i, w, single(shift), at_rest)
         top = larger(w, top)
         bottom = smaller(w, bottom)
     return top, bottom
 
 
 @inner
-def _store_weights(scheme: Scheme, work: Work, i: int, w: Vector, shift: Vector) -> None:
+def _under_the_root(work: Work) -> Vector:
+    """The part of the root in the weights that does not depend on the speed."""
+    return single(1 / 3 + 2.0 * load(work.diffusion, 0))
+
+
+@inner
+def _store_weights(
+    scheme: Scheme, work: Work, i: int, w: Vector, shift: Vector, at_rest: Vector
+) -> None:
     """2 / (1 + √(c² + 1/3 + 2μΔt/Δx²) ∓ c), which are exact if c = U / 2Δx is uniform."""
     speed = fma(w, scheme.courant, shift)
-    centre = sqrt(fma(speed, speed, 1 / 3 + 2 * scheme.diffusion)) + 1.0
+    centre = sqrt(fma(speed, speed, at_rest)) + 1.0
     ahead = centre + speed
     behind = centre - speed
     scale = 2.0 / (ahead * behind)

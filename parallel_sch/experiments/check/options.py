@@ -7,8 +7,9 @@ import numpy as np
 from parallel_sch.engines import build_engine, catalogue
 from parallel_sch.model.outcome import describe_failure
 from parallel_sch.simulation.paths import Increments
-from parallel_sch.simulation.time_loop import TimeLoop
+from parallel_sch.simulation.time_loop import TimeLoop, starting_states
 from parallel_sch.study import Study
+from parallel_sch.study.coefficients import Coefficients
 from parallel_sch.trust import AccuracyIssue
 from parallel_sch.trust.issues import affected_quantities
 
@@ -27,9 +28,10 @@ def issues_of_options(study: Study, steps: int) -> Iterator[AccuracyIssue]:
     if not steps:
         return
     engine = build_engine(study)
-    states = engine.initial_states(study.starts.normals([0]))
-    strengths = np.array([max(study.noise.strengths)])
-    loop = TimeLoop(engine, states, strengths, Increments(study, [0]))
+    normals = study.starts.normals([0])
+    states, _ = starting_states(engine, normals)
+    coefficients = Coefficients.of(study, np.array([max(study.noise.strengths)]), normals)
+    loop = TimeLoop(engine, states, coefficients, Increments(study, [0]))
     for _ in loop.blocks(steps):
         pass
     if failure := describe_failure(loop.status.reason[0], loop.status.failed[0] * study.time.step):

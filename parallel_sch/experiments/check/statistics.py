@@ -17,6 +17,7 @@ from parallel_sch.experiments.check.differences import scales
 from parallel_sch.experiments.check.trial import Trial, Variant
 from parallel_sch.study import Member, Study
 from parallel_sch.trust import AccuracyIssue
+from parallel_sch.trust.issues import averages_over_paths
 from parallel_sch.trust.sign import RESOLUTION, STEP
 from parallel_sch.trust.wording import at_strengths
 
@@ -40,14 +41,13 @@ def sifted(
     def biased(among: Iterable[AccuracyIssue]) -> set[float]:
         return {xi for issue in among for xi in issue.biased}
 
+    if not averages_over_paths(study):
+        return issues
     certain = biased(signs) | biased(d for d in issues if d.cause not in _SHUFFLING)
     cleared = set()
     seconds = _SECONDS
     for strength in sorted(biased(issues) - certain):
-        if (
-            study.noise.strengths.index(strength) != study.deterministic_index
-            and study.noise.realisations > 1
-        ):
+        if study.noise.strengths.index(strength) != study.deterministic_index:
             refines = strength in biased(d for d in issues if d.cause == RESOLUTION)
             holds, spent = _statistics_hold(study, strength, refines, tolerance, seconds)
             seconds -= spent

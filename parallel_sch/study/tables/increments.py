@@ -13,7 +13,7 @@ Shape = tuple[int, int, int]  # realisations, steps, modes
 
 
 def read_increments(source: Any, shape: Shape) -> np.ndarray:
-    """Increments shaped (realisation, step, mode). The source may hold more than is needed."""
+    """Shaped (realisation, step, mode), or (step, mode) as the source is. It may hold more."""
     table = load("noise.increments", source, shape[2])
     if table.values.ndim == 3:
         return fit_increments(table.values, shape, table.source)
@@ -23,7 +23,7 @@ def read_increments(source: Any, shape: Shape) -> np.ndarray:
             f"not {table.values.shape}"
         )
     table = _one_path(replace(table, values=table.values.reshape(len(table.values), -1)), shape)
-    return fit_increments(table.values[None], shape, table.place(-1))
+    return fit_increments(table.values[None], (1, *shape[1:]), table.place(-1))[0]
 
 
 def fit_increments(table: np.ndarray, shape: Shape, source: str) -> np.ndarray:

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parallel_sch.model.outcome import REASONS, Outcome
+from parallel_sch.model.outcome import BAD_DRAWS, REASONS
 from parallel_sch.study import Study
+from parallel_sch.study.coefficients import has_random_equation
 from parallel_sch.trust import advice
 from parallel_sch.trust.measures import energy_drift
 from parallel_sch.trust.sign import Evidence, Sign
 
-_FAILURES = [reason for reason in REASONS if reason != Outcome.BAD_DRAW]
+_FAILURES = [reason for reason in REASONS if reason not in BAD_DRAWS]
 
 
 def declare(study: Study) -> Iterator[Sign]:
@@ -21,12 +22,13 @@ def declare(study: Study) -> Iterator[Sign]:
         "Members failed{where}, so the statistics of the rest may be biased",
         advice.smaller_step(study),
     )
+    drawn = "profile or equation" if has_random_equation(study) else "profile"
     yield Sign(
         "invalid draws",
         ("failure_reason",),
-        lambda evidence: _any(evidence["failure_reason"] == Outcome.BAD_DRAW),
-        "Some draws give no valid profile, so the statistics are those of the rest",
-        "laws under which every draw is valid, such as a lognormal one for a width",
+        lambda evidence: _any(np.isin(evidence["failure_reason"], BAD_DRAWS)),
+        f"Some draws give no valid {drawn}, so the statistics are those of the rest",
+        "laws under which every draw is valid, such as a lognormal or a truncated one",
     )
     if any(map(study.conserves_energy, study.noise.strengths)):
         yield Sign(

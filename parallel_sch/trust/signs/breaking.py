@@ -7,8 +7,9 @@ import numpy as np
 
 from parallel_sch.engines.catalogue import method_of
 from parallel_sch.study import Study
+from parallel_sch.study.coefficients import viscosity_of
 from parallel_sch.trust import advice, names
-from parallel_sch.trust.sign import Evidence, Sign
+from parallel_sch.trust.sign import Evidence, Sign, draw_names
 
 _POINTS = 2**13  # at which the slope of the profile is looked at
 _PARTICLES = 4096  # by which the sign of its momentum is found
@@ -26,7 +27,7 @@ def declare(study: Study) -> Iterator[Sign]:
             "The wave has broken on a mesh{where}, and after that even meshes that agree can be "
             "far from the true solution",
             advice.past_breaking(study),
-            helped_by=("breaking_rate",),
+            helped_by=("breaking_rate", *draw_names(study)),
             explains=(
                 names.WAVE_TOO_NARROW,
                 names.PEAK_TOO_SHARP,
@@ -51,7 +52,8 @@ def _breaks(evidence: Evidence) -> np.ndarray:
         delay = np.fmin(delay, 1 / evidence["breaking_rate"])
     if not (evidence.is_assigned or study.equation.viscosity or study.starts.is_random):
         delay[:, 0] = np.fmin(delay[:, 0], _delay_of_profile(study))
-    is_unresolved = -evidence["min_slope"] * evidence.dx**2 > study.equation.viscosity
+    viscosity = np.reshape(viscosity_of(study, evidence.draws), (-1, 1))
+    is_unresolved = -evidence["min_slope"] * evidence.dx**2 > viscosity
     breaks = ((times + delay <= times[-1]) & is_unresolved).any(axis=-1)
     return breaks & (evidence.is_assigned or _can_break(study))
 

@@ -5,7 +5,8 @@ runs agree with it, so only the data themselves can show the error.
 """
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +15,10 @@ from parallel_sch.model import peakons
 from parallel_sch.model.profiles import Profile
 from parallel_sch.model.projection import gauss_rule, nodes
 from parallel_sch.study import Study
+from parallel_sch.study.coefficients import Draws, forcing_parameters
 from parallel_sch.trust import advice, names
 from parallel_sch.trust.measures import wave_size
-from parallel_sch.trust.sign import Sign
+from parallel_sch.trust.sign import Evidence, Sign, draw_names
 
 # Data are looked at on a power of 3 points, onto whose long waves no round wavenumber aliases.
 _FEWEST_POINTS = 3**9
@@ -28,6 +30,7 @@ _FEWEST_PARTS = 4  # into which a step is divided
 _FEWEST_PARTS_IN_ALL = 2048  # and the whole run
 _GAUSS_POINTS = 3  # in each of those parts
 _VALUES_TOGETHER = 2**20  # of a forcing, in memory at once
+_DRAWS = 8  # of a random forcing, that are looked at
 _GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly, and never repeat with a wave.
 
 
@@ -44,19 +47,56 @@ def declare(study: Study) -> Iterator[Sign]:
         yield Sign(
             "forcing aliased",
             (),
-            lambda evidence: forcing_error_in_space(study, evidence.strength),
+            functools.partial(_for_each_draw, forcing_error_in_space),
             "The forcing has waves shorter than two cells, which are lost or aliased to longer "
             "ones, so u may be off by {size}",
             advice.finer_resolution(study),
+            helped_by=draw_names(study),
         )
     if study.forcing and "t" in study.forcing.names:
         yield Sign(
             "forcing too brief",
             (),
-            lambda evidence: forcing_error_in_time(study, evidence.strength),
+            functools.partial(_for_each_draw, forcing_error_in_time),
             "The forcing changes too much within a step, so u may be off by {size}",
             advice.smaller_step(study),
+            helped_by=draw_names(study),
         )
+
+
+class Forcing(NamedTuple):
+    """The forcing of one member."""
+
+    study: Study
+    strength: float
+    parameters: tuple[tuple[str, float], ...]  # the random ones, in a form that can be hashed
+
+    def at(self, x: np.ndarray, t: np.ndarray, fields: Mapping[str, np.ndarray]) -> np.ndarray:
+        assert self.study.forcing is not None
+        numbers = {"strength": self.strength, **dict(self.parameters)}
+        return np.nan_to_num(self.study.forcing(x=x, t=t, **numbers, **fields))
+
+
+def some_forcings(study: Study, strength: float, draws: Draws | None = None) -> list[Forcing]:
+    """Those of the first few members with these draws, or else of the study's first few."""
+    names = forcing_parameters(study)
+    if not names:
+        return [Forcing(study, strength, ())]
+    if not draws:
+        rows = study.tables.get("initial.ensemble")
+        normals = study.starts.normals(range(_DRAWS if rows is None else min(_DRAWS, len(rows))))
+        draws = study.starts.parameters(normals)
+    values = np.column_stack([draws[name][:_DRAWS] for name in names])
+    return [Forcing(study, strength, tuple(zip(names, row, strict=True))) for row in values]
+
+
+def mean_error(error: Callable[[Forcing], float], study: Study, strength: float) -> float:
+    return float(np.mean([error(forcing) for forcing in some_forcings(study, strength)]))
+
+
+def _for_each_draw(error: Callable[[Forcing], float], evidence: Evidence) -> np.ndarray:
+    forcings = some_forcings(evidence.study, evidence.strength, evidence.draws)
+    return np.array([error(forcing) for forcing in forcings])
 
 
 @functools.lru_cache(maxsize=16)
@@ -65,7 +105,7 @@ def profile_error(study: Study) -> float:
 
     That part shows in the solution's own spectrum, where other signs find it.
     """
-    if is_exact_in_space(study) or (study.starts.is_level and not study.starts.is_random):
+    if is_exact_in_space(study) or (study.starts.is_level and not study.starts.has_random_profile):
         return 0.0
     hidden = []
     for profile in study.starts.samples:
@@ -97,9 +137,10 @@ def _errors_at_the_start(study: Study, profile: Profile) -> list[float]:
     return errors
 
 
-@functools.lru_cache(maxsize=16)
-def forcing_error_in_space(study: Study, strength: float) -> float:
+@functools.lru_cache(maxsize=16 * _DRAWS)
+def forcing_error_in_space(forcing: Forcing) -> float:
     """What the forcing's short waves would add to u, and what their aliases add in their place."""
+    study = forcing.study
     if not (study.forcing and "x" in study.forcing.names):
         return 0.0
     cells = max(study.domain.cells)
@@ -113,9 +154,8 @@ def forcing_error_in_space(study: Study, strength: float) -> float:
 
     lost = np.zeros(len(x))
     wave = np.abs(np.fft.fft(fields["u"], norm="forward"))
-    for time, duration in zip(*_telling_times(study, strength), strict=True):
-        forcing = np.nan_to_num(study.forcing(x=x, t=time, strength=strength, **fields))
-        series = np.fft.fft(forcing, norm="forward")
+    for time, duration in zip(*_telling_times(forcing), strict=True):
+        series = np.fft.fft(forcing.at(x, time, fields), norm="forward")
         error = np.where(is_held, 0, series)
         aliased = np.zeros_like(series)
         np.add.at(aliased, aliases, error)
@@ -124,14 +164,15 @@ def forcing_error_in_space(study: Study, strength: float) -> float:
     return _relative_error(study, lost, wave)
 
 
-@functools.lru_cache(maxsize=16)
-def forcing_error_in_time(study: Study, strength: float) -> float:
+@functools.lru_cache(maxsize=16 * _DRAWS)
+def forcing_error_in_time(forcing: Forcing) -> float:
     """The largest error in the forcing's integral from t = 0, as the steps work it out."""
+    study = forcing.study
     if not (study.forcing and "t" in study.forcing.names):
         return 0.0
     shares, weights = np.array(method_of(study).forcing_rule).T
-    stepped = _integrals_by_step(study, strength, shares, weights)
-    exact = _integrals_by_step(study, strength, *_fine_rule(study))
+    stepped = _integrals_by_step(forcing, shares, weights)
+    exact = _integrals_by_step(forcing, *_fine_rule(study))
     totals = np.zeros((2, 1, _PLACES))
     largest = np.zeros(2)
     for by_steps, integrals in zip(stepped, exact, strict=True):
@@ -142,13 +183,14 @@ def forcing_error_in_time(study: Study, strength: float) -> float:
     return float(min(error / size, 1))
 
 
-def _telling_times(study: Study, strength: float) -> tuple[np.ndarray, np.ndarray]:
+def _telling_times(forcing: Forcing) -> tuple[np.ndarray, np.ndarray]:
     """A few times at which the forcing is strong, and how long each of them stands for."""
+    study = forcing.study
     assert study.forcing is not None
     if "t" not in study.forcing.names:
         return np.zeros(1), np.array([study.time.end])
     times = (np.arange(_FEWEST_POINTS) + 0.5) * study.time.end / _FEWEST_POINTS
-    sizes = np.abs(_forcing_at(study, strength, times)).mean(axis=1) + np.finfo(float).tiny
+    sizes = np.abs(_forcing_at(forcing, times)).mean(axis=1) + np.finfo(float).tiny
     quantiles = (np.arange(_TIMES) + 0.5) / _TIMES
     chosen = np.searchsorted(np.cumsum(sizes), quantiles * sizes.sum())
     return times[chosen], study.time.end / _TIMES * sizes.mean() / sizes[chosen]
@@ -163,24 +205,25 @@ def _fine_rule(study: Study) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _integrals_by_step(
-    study: Study, strength: float, shares: np.ndarray, weights: np.ndarray
+    forcing: Forcing, shares: np.ndarray, weights: np.ndarray
 ) -> Iterator[np.ndarray]:
     """Of the forcing by that rule, in blocks shaped (step, place)."""
+    study = forcing.study
     block = max(1, _VALUES_TOGETHER // (_PLACES * len(_fine_rule(study)[0])))
     for first in range(0, study.clock.steps, block):
         steps = np.arange(first, min(first + block, study.clock.steps))
         times = (steps[:, None] + shares) * study.time.step
-        yield study.time.step * weights @ _forcing_at(study, strength, times)
+        yield study.time.step * weights @ _forcing_at(forcing, times)
 
 
-def _forcing_at(study: Study, strength: float, times: np.ndarray) -> np.ndarray:
+def _forcing_at(forcing: Forcing, times: np.ndarray) -> np.ndarray:
     """On the starting wave, with a new last axis for a few places."""
-    assert study.forcing is not None
+    study = forcing.study
     x = _fine_grid(study)
     chosen = (np.arange(_PLACES) * _GOLDEN % 1 * len(x)).astype(int)
     fields = {name: values[chosen] for name, values in _starting_fields(study).items()}
-    values = study.forcing(x=x[chosen], t=times[..., None], strength=strength, **fields)
-    return np.broadcast_to(np.nan_to_num(values), (*times.shape, _PLACES))
+    values = forcing.at(x[chosen], times[..., None], fields)
+    return np.broadcast_to(values, (*times.shape, _PLACES))
 
 
 @functools.lru_cache(maxsize=1)
