@@ -4,6 +4,7 @@ import warnings
 from pathlib import Path
 
 from benchmarks.cloning import cloned
+from benchmarks.coefficients import coefficients
 from benchmarks.doubts import doubts
 from benchmarks.estimates import gains, sampled
 from benchmarks.firedrake_speed import firedrake
@@ -18,9 +19,10 @@ from benchmarks.speed import speed
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # Many cases are too coarse on purpose.
-    measures = speed, firedrake, precision, rival, overheads, resources, leaks, scaling
-    others = sleepers, projection, doubts, honesty, gains, sampled, cloned
-    parts = {part.__name__: part for part in (*measures, *others)}
+    speeds = speed, firedrake, coefficients, precision, rival
+    costs = overheads, resources, leaks, scaling, sleepers, projection
+    answers = doubts, honesty, gains, sampled, cloned
+    parts = {part.__name__: part for part in (*speeds, *costs, *answers)}
     chosen = sys.argv[1:] or list(parts)
     if not set(chosen) <= set(parts):
         sys.exit(f"usage: tools/benchmark [{' | '.join(parts)}]...")
