@@ -14,9 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 import parallel_sch as sch
-from benchmarks.questions import draw_question
+from benchmarks.questions import draw_question, draw_uncertain_question
 
-QUESTIONS, SEED = 500, 2
+SEED = 2
+_GENERAL = 500  # questions. The rest have truncated laws, random coefficients or given paths.
+QUESTIONS = _GENERAL + 150
 _PATIENCE = 120  # seconds, after which a question counts as not met
 _FAR = 3  # half-widths
 
@@ -35,7 +37,8 @@ class Trial(NamedTuple):
 
 def trial(seed: int, number: int) -> Trial:
     warnings.simplefilter("ignore")
-    question = draw_question(seed, number)
+    draw = draw_question if number < _GENERAL else draw_uncertain_question
+    question = draw(seed, number)
     tolerances = question.absolute, question.relative
     found = sch.estimate(question.study, question.quantity, *tolerances, max_time=_PATIENCE)
     (own,) = found.findings
@@ -56,13 +59,9 @@ def trial(seed: int, number: int) -> Trial:
 def _by_chance(trial: Trial) -> str:
     if math.isnan(trial.chance):
         return "no event"
-    return (
-        "over 1e-2"
-        if trial.chance > 1e-2
-        else "1e-2 to 1e-5"
-        if trial.chance > 1e-5
-        else "1e-5 to 1e-8"
-    )
+    if trial.chance > 1e-2:
+        return "over 1e-2"
+    return "1e-2 to 1e-5" if trial.chance > 1e-5 else "1e-5 to 1e-8"
 
 
 def _row(name: str, trials: list[Trial]) -> str:

@@ -4,15 +4,17 @@ Most pair one of `sources.py` with one of `forms.py`. The rest have closed forms
 """
 
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 import parallel_sch as sch
+from benchmarks import uncertain
 from benchmarks.dice import Dice
 from benchmarks.forms import FORMS_AT_THE_END, FORMS_OF_A_PATH
-from benchmarks.sources import SOURCES, draw_clock, draw_hump, draw_pulse
+from benchmarks.sources import SOURCES, Source, draw_clock, draw_hump, draw_pulse
 
 
 class Question(NamedTuple):
@@ -27,8 +29,10 @@ class Question(NamedTuple):
     """Of the event that the quantity is about, if there is one."""
 
 
-def _of_a_source(dice: Dice, number: int) -> Question:
-    make = dice.one_of(*SOURCES)
+def _of_a_source(
+    dice: Dice, number: int, sources: Sequence[Callable[[Dice], Source]] = SOURCES
+) -> Question:
+    make = dice.one_of(*sources)
     source = make(dice)
     form = dice.one_of(*FORMS_AT_THE_END, *(FORMS_OF_A_PATH if source.is_brownian else ()))
     asked = form(dice, source)
@@ -137,6 +141,42 @@ def _random_height(dice: Dice, number: int) -> Question:
         solution = sch.solve(sch.load_study(study, finely | {"parameters.height": height}))
         exact += weight / 2 * solution.diagnostics[series.removesuffix("[0]")][-1].item()
     return Question("quadrature", "smooth", study, series, None, dice.between(0.003, 0.03), exact)
+
+
+def _peakons_on_a_given_path(dice: Dice, number: int) -> Question:
+    """Under modes that do not commute, the answer depends on the whole path."""
+    clock = draw_clock(dice, dice.between(0.5, 2))
+    increments, step = uncertain.draw_increments(dice, clock, 2)
+    k = dice.whole(1, 3) * 2 * math.pi / 40
+    strength = dice.between(0.15, 0.8) / k / math.sqrt(clock["end"])
+    low = dice.between(0.1, 0.5)
+    high = dice.between(0.6, 2)
+    noise = {"basis": [f"sin({k} * x)", f"cos({k} * x)"], "strengths": strength, "seed": number}
+    study = sch.build_study(
+        parameters={"momentum": {"uniform": [low, high]}},
+        initial={"peakons": [{"p": "momentum", "q": 3}]},
+        noise=noise | {"increments": increments, "step": step},
+        time=clock,
+        solver={"engine": "particles"},
+    )
+    places, weights = np.polynomial.legendre.leggauss(64)
+    momenta = (low + high + places * (high - low)) / 2
+    heights = uncertain.peakon_heights(momenta, 3, k, strength * increments / step, step)
+    form, quantity, values = dice.one_of(
+        ("smooth", "peak_height", heights[:, -1]),
+        ("running extreme", "highest(peak_height)", heights.max(axis=1)),
+        ("running extreme", "lowest(peak_height)", heights.min(axis=1)),
+    )
+    exact = float(weights @ values / 2)
+    return Question("given path", form, study, quantity, None, dice.between(0.003, 0.03), exact)
+
+
+def draw_uncertain_question(seed: int, number: int) -> Question:
+    """With a truncated law, a random coefficient or one given path."""
+    dice = Dice(seed, number)
+    if dice.whole(1, 6) == 1:
+        return _peakons_on_a_given_path(dice, number)
+    return _of_a_source(dice, number, uncertain.SOURCES)
 
 
 def draw_question(seed: int, number: int) -> Question:
