@@ -5,6 +5,7 @@ from typing import Any
 
 from parallel_sch.results import Results
 from parallel_sch.study import Study, schema
+from parallel_sch.study.clock import default_noise_step
 
 _LONGEST_VALUE = 40
 
@@ -17,7 +18,7 @@ def differing_keys(files: Sequence[Results]) -> list[str]:
     def is_default(key: str, study: Study) -> bool:
         keys = study.to_keys()
         defaults = {
-            "noise.step": keys["time.step"],
+            "noise.step": default_noise_step(study.time.step, study.noise.areas),
             "diagnostics.formation_width": schema.default_formation_width(study.domain.alpha),
             "diagnostics.window": list(schema.default_window(study.time.end)),
         }

@@ -129,6 +129,9 @@ class Engine(ABC):
         own viscosity, and what its forcing needs. By default they are `Coefficients.typical`. A
         member that cannot finish the block must not disturb the others, and its state no longer
         matters.
+
+        To have `noise.areas`, an engine need only take `study.clock.piece` for its step, and
+        `study.driving.modes` for its modes.
         """
 
     @abstractmethod

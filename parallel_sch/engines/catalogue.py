@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from parallel_sch.errors import InputError
 from parallel_sch.study import Study, read_study
+from parallel_sch.study.driving import gains_from_areas
 
 
 class Feature(NamedTuple):
@@ -33,7 +34,8 @@ DISSIPATION = Feature(
     lambda s: 'solver.breaking = "dissipate"',
     ". On a mesh, a small equation.viscosity dissipates in its place",
 )
-FEATURES = VISCOSITY, ANY_NOISE, FORCING, MOMENTUM_SCHEME, DISSIPATION
+AREAS = Feature(lambda s: s.noise.areas, lambda s: "noise.areas", ", or set noise.areas = false")
+FEATURES = VISCOSITY, ANY_NOISE, FORCING, MOMENTUM_SCHEME, DISSIPATION, AREAS
 
 
 class SecondOpinion(NamedTuple):
@@ -115,6 +117,8 @@ class Entry(NamedTuple):
     """At some resolution, the cells that a member pays for in a step."""
     overhead: int = 8
     """What a step costs before its first cell, in cells."""
+    forced: int = 1
+    """How many times as much a step costs with a forcing."""
     least_change: float = 0.0
     """To u in a step. A smaller one underflows."""
     module: str | None = None
@@ -171,17 +175,21 @@ ENGINES: dict[str, Entry] = {
     "particles": Entry(
         PEAKONS,
         cost=30,
-        features=frozenset({DISSIPATION}),
+        features=frozenset({DISSIPATION, AREAS}),
         state_size=_particle_state_size,
         stepped_cells=_stepped_particles,
     ),
     "fourier": Entry(
         SPECTRAL,
-        cost=200,
-        features=frozenset({VISCOSITY, ANY_NOISE, FORCING}),
+        cost=40,
+        features=frozenset({VISCOSITY, ANY_NOISE, FORCING, AREAS}),
         state_size=lambda study, cells: cells + cells % 2,
+        forced=3,
     ),
 }
+
+
+_INCREMENT_COST = 15  # nanoseconds, to draw a fine increment and add it to the areas
 
 
 def entry_of(study: Study) -> Entry:
@@ -215,7 +223,11 @@ def member_seconds(study: Study, cells: int) -> float:
     """A rough cost of one member at one resolution, in a full batch."""
     entry = entry_of(study)
     size = entry.stepped_cells(study, cells) + entry.overhead
-    return 1e-9 * entry.cost * size * study.clock.steps
+    size *= entry.forced if study.forcing else 1
+    step = entry.cost * size * study.clock.pieces
+    if study.noise.areas:
+        step += _INCREMENT_COST * study.clock.substeps * len(study.basis)
+    return 1e-9 * step * study.clock.steps
 
 
 def able_engines(study: Study) -> list[str]:
@@ -237,10 +249,24 @@ def on_stand_in(study: Study) -> Study:
     return read_study(study, {"solver.engine": stand_in})
 
 
+def with_solver(study: Study, solver: Mapping[str, str]) -> Study:
+    """With that table in place of its own, and with `noise.areas` only if the engine has them."""
+    keeps_areas = study.noise.areas and AREAS in ENGINES[solver["engine"]].features
+    return read_study(study, {"solver": solver, "noise.areas": keeps_areas})
+
+
+def engine_for_areas(study: Study) -> str | None:
+    """One on which the study would gain from `noise.areas`: its own, if that can be."""
+    if not gains_from_areas(study):
+        return None
+    able = [name for name in able_engines(study) if AREAS in ENGINES[name].features]
+    return study.solver.engine if study.solver.engine in able else next(iter(able), None)
+
+
 def second_opinion(study: Study) -> SecondOpinion | None:
     """The best that can solve the study, and is installed."""
     for opinion in method_of(study).second_opinions:
-        other = read_study(study, {"solver": opinion.solver})
+        other = with_solver(study, opinion.solver)
         if other.solver.engine in able_engines(other) and is_installed(other):
             return opinion
     return None

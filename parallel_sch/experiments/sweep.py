@@ -14,6 +14,7 @@ from parallel_sch.errors import InputError, InputWarning
 from parallel_sch.results.opening import is_hdf5
 from parallel_sch.results.studies import load_study
 from parallel_sch.study import Study
+from parallel_sch.study.clock import default_noise_step
 
 _MOST_STUDIES = 10_000
 _LONGEST_VALUE = 40  # characters, in a file's name
@@ -38,9 +39,11 @@ def swept_studies(
     if len(studies) < count:
         raise InputError("--sweep must not repeat a value")
 
-    if "time.step" not in sweeps or any(s.given.noise.step for s in studies.values()):
+    moves_noise_step = "time.step" in sweeps or "noise.areas" in sweeps
+    if not moves_noise_step or any(s.given.noise.step for s in studies.values()):
         return studies
-    noise_steps = _noise_steps({name: study.time.step for name, study in studies.items()}, folder)
+    defaults = {name: default_noise_step(s.time.step, s.noise.areas) for name, s in studies.items()}
+    noise_steps = _noise_steps(defaults, folder)
     return {
         name: load_study(source, {**overrides, **choice, "noise.step": noise_steps[name]})
         for name, choice in zip(studies, choices, strict=True)
@@ -49,7 +52,8 @@ def swept_studies(
 
 def _noise_steps(steps: Mapping[str, float], folder: Path) -> dict[str, float]:
     """One for all if it can be. Files that are in the folder already keep their own."""
-    paths = (path for path in sorted(folder.glob("*time.step=*.h5")) if is_hdf5(path))
+    swept = {*folder.glob("*time.step=*.h5"), *folder.glob("*noise.areas=*.h5")}
+    paths = filter(is_hdf5, sorted(swept))
     stored = {path.name: load_study(path).noise.step or 0.0 for path in paths}
     common = _common_step(set(steps.values()))
     chosen = {}

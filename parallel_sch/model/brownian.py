@@ -43,6 +43,11 @@ def summed(fine: np.ndarray, substeps: int) -> np.ndarray:
     return np.ascontiguousarray(fine).reshape(*fine.shape[:-1], -1, substeps).sum(axis=-1)
 
 
+def over_steps(fine: np.ndarray, substeps: int) -> np.ndarray:
+    """The same for increments that are shaped (path, increment, mode)."""
+    return summed(fine.transpose(0, 2, 1), substeps).transpose(0, 2, 1)
+
+
 def bisected(increments: np.ndarray, bridge: np.ndarray | float) -> np.ndarray:
     """Each increment in two halves, by the Brownian bridge. The shape is (..., step, mode).
 
@@ -124,7 +129,12 @@ def normals_from(words: np.ndarray) -> np.ndarray:
     """Inverse transform sampling, from the top 52 bits of each random word."""
     from scipy.special import ndtri  # Slow to import, and reports seldom need it.
 
-    return ndtri(((words >> np.uint64(12)) + 0.5) * 2.0**-52)
+    # Those bits are the fraction of a float from 1 to 2. No other array of this size is made.
+    bits = words >> np.uint64(12)
+    bits |= np.float64(1).view(np.uint64)
+    uniform = bits.view(float)
+    uniform -= 1 - 2.0**-53
+    return ndtri(uniform, out=uniform)
 
 
 def named_normals(seed: int, name: str, realisations: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Smooth functions of x that come with their first two derivatives: their 2-jet."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -32,6 +33,35 @@ class Spline:
 
     def jet(self, x: np.ndarray) -> np.ndarray:
         return np.array([self._spline(x) + self._offset, self._spline(x, 1), self._spline(x, 2)])
+
+
+@dataclass(frozen=True)
+class Wave:
+    """The Curve a cos(kx), or a sin(kx)."""
+
+    amplitude: float
+    wavenumber: float
+    is_sine: bool = False
+
+    def jet(self, x: np.ndarray) -> np.ndarray:
+        k = self.wavenumber
+        cos = np.cos(k * x)
+        sin = np.sin(k * x)
+        value = sin if self.is_sine else cos
+        slope = k * cos if self.is_sine else k * -sin
+        return self.amplitude * np.array([value, slope, -k * k * value])
+
+
+class FourierSeries(NamedTuple):
+    """The Curve Re Σ terms[n] exp(2πinx / period)."""
+
+    period: float
+    terms: np.ndarray
+
+    def jet(self, x: np.ndarray) -> np.ndarray:
+        ik = 2j * np.pi / self.period * np.arange(len(self.terms))
+        series = np.column_stack([self.terms, ik * self.terms, ik * ik * self.terms])
+        return np.polynomial.polynomial.polyval(np.exp(2j * np.pi / self.period * x), series).real
 
 
 class Sum(NamedTuple):

@@ -8,25 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parallel_sch.model.curves import FourierSeries, Wave
+
 _LEFT_OUT = 1e-6  # of the variance
 _WAVES_WEIGHED = 10**5  # which stand for the whole spectrum
-
-
-@dataclass(frozen=True)
-class Wave:
-    """The Curve a cos(kx), or a sin(kx)."""
-
-    amplitude: float
-    wavenumber: float
-    is_sine: bool = False
-
-    def jet(self, x: np.ndarray) -> np.ndarray:
-        k = self.wavenumber
-        cos = np.cos(k * x)
-        sin = np.sin(k * x)
-        value = sin if self.is_sine else cos
-        slope = k * cos if self.is_sine else k * -sin
-        return self.amplitude * np.array([value, slope, -k * k * value])
 
 
 def matern_variances(
@@ -71,6 +56,4 @@ class MaternField:
     def jet(self, x: np.ndarray) -> np.ndarray:
         pairs = self.weights[1::2] - 1j * self.weights[2::2]
         terms = np.sqrt(self.variances) * np.append(self.weights[0], pairs)
-        ik = 2j * np.pi / self.period * np.arange(len(terms))
-        series = np.column_stack([terms, ik * terms, ik * ik * terms])
-        return np.polynomial.polynomial.polyval(np.exp(2j * np.pi / self.period * x), series).real
+        return FourierSeries(self.period, terms).jet(x)

@@ -27,6 +27,8 @@ class Kind(NamedTuple):
     conserves_energy: bool = False
     keeps_sign: bool = False
     """Whether momentum keeps its sign along the flow."""
+    has_own_brackets: bool = True
+    """Whether the Lie bracket of two modes is 0, or else a mode of this kind."""
 
 
 def _transport(test: Any, test_x: Any, u: Any, u_x: Any, noise: Noise, alpha: Any) -> Any:
@@ -54,7 +56,7 @@ def _multiplicative(test: Any, test_x: Any, u: Any, u_x: Any, noise: Noise, alph
 
 KINDS: Mapping[str, Kind] = {
     "transport": Kind(_transport, advects=True, keeps_sign=True),
-    "energy": Kind(_energy, conserves_energy=True),
+    "energy": Kind(_energy, conserves_energy=True, has_own_brackets=False),
     "additive": Kind(_additive),
     "multiplicative": Kind(_multiplicative, keeps_sign=True),
 }

@@ -5,8 +5,10 @@ of Salmon, Moraes, Dror and Shaw (Parallel random numbers: as easy as 1, 2, 3, 2
 of the seeding are those of `numpy/random/bit_generator.pyx`.
 """
 
+import functools
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +28,8 @@ _MULTIPLIER_1 = np.uint64(0xCA5A826395121157)
 _WEYL_0 = np.uint64(0x9E3779B97F4A7C15)  # added to the key after each round
 _WEYL_1 = np.uint64(0xBB67AE8584CAA73B)
 
+high_word: Any = None  # `_philox` is compiled with it, so that Numba is imported only then.
+
 
 def stream_words(
     seed: int, realisations: np.ndarray, modes: int, start: int, stop: int
@@ -35,7 +39,7 @@ def stream_words(
     first_count, skipped = divmod(start, 4)  # Philox yields four words for each count.
     used = skipped + stop - start
     words = np.empty((len(keys), 4 * math.ceil(used / 4)), "u8")
-    compiled(_philox)(keys, first_count, words)
+    compiled(_philox, high_word=_high_word_instruction())(keys, first_count, words)
     return words[:, skipped:used].reshape(len(realisations), modes, -1)
 
 
@@ -72,16 +76,21 @@ def _keys(seed: int, *spawn_key: np.ndarray) -> np.ndarray:
     return state.astype("<u4").view("<u8").reshape(-1, 2)
 
 
+@functools.cache
+def _high_word_instruction() -> Any:
+    """For compiled code: the top half of the product of two words, which Numba does not offer."""
+    from llvmlite import ir
+    from numba import extending, uint64
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(value, wide) for value in values))
+        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
+
+    return extending.intrinsic(lambda _, a, b: (uint64(uint64, uint64), generate))
+
+
 def _philox(keys: np.ndarray, first_count: int, words: np.ndarray) -> None:
-    half = np.uint64(32)
-    mask = np.uint64(0xFFFFFFFF)
-
-    def high_word(a: np.uint64, b: np.uint64) -> np.uint64:
-        """Of the product a b."""
-        cross = (a >> half) * (b & mask) + ((a & mask) * (b & mask) >> half)
-        other = (a & mask) * (b >> half) + (cross & mask)
-        return (a >> half) * (b >> half) + (cross >> half) + (other >> half)
-
     for stream in range(len(keys)):
         for block in range(words.shape[1] // 4):
             a = np.uint64(first_count + block + 1)

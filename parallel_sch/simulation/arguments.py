@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_sch.errors import InputError, refuse_masked
+from parallel_sch.study import Study
 from parallel_sch.study.limits import MAX_MEMBERS
 
 
@@ -18,9 +19,11 @@ def real(name: str, values: ArrayLike) -> np.ndarray:
 
 
 def checked_increments(
-    values: ArrayLike, members: int, steps: int | None, modes: int
+    values: ArrayLike, members: int, steps: int | None, study: Study
 ) -> np.ndarray:
+    """As the time loop takes them."""
     increments = real("increments", values)
+    modes = len(study.basis)
     if increments.ndim != 3 or increments.shape[::2] != (members, modes):
         raise InputError(
             "increments must be shaped (member, step, mode) = "
@@ -28,9 +31,16 @@ def checked_increments(
         )
     if not np.isfinite(increments).all():
         raise InputError("increments must be finite")
-    if steps not in (None, increments.shape[1]):
-        raise InputError(f"steps is {steps}, but there are increments for {increments.shape[1]}")
-    return increments
+    in_a_step = study.clock.substeps if study.noise.areas else 1
+    given_steps, surplus = divmod(increments.shape[1], in_a_step)
+    if surplus:
+        raise InputError(
+            f"with noise.areas, increments are over noise.step, and each time step takes "
+            f"{in_a_step} of them; there are {increments.shape[1]}"
+        )
+    if steps not in (None, given_steps):
+        raise InputError(f"steps is {steps}, but there are increments for {given_steps}")
+    return study.driving.increments(increments) if study.noise.areas else increments[:, :, None]
 
 
 def checked_normals(values: ArrayLike, members: int, names: int) -> np.ndarray:

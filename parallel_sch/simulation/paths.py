@@ -10,31 +10,51 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_sch.errors import InputError
-from parallel_sch.model.brownian import normals_from, running_sums, summed
+from parallel_sch.model.brownian import over_steps, running_sums
 from parallel_sch.model.philox import stream_words
+from parallel_sch.model.quantiles import many_normals
 from parallel_sch.study import Study
 
 Paths = Callable[[Sequence[int], int, int], np.ndarray]
-"""Takes realisations, a first step and a last, as `increments_of` does for a study's own paths."""
+"""Takes realisations, a first step and a last, as `fine_increments` does for a study's own."""
 
-_MANY_STREAMS = 256  # Fewer are not worth compiling for.
-# Increments that are read ahead.
+_WORTH_COMPILING = 16  # increments in a step of all the paths. NumPy is as quick for fewer.
+# Fine increments that are read ahead.
 _VALUES_EACH = 2**15
 _VALUES_IN_ALL = 2**20
+_VALUES_IN_A_GROUP = 2**18  # that are drawn at once. More would leave the cache.
+
+
+def fine_increments(study: Study, realisations: ArrayLike, start: int, stop: int) -> np.ndarray:
+    """ΔW over each `noise.step` of the time steps start, ..., stop − 1.
+
+    The shape is (realisation, increment, mode).
+    """
+    chosen = np.asarray(realisations)
+    modes = len(study.basis)
+    substeps = study.clock.substeps
+    span = start * substeps, stop * substeps
+    if study.shares_path:
+        fine = np.tile(study.path(0).fine(*span), (len(chosen), 1, 1))
+    elif study.noise.increments or len(chosen) * modes * substeps < _WORTH_COMPILING:
+        fine = np.array([study.path(j).fine(*span) for j in chosen.tolist()])
+    else:
+        words = stream_words(study.noise.seed, chosen, modes, *span)
+        fine = many_normals(words, np.sqrt(study.noise.step or study.time.step))
+    return fine.transpose(0, 2, 1)
 
 
 def increments_of(study: Study, realisations: ArrayLike, start: int, stop: int) -> np.ndarray:
     """ΔW over the time steps start, ..., stop − 1, shaped (realisation, step, mode)."""
-    chosen = np.asarray(realisations)
-    modes = len(study.basis)
-    if study.shares_path:
-        return np.tile(study.path(0).increments(start, stop), (len(chosen), 1, 1))
-    if study.noise.increments or len(chosen) * modes < _MANY_STREAMS:
-        return np.array([study.path(j).increments(start, stop) for j in chosen.tolist()])
-    substeps = study.clock.substeps
-    words = stream_words(study.noise.seed, chosen, modes, start * substeps, stop * substeps)
-    fine = normals_from(words) * np.sqrt(study.noise.step or study.time.step)
-    return summed(fine, substeps).transpose(0, 2, 1)
+    groups = _in_groups(study, np.asarray(realisations), stop - start)
+    fine = (fine_increments(study, group, start, stop) for group in groups)
+    return np.concatenate([over_steps(part, study.clock.substeps) for part in fine])
+
+
+def _in_groups(study: Study, realisations: Any, steps: int) -> list[Any]:
+    """Few enough in each that memory does not grow with the fine increments in a step."""
+    size = max(1, _VALUES_IN_A_GROUP // (steps * study.clock.substeps * len(study.basis)))
+    return [realisations[first : first + size] for first in range(0, len(realisations), size)]
 
 
 def sampled_paths(study: Study, realisations: np.ndarray) -> np.ndarray:
@@ -57,7 +77,7 @@ class Increments:
         """`paths` take the place of the study's own."""
         self.realisations = realisations
         self._study = study
-        self._paths = paths or partial(increments_of, study)
+        self._paths = paths or partial(fine_increments, study)
         self._first = 0  # the step at which `_ahead` begins
         self._ahead = np.empty((0, 0, 0))
 
@@ -87,7 +107,7 @@ class Increments:
             )
 
     def take(self, step: int, most: int) -> np.ndarray:
-        """ΔW from that step on, shaped (member, step, mode): at least one step, if not `most`."""
+        """The `Driving.increments` from that step on: at least one step, if not `most`."""
         if not 0 <= step - self._first < self._ahead.shape[1]:
             self._read_from(step)
         return self._ahead[:, step - self._first :][:, :most]
@@ -98,5 +118,7 @@ class Increments:
         stop = step + max(1, values_each // clock.substeps // len(self._study.basis))
         if step < clock.steps:
             stop = min(stop, clock.steps)
+        groups = _in_groups(self._study, self.realisations, stop - step)
+        parts = [self._study.driving.increments(self._paths(group, step, stop)) for group in groups]
         self._first = step
-        self._ahead = self._paths(self.realisations, step, stop)
+        self._ahead = np.concatenate(parts) if len(parts) > 1 else parts[0]

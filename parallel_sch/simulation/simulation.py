@@ -193,10 +193,11 @@ class Simulation:
         Args:
             steps: The number of steps, by default 1.
             increments: Your own increments ΔW to use, of variance `time.step`, shaped
-                (member, step, mode). The strength multiplies them.
+                (member, step, mode). The strength multiplies them. With `noise.areas` they are
+                over `noise.step`, and have that variance.
         """
         if increments is not None:
-            increments = checked_increments(increments, len(self), steps, len(self.study.basis))
+            increments = checked_increments(increments, len(self), steps, self.study)
             steps = increments.shape[1]
         steps = 1 if steps is None else steps
         if not (isinstance(steps, numbers.Integral) and steps >= 0):

@@ -60,8 +60,8 @@ class TimeLoop:
     def blocks(self, steps: int, given: np.ndarray | None = None) -> Iterator[int]:
         """Take that many steps, and yield the member-steps of each block.
 
-        `given` increments take the place of the members' own. The caller may stop at any yield.
-        How the steps fall into blocks never affects the results.
+        `given` are `Driving.increments` to take the place of the members' own. The caller may stop
+        at any yield. How the steps fall into blocks never affects the results.
         """
         first = self.step
         last = first + steps
@@ -74,7 +74,7 @@ class TimeLoop:
                 dw = self.increments.take(self.step, most)
             else:
                 dw = given[:, self.step - first :][:, :most]
-            self._advance_block(self.coefficients.strength[:, None, None] * dw)
+            self._advance_block(dw)
             self._resize_block(dw.shape[1], time.perf_counter() - began)
             yield dw.shape[1] * members
         self.step = last
@@ -88,23 +88,28 @@ class TimeLoop:
         twin.increments = increments or copy.copy(self.increments)
         return twin
 
-    def _advance_block(self, increments: np.ndarray) -> None:
+    def _advance_block(self, dw: np.ndarray) -> None:
+        """An engine counts each piece of a step as a step of its own."""
+        study = self.engine.study
+        increments = study.driving.at_strengths(self.coefficients.strength, dw)
+        first = self.step * study.clock.pieces
         for members, states in list(self.states.alike()):
             if len(members) == len(self.states):
-                status = self.engine.advance(states, increments, self.step, self.coefficients)
+                status = self.engine.advance(states, increments, first, self.coefficients)
             else:
                 own = self.coefficients.take(members)
-                status = self.engine.advance(states, increments[members], self.step, own)
+                status = self.engine.advance(states, increments[members], first, own)
             self.states.put(members, states)
             if status.any():
                 self._note(members, status)
-        self.step += increments.shape[1]
+        self.step += dw.shape[1]
 
     def _note(self, members: np.ndarray, new: StepStatus) -> None:
+        pieces = self.engine.study.clock.pieces
         self.status = self.status.copy()
         self.status.reason[members] = new.reason
-        self.status.failed[members] = new.failed
-        self.status.broke[members] = np.fmin(self.status.broke[members], new.broke)
+        self.status.failed[members] = new.failed / pieces
+        self.status.broke[members] = np.fmin(self.status.broke[members], new.broke / pieces)
         has_ended = new.reason != 0
         if self.engine.study.solver.stops_at_breaking:
             has_ended |= np.isfinite(new.broke)

@@ -29,7 +29,8 @@ def check(study: Study) -> None:
         _check_curve(key, curve, x, derivatives=0)
     for key, curve in study.basis.items():
         _check_curve(key, curve, x, derivatives=2)
-    study.integrands, study.forcing, study.profile  # noqa: B018  Reading them checks them.
+    # Reading these checks them.
+    study.integrands, study.forcing, study.profile, study.driving  # noqa: B018
     refuse_likely_bad_draws(study)
     _check_paths(study)
     _check_variance(study)

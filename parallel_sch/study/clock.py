@@ -6,10 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from parallel_sch.errors import InputError
+from parallel_sch.model.areas import PIECES
 from parallel_sch.study import limits
 from parallel_sch.study.schema import Settings, default_window
 
 _DEFAULT_SAMPLES = 1000  # in a run, roughly
+# With noise.areas. Drawing so many costs about as much as stepping a few hundred particles, and
+# they leave 1/16 of the error of a step without areas.
+_AREA_SUBSTEPS = 256
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,12 @@ class Clock:
     sample_steps: np.ndarray  # from 0, and always ending with `steps`
     snapshot_steps: np.ndarray
     window: tuple[float, float]
+    pieces: int = 1  # straight ones, in which an engine takes each step
+
+    @property
+    def piece(self) -> float:
+        """The length of one."""
+        return self.step / self.pieces
 
     def times(self, steps: np.ndarray) -> np.ndarray:
         """Rounded to 14 digits, so that 3 × 0.1 can be looked up as 0.3."""
@@ -51,7 +61,8 @@ class Clock:
 def make_clock(settings: Settings) -> Clock:
     time = settings.time
     steps = _multiple("time.end", time.end, "time.step", time.step)
-    substeps = _multiple("time.step", time.step, "noise.step", settings.noise.step or time.step)
+    noise_step = settings.noise.step or default_noise_step(time.step, settings.noise.areas)
+    substeps = _multiple("time.step", time.step, "noise.step", noise_step)
     if steps * substeps > limits.MAX_STEPS:
         raise InputError(f"time.end / noise.step is over the limit of {limits.MAX_STEPS:.0e} steps")
 
@@ -87,10 +98,15 @@ def make_clock(settings: Settings) -> Clock:
         )
     samples = np.append(np.arange(0, steps, stride), steps)
     snapshot_steps = np.unique(np.array(snapshots, int))
-    clock = Clock(time.step, steps, substeps, stride, samples, snapshot_steps, (start, end))
+    pieces = PIECES if settings.noise.areas else 1
+    clock = Clock(time.step, steps, substeps, stride, samples, snapshot_steps, (start, end), pieces)
     if not len(samples[clock.window_samples]):
         raise InputError("diagnostics.window holds no sample: widen it or lower time.sample_every")
     return clock
+
+
+def default_noise_step(time_step: float, has_areas: bool) -> float:
+    return time_step / _AREA_SUBSTEPS if has_areas else time_step
 
 
 def _default_stride(steps: int) -> int:

@@ -8,6 +8,7 @@ MAX_SAMPLES = 10**6
 MAX_MEMBERS = 10**7
 MAX_MODES = 256
 MAX_CHOSEN_MODES = 2**14  # of a Matérn field that says how many to keep
+MAX_PAIRED_MODES = MAX_MODES + 1  # with noise.areas. A Matérn field has an odd number.
 MAX_PARAMETERS = 100
 MAX_PROBES = 10_000
 MAX_INTEGRALS = 100

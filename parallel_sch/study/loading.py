@@ -13,7 +13,7 @@ import numpy as np
 from parallel_sch.errors import InputError, nearest_hint
 from parallel_sch.model.matern import matern_variances
 from parallel_sch.study import checks, schema
-from parallel_sch.study.clock import Clock, make_clock
+from parallel_sch.study.clock import Clock, default_noise_step, make_clock
 from parallel_sch.study.limits import MAX_CHOSEN_MODES, MAX_MODES, MAX_STUDY_BYTES
 from parallel_sch.study.schema import FILE_KEYS
 from parallel_sch.study.scope import formulas_in, with_formulas
@@ -288,7 +288,10 @@ def _with_defaults(settings: schema.Settings, clock: Clock) -> schema.Settings:
     """Fill in the defaults that depend on other keys, so that a stored study is explicit."""
     has_modes = settings.noise.file or settings.noise.matern
     defaults: dict[str, dict[str, Any]] = {
-        "noise": {"step": clock.step, "basis": None if has_modes else _DEFAULT_BASIS},
+        "noise": {
+            "step": default_noise_step(clock.step, settings.noise.areas),
+            "basis": None if has_modes else _DEFAULT_BASIS,
+        },
         "time": {"sample_every": float(clock.times(np.array([clock.stride]))[0])},
         "diagnostics": {
             "window": clock.window,

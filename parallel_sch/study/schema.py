@@ -94,6 +94,10 @@ class Matern(Section):
     variance: Positive | None = Field(default=None, lt=1)
     """The share of the variance to keep, in place of `modes`."""
 
+    @property
+    def is_whole(self) -> bool:
+        return not (self.modes or self.variance)
+
     @model_validator(mode="after")
     def _is_cut_once(self) -> Matern:
         if self.modes and self.variance:
@@ -177,8 +181,11 @@ class Noise(Section):
     seed: Whole = Field(default=0, ge=0, lt=2**63)
     """The seed of all the random numbers."""
     step: Positive | None = None
-    """The step at which Brownian paths are drawn, by default `time.step`. Runs with different
-    time steps follow the same paths if they have the same `noise.step`."""
+    """The step at which Brownian paths are drawn, by default `time.step`, or with `areas` 1/256 of
+    it. Runs follow the same paths if they have the same `noise.step`, whatever their time steps."""
+    areas: bool = False
+    """Whether each step also uses the Lévy areas of the finer path, so that single paths converge
+    faster under noise that varies in space. It needs the `particles` or `fourier` engine."""
     increments: FileName | None = None
     """Your own increments ΔW, of variance `noise.step`. Give a data table with a row for each step
     and a column for each mode, or an array shaped (realisation, step, mode). Any surplus is
@@ -189,7 +196,9 @@ class Noise(Section):
     def _has_one_basis(self) -> Noise:
         if sum(getattr(self, key) is not None for key in ALTERNATIVES["noise"]) > 1:
             raise ValueError("takes only one of basis, file and matern")
-        is_whole = self.matern and not (self.matern.modes or self.matern.variance)
+        if self.areas and self.increments and not self.step:
+            raise ValueError("needs a step, which is that of its increments, to take their areas")
+        is_whole = self.matern and self.matern.is_whole
         if self.matern and is_whole and self.kind == "transport" and self.matern.smoothness <= 2:
             raise ValueError(
                 f"has too rough a field: matern.smoothness is {self.matern.smoothness:g}, and "

@@ -24,6 +24,7 @@ from parallel_sch.model.projection import nodes
 from parallel_sch.study import schema
 from parallel_sch.study.clock import Clock
 from parallel_sch.study.comparing import differing_keys
+from parallel_sch.study.driving import Driving
 from parallel_sch.study.expressions import Expression
 from parallel_sch.study.scope import Scope, with_formulas
 from parallel_sch.study.sizes import member_bytes
@@ -176,6 +177,10 @@ class Study:
     def noise_modes(self, x: np.ndarray) -> np.ndarray:
         """Ξ, Ξ_x and Ξ_xx at strength 1, shaped (derivative, mode, x)."""
         return np.stack([mode.jet(x) for mode in self.basis.values()], axis=1)
+
+    @cached_property
+    def driving(self) -> Driving:
+        return Driving(self)
 
     @cached_property
     def has_constant_noise(self) -> bool:

@@ -3,6 +3,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from parallel_sch.model.brownian import normals_from
+from parallel_sch.model.quantiles import many_normals
 from parallel_sch.simulation.paths import increments_of, sampled_paths
 
 
@@ -44,3 +46,12 @@ def test_a_batch_of_paths_has_the_bits_that_numpy_gives_each(seed, substeps):
         increments_of(study, chosen, 3, 14), [p.increments(3, 14) for p in paths]
     )
     np.testing.assert_array_equal(sampled_paths(study, chosen), [p.after(steps) for p in paths])
+
+
+def test_the_vector_quantile_has_the_bits_of_scipys():
+    random = np.random.default_rng(3)
+    words = random.integers(2**64, size=(5, 40_001), dtype=np.uint64)
+    words[1] >>= random.integers(64, size=40_001, dtype=np.uint64)  # far out in one tail
+    words[2] = ~words[1]
+    for part in words[0], words:
+        np.testing.assert_array_equal(many_normals(part, 0.3), 0.3 * normals_from(part))

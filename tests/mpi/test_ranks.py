@@ -42,8 +42,9 @@ def test_each_group_holds_every_resolution_once(comm):
         {"solver.engine": "particles", "noise.basis": helpers.SINES},
         helpers.RANDOM | {"solver.engine": "fourier", "diagnostics.keep": "peakon_time"},
         UNCERTAIN | {"solver.engine": "fourier"},
+        {"solver.engine": "particles", "noise.basis": helpers.SINES, "noise.areas": True},
     ],
-    ids=["many", "varying", "lone", "particles", "random", "uncertain"],
+    ids=["many", "varying", "lone", "particles", "random", "uncertain", "areas"],
 )
 @pytest.mark.slow
 def test_any_layout_gives_the_bits_of_one_rank(comm, output, group_size, overrides):

@@ -53,12 +53,12 @@ class ParticleEngine(Engine):
     def __init__(self, study: Study, cells: int, comm: MPI.Intracomm | None = None) -> None:
         super().__init__(study, cells, comm)
         length = study.domain.length
-        table = noise_table(study.noise_modes, length)
+        table = noise_table(study.driving, length, study.solver.stretch)
         self._setting = Setting(
             particles=particle_count(study, cells),
             length=length,
             alpha=study.domain.alpha,
-            dt=study.time.step,
+            dt=study.clock.piece,
             stretch=study.solver.stretch,
             pieces=table.shape[1],
             table=as_lanes(table.reshape(-1, table.shape[2])),
