@@ -27,6 +27,11 @@ def inner(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.njit(function, no_cpython_wrapper=True, forceinline=True, _nrt=False, **_OPTIONS)
 
 
+def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The same for one that is too long to be copied to every place that calls it."""
+    return _numba().njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+
+
 @functools.cache
 def compiled(function: Any, variant: str = "", **names: Any) -> Callable[..., Any]:
     """Compile a function that Python calls. Each `variant` must keep to one set of argument types.

@@ -12,12 +12,10 @@ from parallel_sch.diagnostics.declaration import (
     Values,
     first_time,
 )
-from parallel_sch.jit import compiled
 from parallel_sch.model.fields import Fields
 from parallel_sch.study import Study
 
 _LEVEL = 1e-7  # of the wave's own slopes. A smaller jump in slope is round-off.
-_NU, _MIN_SLOPE, _MAX_SLOPE, _JUMP, _WIDTH = range(5)  # rows of `_shape`
 
 
 def declare(study: Study) -> Iterator[Declaration]:
@@ -62,47 +60,10 @@ def declare(study: Study) -> Iterator[Declaration]:
 
 
 def _measure(fields: Fields) -> Sequence[np.ndarray]:
-    slopes, positions, after_peak = fields.slopes()
-    extremes = slopes.argmax(axis=1), slopes.argmin(axis=1)
-    shape = compiled(_shape)(slopes, positions, after_peak, *extremes, fields.length)
+    highest, lowest, apart, jump, width = fields.slopes()
+    with np.errstate(all="ignore"):
+        nu = np.where(highest > lowest, (highest - lowest) / apart, 0.0)
     # On level water the highest point is only round-off, and is no narrow peak.
-    scale = np.abs(fields.height) / fields.alpha + shape[_MAX_SLOPE] - shape[_MIN_SLOPE]
-    is_level = shape[_JUMP] <= _LEVEL * scale
-    shape[_WIDTH, is_level] = fields.length
-    return shape
-
-
-def _shape(
-    slopes: np.ndarray,
-    positions: np.ndarray,
-    after_peak: np.ndarray,
-    highest: np.ndarray,
-    lowest: np.ndarray,
-    length: float,
-) -> np.ndarray:
-    members, count = slopes.shape
-    result = np.empty((5, members))
-
-    def rightwards(x: np.ndarray, start: int, end: int) -> float:
-        return max(x[end] - x[start] + (length if end < start else 0.0), 0.0)
-
-    for m in range(members):
-        row = slopes[m]
-        x = positions[m % len(positions)]
-        high = row[highest[m]]
-        low = row[lowest[m]]
-        result[_NU, m] = (high - low) / rightwards(x, highest[m], lowest[m]) if high > low else 0.0
-        result[_MIN_SLOPE, m] = low
-        result[_MAX_SLOPE, m] = high
-
-        # The inflection points are where the slope stops steepening, going away from the peak.
-        # Negative indices go round the back, so the walks need no modulo.
-        left = after_peak[m] - 1
-        right = after_peak[m] - count
-        while left > -count and row[left - 1] > row[left]:
-            left -= 1
-        while right < count - 1 and row[right + 1] < row[right]:
-            right += 1
-        result[_JUMP, m] = row[left] - row[right]
-        result[_WIDTH, m] = rightwards(x, left % count, right % count)
-    return result
+    scale = np.abs(fields.height) / fields.alpha + highest - lowest
+    is_level = jump <= _LEVEL * scale
+    return nu, lowest, highest, jump, np.where(is_level, fields.length, width)

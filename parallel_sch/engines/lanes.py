@@ -55,7 +55,7 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
 
 
-def _spread(context: Any, builder: Any, value: Any, source: Any, lanes: Lanes) -> Any:
+def spread(context: Any, builder: Any, value: Any, source: Any, lanes: Lanes) -> Any:
     if isinstance(source, Lanes):
         return value
     empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
@@ -70,7 +70,7 @@ def _lanewise(emit: Callable[..., Any], *operands: Any, result: Any = None) -> A
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, operands, strict=True)
-        return emit(builder, *(_spread(context, builder, *pair, lanes) for pair in pairs))
+        return emit(builder, *(spread(context, builder, *pair, lanes) for pair in pairs))
 
     return Lanes(result or lanes.dtype, lanes.width)(*operands), generate
 
@@ -84,6 +84,9 @@ def _llvm(name: str) -> Callable[..., Any]:
         return builder.call(function, vectors)
 
     return emit
+
+
+emit_fma = _llvm("fma")
 
 
 def _define_operator(symbol: Any, emit: Callable[..., Any], result: Any = None) -> None:
@@ -109,13 +112,24 @@ _define_operator(operator.and_, ir.IRBuilder.and_)
 _define_operator(operator.or_, ir.IRBuilder.or_)
 _define_operator(operator.xor, ir.IRBuilder.xor)
 _define_operator(operator.gt, lambda ir_, a, b: ir_.fcmp_ordered(">", a, b), types.boolean)
+_define_operator(operator.ne, lambda ir_, a, b: ir_.fcmp_unordered("!=", a, b), types.boolean)
 _define_operator(operator.le, lambda ir_, a, b: ir_.fcmp_ordered("<=", a, b), types.boolean)
+
+
+@type_callable(operator.neg)
+def _type_negation(_: Any) -> Callable[[Any], Lanes | None]:
+    return lambda a: a if isinstance(a, Lanes) else None
+
+
+@lower_builtin(operator.neg, Lanes)
+def _negate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.fneg(values[0])
 
 
 @intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, rounded once."""
-    return _lanewise(_llvm("fma"), a, b, c)
+    return _lanewise(emit_fma, a, b, c)
 
 
 @intrinsic
@@ -191,7 +205,7 @@ def any_lane(_: Any, mask: Any) -> Any:
     return types.boolean(mask), generate
 
 
-def _lanes_of(array: Any) -> Lanes:
+def lanes_of(array: Any) -> Lanes:
     field = array.dtype.typeof("lanes")
     return Lanes(field.dtype, field.shape[0])
 
@@ -199,7 +213,7 @@ def _lanes_of(array: Any) -> Lanes:
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array = signature.args[0]
     data = context.make_array(array)(context, builder, values[0]).data
-    vector = context.get_value_type(_lanes_of(array))
+    vector = context.get_value_type(lanes_of(array))
     return builder.gep(builder.bitcast(data, vector.as_pointer()), [values[1]])
 
 
@@ -210,7 +224,7 @@ def load(_: Any, array: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=4)
 
-    return _lanes_of(array)(array, types.intp), generate
+    return lanes_of(array)(array, types.intp), generate
 
 
 @intrinsic
@@ -219,12 +233,12 @@ def store(_: Any, array: Any, row: Any, vector: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature, values), align=4)
         return context.get_dummy_value()
 
-    return types.none(array, types.intp, _lanes_of(array)), generate
+    return types.none(array, types.intp, lanes_of(array)), generate
 
 
 @intrinsic
 def width_of(_: Any, array: Any) -> Any:
-    width = _lanes_of(array).width
+    width = lanes_of(array).width
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, width)
 
 
@@ -240,7 +254,7 @@ def get(_: Any, array: Any, row: Any, lane: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_lane_address(context, builder, signature, values))
 
-    return _lanes_of(array).dtype(array, types.intp, types.intp), generate
+    return lanes_of(array).dtype(array, types.intp, types.intp), generate
 
 
 @intrinsic
@@ -249,10 +263,10 @@ def put(_: Any, array: Any, row: Any, lane: Any, value: Any) -> Any:
         builder.store(values[3], _lane_address(context, builder, signature, values))
         return context.get_dummy_value()
 
-    return types.none(array, types.intp, types.intp, _lanes_of(array).dtype), generate
+    return types.none(array, types.intp, types.intp, lanes_of(array).dtype), generate
 
 
-def _flat_address(context: Any, builder: Any, array: Any, values: Any, lanes: Lanes) -> Any:
+def flat_address(context: Any, builder: Any, array: Any, values: Any, lanes: Lanes) -> Any:
     data = context.make_array(array)(context, builder, values[0]).data
     vector = context.get_value_type(lanes)
     number = builder.gep(builder.bitcast(data, vector.element.as_pointer()), [values[1]])
@@ -267,17 +281,15 @@ def load_flat(_: Any, array: Any, first: Any, like: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(
-            _flat_address(context, builder, array, values, _lanes_of(like)), align=4
-        )
+        return builder.load(flat_address(context, builder, array, values, lanes_of(like)), align=4)
 
-    return _lanes_of(like)(array, types.intp, like), generate
+    return lanes_of(like)(array, types.intp, like), generate
 
 
 @intrinsic
 def store_flat(_: Any, array: Any, first: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _flat_address(context, builder, array, values, vector), align=4)
+        builder.store(values[2], flat_address(context, builder, array, values, vector), align=4)
         return context.get_dummy_value()
 
     return types.none(array, types.intp, vector), generate
@@ -303,7 +315,7 @@ def look_up(_: Any, tables: Any, rows: Any, stride: Any, index: Any) -> Any:
     The tables begin `stride` rows apart and have `rows` rows, which must be a power of two. `index`
     holds whole numbers, and wraps round. Loading rows and transposing them beats gathering.
     """
-    columns = _lanes_of(tables).width
+    columns = lanes_of(tables).width
     width = index.width
     word = ir.IntType(64)
 

@@ -10,9 +10,13 @@ import numpy as np
 
 
 class Slopes(NamedTuple):
-    values: np.ndarray  # (member, point), in order round the domain
-    positions: np.ndarray  # the same shape, or one row for all
-    after_peak: np.ndarray  # for each member, the first point to the right of the highest peak
+    """Of u_x, for each member."""
+
+    highest: np.ndarray
+    lowest: np.ndarray
+    apart: np.ndarray  # from the highest rightwards to the lowest
+    jump: np.ndarray  # its fall between the inflection points beside the highest peak
+    width: np.ndarray  # the distance between those
 
 
 class Crest(NamedTuple):
@@ -103,7 +107,7 @@ class Fields(ABC):
 
     @abstractmethod
     def slopes(self) -> Slopes:
-        """u_x, wherever it is best defined."""
+        """From u_x, wherever that is best defined."""
 
     @abstractmethod
     def mass_and_energy(self) -> tuple[np.ndarray, np.ndarray]:

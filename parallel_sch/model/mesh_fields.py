@@ -7,6 +7,7 @@ import numpy as np
 from parallel_sch.jit import compiled
 from parallel_sch.model.fields import Crest, Fields, Quadrature, Slopes
 from parallel_sch.model.projection import gauss_rule, nodes
+from parallel_sch.model.slopes import sampled_slopes
 
 _GAUSS_POINTS = 3  # exact up to u⁵
 
@@ -32,7 +33,7 @@ class MeshFields(Fields):
 
     def slopes(self) -> Slopes:
         values, centres = compiled(_slopes)(self.u, self._dx)
-        return Slopes(values, centres, self.peak)
+        return sampled_slopes(values, centres, self.peak, self.length)
 
     def mass_and_energy(self) -> tuple[np.ndarray, np.ndarray]:
         return compiled(_mass_and_energy)(self.u, self._dx, self.alpha)
@@ -43,7 +44,8 @@ class MeshFields(Fields):
     def quadratures(self) -> Iterator[Quadrature]:
         places, weights = gauss_rule(_GAUSS_POINTS)
         x = nodes(self.u.shape[1], self.length) + places[:, None] * self._dx
-        for u, u_x in zip(self.u, self.slopes().values, strict=True):
+        slopes, _ = compiled(_slopes)(self.u, self._dx)
+        for u, u_x in zip(self.u, slopes, strict=True):
             inside = u + u_x * (places[:, None] * self._dx)
             yield Quadrature(x, weights[:, None] * self._dx, inside, u_x)
 

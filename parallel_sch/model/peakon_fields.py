@@ -16,6 +16,7 @@ from parallel_sch.jit import compiled
 from parallel_sch.model.fields import Crest, Fields, Peaks, Quadrature, Slopes, only_local_maxima
 from parallel_sch.model.peakons import gaps_between, in_order, interpolate
 from parallel_sch.model.projection import gauss_rule, nodes
+from parallel_sch.model.slopes import sampled_slopes
 
 _GAUSS_POINTS = 5  # in each piece of a gap
 _PIECES_PER_ALPHA = 4
@@ -86,11 +87,11 @@ class PeakonFields(Fields):
     def slopes(self) -> Slopes:
         if self.labels is None:
             # The kinks only stand in for a smooth wave, so slopes are taken between them.
-            return Slopes(self._gaps.slope, self._gaps.middle, self.peak)
+            return sampled_slopes(self._gaps.slope, self._gaps.middle, self.peak, self.length)
         sides = np.stack(self._slopes_beside_peakons(), axis=-1).reshape(len(self.q), -1)
         gap = self._maximum.gap
         after_peak = np.where(gap < 0, 2 * self.peak + 1, (2 * gap + 2) % sides.shape[1])
-        return Slopes(sides, np.repeat(self.q, 2, axis=1), after_peak)
+        return sampled_slopes(sides, np.repeat(self.q, 2, axis=1), after_peak, self.length)
 
     def momenta(self) -> np.ndarray:
         left, right = self._slopes_beside_peakons()

@@ -7,6 +7,8 @@ import pytest
 from scipy.integrate import quad
 
 import parallel_sch as sch
+from parallel_sch.engines.fourier import FourierEngine
+from parallel_sch.engines.fourier.forcing import Forcing
 
 X = np.linspace(0, 40, 77)
 FIREDRAKE = {"solver.engine": "firedrake"}
@@ -75,13 +77,48 @@ def test_diagnostics_are_as_accurate_as_the_solution():
     assert found["integral_first"] == pytest.approx(17.123 * np.pi / 2, abs=1e-5)
 
 
-def test_a_members_bits_are_its_own(tmp_path):
+@pytest.mark.parametrize("forcing", [None, "-0.3 * m + sin(t) * u_x"])
+def test_a_members_bits_are_its_own(tmp_path, forcing):
     overrides = {"noise.basis": helpers.SINES, "noise.strengths": 1, "domain.cells": 101}
+    overrides |= {"equation.forcing": forcing}
     results = sch.run(study(overrides | {"noise.realisations": 19}), tmp_path / "r.h5")
-    alone = sch.solve(results.study, realisation=17)
-    np.testing.assert_array_equal(alone.u_final, results["cells_101/u_final"][0, 17])
+    alone = sch.solve(results.study, realisation=18)
+    np.testing.assert_array_equal(alone.u_final, results["cells_101/u_final"][0, 18])
     for name, series in alone.diagnostics.items():
-        np.testing.assert_array_equal(series, results[name][0, 17, 0])
+        np.testing.assert_array_equal(series, results[name][0, 18, 0])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cells", [4, 5, 7, 10, 17, 31, 50, 83, 125, 250, 997, 6000])
+def test_any_grid_gives_the_galerkin_rate_alone_or_in_lanes(cells):
+    """A step so short that it shows N(u), which a convolution of the series gives exactly."""
+    waves, dt = (cells + 1) // 2, 1e-9
+    sizes = {"domain.cells": cells, "domain.length": cells, "initial.u": 0, "noise.basis": "1"}
+    sizes |= {"time.end": dt, "time.step": dt, "time.sample_every": dt}
+    engine = FourierEngine(study(sizes), cells)
+    states = np.random.default_rng(cells).standard_normal((3, 2 * waves)) / waves**0.5
+    states[:, 1] = 0
+    series = states[2].view(complex)
+    u = np.append(series[:0:-1].conj(), series)
+    ik = 2j * np.pi / cells * np.arange(1 - waves, waves)
+    m = (1 - ik**2) * u
+    rate = -(np.convolve(u, ik * m, "same") + 2 * np.convolve(ik * u, m, "same")) / (1 - ik**2)
+
+    together, alone = states.copy(), states[2:].copy()
+    for batch in together, alone:
+        engine.advance(batch, np.zeros((len(batch), 1, 1)))
+    np.testing.assert_array_equal(alone[0], together[2])
+    found = (alone[0].view(complex) - series) / dt
+    np.testing.assert_allclose(found, rate[waves - 1 :], atol=1e-5 * np.abs(rate).max())
+
+
+def test_an_interrupt_in_the_forcing_passes_through_the_kernel(monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Forcing, "_evaluate", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        at_end({"equation.forcing": "-0.3 * m"})
 
 
 def test_a_rough_matern_field_has_its_variance():

@@ -11,7 +11,7 @@ from scipy.integrate import quad
 
 import parallel_sch as sch
 from parallel_sch.cli import reports
-from parallel_sch.engines.fourier import etdrk4
+from parallel_sch.engines.fourier import FourierEngine
 from parallel_sch.study.expressions import Expression
 
 FIREDRAKE = pytest.param("firedrake", marks=pytest.mark.firedrake)
@@ -88,7 +88,15 @@ def test_resampling_carries_the_coefficients_along(engine):
 def test_the_weights_of_etdrk4_are_the_integrals_that_define_them(log_z, log_h):
     """Each weight integrates exp(z(1 − s)) against a Lagrange polynomial through 0, ½ and 1."""
     z, h = -(10**log_z), 10**log_h
-    decay, stage, f1, f2, f3 = etdrk4.tables(np.array([-z / h]), np.ones(1), np.array([h]))[0, :, 0]
+    still = sch.build_study(
+        domain={"length": 2 * math.pi, "cells": 4},
+        equation={"viscosity": -z / h},
+        initial={"u": 0},
+        time={"end": h, "step": h},
+    )
+    engine = FourierEngine(still, 4)
+    engine.advance(engine.initial_state()[None], np.zeros((1, 1, 1)))
+    decay, stage, f1, f2, f3 = engine._stack(1, 1).table["lanes"][0, 5:, 0]  # of the wavenumber 1
 
     def integral(polynomial, rate=z):
         reach = min(1, -50 / rate)

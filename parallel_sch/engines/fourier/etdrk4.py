@@ -13,129 +13,129 @@ differencing for stiff systems, 2002).
 """
 
 import math
-from collections.abc import Callable
 
-import numpy as np
+from parallel_sch.engines.fourier.complex_lanes import (
+    Complex,
+    coefficient,
+    plus_scaled,
+    scaled,
+    set_coefficient,
+)
+from parallel_sch.engines.fourier.workspace import (
+    SUBSTEP,
+    TABLE_ROWS,
+    TABLED_SUBSTEP,
+    TABLED_VISCOSITY,
+    VISCOSITY,
+    Setting,
+    Work,
+)
+from parallel_sch.engines.lanes import (
+    Vector,
+    any_lane,
+    filled,
+    fma,
+    load,
+    smaller,
+    store,
+    where,
+)
+from parallel_sch.jit import inner
 
-from parallel_sch.jit import compiled
+STAGE_TIMES = 0.0, 0.5, 0.5, 1.0
+"""As shares of the step."""
 
-_E, _Q, _F1, _F2, _F3 = range(5)  # rows of a table
-_SMALL = 1.0  # Below this |z|, the φ-functions come from their series. Above it little cancels.
-_PHI3_SERIES = tuple(1 / math.factorial(n + 3) for n in reversed(range(17)))  # exact up to there
+_E, _Q, _F1, _F2, _F3 = range(TABLE_ROWS)
+_SMALL = 0.25  # Up to this |z|, the series of φ₃ is exact.
+_PHI3_SERIES = tuple(1 / math.factorial(n + 3) for n in reversed(range(11)))
+_HUGE = 1e30  # A larger |z| acts just like this one.
+
+Phis = tuple[Vector, Vector, Vector, Vector]
 
 
-def tables(viscosity: np.ndarray, k: np.ndarray, h: np.ndarray) -> np.ndarray:
-    """E, Q, f₁, f₂ and f₃ for D = μk², with a table for each viscosity μ and its step h.
+@inner
+def add_term(work: Work, stage: int, n: int, N: Complex, is_moving: Vector) -> None:
+    """Use coefficient n of one stage's N wherever it is needed. The last stage gives the new u."""
+    row = TABLE_ROWS * n
+    E = load(work.table, row + _E)
+    Q = load(work.table, row + _Q)
+    u = coefficient(work.u, n)
+    if stage == 0:
+        a = plus_scaled(scaled(u, E), N, Q)
+        set_coefficient(work.stage, n, a)
+        set_coefficient(work.rest_of_c, n, plus_scaled(scaled(a, E), N, -Q))
+        total = plus_scaled(scaled(u, E * E), N, load(work.table, row + _F1))
+        set_coefficient(work.total, n, total)
+    elif stage < 3:
+        if stage == 1:
+            b_or_c = plus_scaled(scaled(u, E), N, Q)
+        else:
+            b_or_c = plus_scaled(coefficient(work.rest_of_c, n), N, Q + Q)
+        set_coefficient(work.stage, n, b_or_c)
+        total = plus_scaled(coefficient(work.total, n), N, load(work.table, row + _F2))
+        set_coefficient(work.total, n, total)
+    else:
+        total = plus_scaled(coefficient(work.total, n), N, load(work.table, row + _F3))
+        new = where(is_moving, total[0], u[0]), where(is_moving, total[1], u[1])
+        set_coefficient(work.u, n, new)
 
-    They are real, so each is given twice, to act on complex numbers as pairs of floats.
+
+@inner
+def tabulate(setting: Setting, work: Work) -> None:
+    """E, Q, f₁, f₂ and f₃ for D = μk², unless each lane has the μ and h that it had last time.
+
+    They are written with φⱼ(z) = Σ zⁿ/(n + j)!, as in Hochbruck and Ostermann (Exponential
+    integrators, 2010), which do not cancel near z = 0.
     """
-    result = np.empty((len(h), 5, 2 * len(k)))
-    compiled(_fill_tables)(viscosity, k, h, result)
-    return result
+    viscosity = load(work.each, VISCOSITY)
+    h = load(work.each, SUBSTEP)
+    is_new = viscosity != load(work.each, TABLED_VISCOSITY)
+    if not any_lane(is_new | (h != load(work.each, TABLED_SUBSTEP))):
+        return
+    store(work.each, TABLED_VISCOSITY, viscosity)
+    store(work.each, TABLED_SUBSTEP, h)
+    for n, k in enumerate(setting.k):
+        at_half = _phis(viscosity * h * (k * k / 2))
+        _, phi1, phi2, phi3 = _doubled(at_half)
+        row = TABLE_ROWS * n
+        store(work.table, row + _E, at_half[0])
+        store(work.table, row + _Q, h * at_half[1] * 0.5)
+        store(work.table, row + _F1, h * (phi1 - 3 * phi2 + 4 * phi3))
+        store(work.table, row + _F2, h * (2 * phi2 - 4 * phi3))
+        store(work.table, row + _F3, h * (4 * phi3 - phi2))
 
 
-def _fill_tables(
-    viscosity: np.ndarray, k: np.ndarray, steps: np.ndarray, result: np.ndarray
-) -> None:
-    """By the functions φⱼ(z) = Σ zⁿ/(n + j)!, which do not cancel near z = 0.
-
-    That form is as in Hochbruck and Ostermann (Exponential integrators, 2010).
-    """
-    E = np.empty(len(k))
-    phi1 = np.empty(len(k))
-    phi2 = np.empty(len(k))
-    phi3 = np.empty(len(k))
-    for number in range(len(steps)):
-        h = steps[number]
-        factor = -viscosity[number] * h
-
-        # The series is taken for every wave, as a loop without branches vectorises.
-        for n in range(len(k)):
-            z = max(factor * k[n] * k[n], -_SMALL)
-            total = 0.0
-            for term in _PHI3_SERIES:
-                total = total * z + term
-            phi3[n] = total
-            phi2[n] = 1 / 2 + z * phi3[n]
-            phi1[n] = 1 + z * phi2[n]
-            E[n] = math.sqrt(1 + z * phi1[n])
-        for n in range(len(k)):
-            z = factor * k[n] * k[n]
-            if z < -_SMALL:
-                E[n] = math.exp(z / 2)
-                phi1[n] = (E[n] * E[n] - 1) / z
-                phi2[n] = (phi1[n] - 1) / z
-                phi3[n] = (phi2[n] - 1 / 2) / z
-
-        table = result[number]
-        for n in range(len(k)):
-            Q = h * phi1[n] / (1 + E[n])
-            f1 = h * (phi1[n] - 3 * phi2[n] + 4 * phi3[n])
-            f2 = h * (2 * phi2[n] - 4 * phi3[n])
-            f3 = h * (4 * phi3[n] - phi2[n])
-            for place in 2 * n, 2 * n + 1:
-                table[_E, place] = E[n]
-                table[_Q, place] = Q
-                table[_F1, place] = f1
-                table[_F2, place] = f2
-                table[_F3, place] = f3
+@inner
+def _phis(x: Vector) -> Phis:
+    """φ₀ to φ₃ at z = −x, by scaling and squaring. x is halved until their series is exact."""
+    x = smaller(x, filled(x, _HUGE))
+    part = x
+    while any_lane(part > _SMALL):
+        part = where(part > _SMALL, part * 0.5, part)
+    phi3 = filled(x, 0.0)
+    for term in _PHI3_SERIES:
+        phi3 = fma(phi3, -part, term)
+    phi2 = fma(phi3, -part, 0.5)
+    phi1 = fma(phi2, -part, 1.0)
+    phi0 = fma(phi1, -part, 1.0)
+    while any_lane(x > part):
+        is_short = x > part
+        twice = _doubled((phi0, phi1, phi2, phi3))
+        phi0 = where(is_short, twice[0], phi0)
+        phi1 = where(is_short, twice[1], phi1)
+        phi2 = where(is_short, twice[2], phi2)
+        phi3 = where(is_short, twice[3], phi3)
+        part = where(is_short, part + part, part)
+    return phi0, phi1, phi2, phi3
 
 
-def step(
-    u: np.ndarray,
-    N_of_u: np.ndarray,
-    N: Callable[[np.ndarray, float], np.ndarray],
-    tables: np.ndarray,
-    which: np.ndarray,
-) -> np.ndarray:
-    """The new u of each member. `N` takes a stage, and the share of the step that has passed.
-
-    Members may have steps of different lengths. Member j has the coefficients `tables[which[j]]`.
-    """
-    sums = np.empty((3, len(u), 2 * u.shape[1]))
-    stage, result = sums[:2].view(complex)
-
-    def add(number: int, term: np.ndarray) -> None:
-        compiled(_add_term)(number, u.view(float), term.view(float), tables, which, sums)
-
-    add(0, N_of_u)  # The stage is now a,
-    add(1, N(stage, 0.5))  # then b,
-    add(2, N(stage, 0.5))  # and then c.
-    add(3, N(stage, 1))
-    return result
-
-
-def _add_term(
-    number: int,
-    start: np.ndarray,
-    terms: np.ndarray,
-    tables: np.ndarray,
-    which: np.ndarray,
-    sums: np.ndarray,
-) -> None:
-    """Use one value of N wherever it is needed. Loops that write one array each vectorise best."""
-    for member in range(len(start)):
-        u = start[member]
-        N = terms[member]
-        table = tables[which[member]]
-        E = table[_E]
-        Q = table[_Q]
-        stage = sums[0, member]
-        result = sums[1, member]
-        rest_of_c = sums[2, member]  # E a − Q N(u)
-
-        if number < 2:
-            for n in range(len(u)):
-                stage[n] = E[n] * u[n] + Q[n] * N[n]
-        if number == 0:
-            for n in range(len(u)):
-                rest_of_c[n] = E[n] * stage[n] - Q[n] * N[n]
-            for n in range(len(u)):
-                result[n] = E[n] * (E[n] * u[n])
-        if number == 2:
-            for n in range(len(u)):
-                stage[n] = rest_of_c[n] + 2 * Q[n] * N[n]
-
-        f = table[(_F1, _F2, _F2, _F3)[number]]
-        for n in range(len(u)):
-            result[n] += f[n] * N[n]
+@inner
+def _doubled(phis: Phis) -> Phis:
+    """At 2z, from those at z. No term is negative, so nothing cancels."""
+    phi0, phi1, phi2, phi3 = phis
+    return (
+        phi0 * phi0,
+        (phi0 * phi1 + phi1) * 0.5,
+        (phi0 * phi2 + phi1 + phi2) * 0.25,
+        (phi0 * phi3 + phi1 * 0.5 + phi2 + phi3) * 0.125,
+    )

@@ -1,0 +1,281 @@
+"""The peak and the steepest slopes of Fourier series, with a member in each lane.
+
+Each is first found on a fine grid, and then by Newton's method on the series itself.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from parallel_sch.engines.fourier.complex_lanes import (
+    coefficient,
+    phase,
+    scaled,
+    set_coefficient,
+    times,
+)
+from parallel_sch.engines.fourier.stockham import (
+    Plan,
+    entry,
+    lanes_for,
+    make_plan,
+    pair_on_grid,
+    pairing,
+    transform,
+)
+from parallel_sch.engines.lanes import (
+    Vector,
+    allocate,
+    fill_lane,
+    filled,
+    fma,
+    get,
+    larger,
+    load,
+    put,
+    read_lane,
+    smaller,
+    store,
+    where,
+    width_of,
+)
+from parallel_sch.jit import compiled, inner, subroutine
+from parallel_sch.model.fields import Crest, Peaks, Slopes
+
+_FINER = 4  # times the points of the study's grid
+_NEWTON_STEPS = 3
+_REACH = 0.9  # of the spacing of the fine grid, so that extremes keep their order
+
+# Rows of what is found. Those of the Slopes and the Crest are in the order of their fields.
+_HEIGHT, _POSITION, _HIGH, _LOW, _APART, _JUMP, _WIDTH, _ENERGY, _LEFT, _RIGHT = range(10)
+
+
+class Shape(NamedTuple):
+    height: np.ndarray
+    position: np.ndarray
+    slopes: Slopes
+    crest: Crest
+
+
+class _Work(NamedTuple):
+    length: float
+    plan: Plan
+    pairing: np.ndarray  # for u and u_x
+    series: np.ndarray
+    signal: np.ndarray
+    density: np.ndarray  # the series of the energy within reach of a point
+    found: np.ndarray
+    room: np.ndarray
+
+
+def fine_points(cells: int) -> int:
+    return fft.next_fast_len(_FINER * cells, real=True)
+
+
+def shape_of(series: np.ndarray, cells: int, length: float, alpha: float, reach: float) -> Shape:
+    """`reach` is that of the Crest."""
+    width = lanes_for(len(series), fine_points(cells))
+    work = _work(series.shape[1], fine_points(cells), length, width)
+    found = np.empty((len(series), len(work.found)))
+    window = _window(series.shape[1], fine_points(cells), length, reach)
+    compiled(_measure, str(width))(work, series.view(float), alpha, reach, window, found)
+    rows = found.T.copy()
+    return Shape(
+        rows[_HEIGHT], rows[_POSITION], Slopes(*rows[_HIGH:_ENERGY]), Crest(*rows[_ENERGY:])
+    )
+
+
+def maxima_near(series: np.ndarray, cells: int, length: float, places: np.ndarray) -> Peaks:
+    """Near those points of the fine grid, which are shaped (member, point)."""
+    width = lanes_for(len(series), fine_points(cells))
+    work = _work(series.shape[1], fine_points(cells), length, width)
+    peaks = Peaks(np.empty(places.shape), np.empty(places.shape))
+    compiled(_refine, str(width))(work, series.view(float), np.ascontiguousarray(places), *peaks)
+    return peaks
+
+
+@functools.lru_cache(maxsize=8)
+def _work(waves: int, points: int, length: float, width: int) -> _Work:
+    def vectors(count: int) -> np.ndarray:
+        return allocate(count, width, np.float64)
+
+    ik = 2j * np.pi / length * np.arange(waves)
+    return _Work(
+        length,
+        make_plan(points, width),
+        pairing(ik**0, ik),
+        series=vectors(2 * waves),
+        signal=vectors(2 * points),
+        density=vectors(4 * waves),
+        found=vectors(_RIGHT + 1),
+        room=vectors(2),
+    )
+
+
+@functools.lru_cache(maxsize=8)
+def _window(waves: int, points: int, length: float, reach: float) -> np.ndarray:
+    """Half of an integral over a window is a convolution, and so has this Fourier multiplier."""
+    return reach * np.sinc(2 * reach / length * np.arange(2 * waves)) / points
+
+
+def _measure(
+    work: _Work,
+    series: np.ndarray,
+    alpha: float,
+    reach: float,
+    window: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    width = width_of(work.series)
+    for first in range(0, len(series), width):
+        for lane in range(width):
+            fill_lane(work.series, lane, series[min(first + lane, len(series) - 1)])
+        pair_on_grid(work.plan, work.series, work.pairing, work.signal)
+        _find_peak_and_slopes(work)
+        _find_crest(work, alpha, reach, window)
+        for lane in range(min(width, len(series) - first)):
+            read_lane(work.found, lane, found[first + lane])
+
+
+def _refine(
+    work: _Work, series: np.ndarray, places: np.ndarray, heights: np.ndarray, positions: np.ndarray
+) -> None:
+    width = width_of(work.series)
+    for first in range(0, len(series), width):
+        members = np.minimum(np.arange(first, first + width), len(series) - 1)
+        for lane, member in enumerate(members):
+            fill_lane(work.series, lane, series[member])
+        for point in range(places.shape[1]):
+            for lane, member in enumerate(members):
+                put(work.room, 0, lane, places[member, point])
+            set_coefficient(work.room, 0, _extreme(work, load(work.room, 0), 0))
+            for lane, member in enumerate(members):
+                heights[member, point] = get(work.room, 0, lane)
+                positions[member, point] = get(work.room, 1, lane)
+
+
+@inner
+def _find_peak_and_slopes(work: _Work) -> None:
+    top, highest, lowest = _extreme_places(work)
+    height, position = _extreme(work, top, 0)
+    store(work.found, _HEIGHT, height)
+    store(work.found, _POSITION, position)
+
+    left, right = _inflection_places(work)
+    rise, at_left = _extreme(work, left, 1)
+    fall, at_right = _extreme(work, right, 1)
+    store(work.found, _JUMP, rise - fall)
+    store(work.found, _WIDTH, _rightwards(work, at_right - at_left, left > right))
+
+    # Between the points of the grid, the slopes beside the peak may prove to be the steepest.
+    high, at_high = _extreme(work, highest, 1)
+    low, at_low = _extreme(work, lowest, 1)
+    goes_round = where(rise > high, left, highest) > where(low > fall, right, lowest)
+    apart = where(low > fall, at_right, at_low) - where(rise > high, at_left, at_high)
+    store(work.found, _HIGH, larger(rise, high))
+    store(work.found, _LOW, smaller(low, fall))
+    store(work.found, _APART, _rightwards(work, apart, goes_round))
+
+
+@inner
+def _rightwards(work: _Work, difference: Vector, goes_round: Vector) -> Vector:
+    distance = where(goes_round, difference + work.length, difference)
+    return larger(filled(distance, 0.0), distance)
+
+
+@inner
+def _extreme_places(work: _Work) -> tuple[Vector, Vector, Vector]:
+    """On the fine grid: of the greatest u, the greatest u_x and the least u_x."""
+    height, high = entry(work.plan, work.signal, 0)
+    low = high
+    top = highest = lowest = filled(height, 0.0)
+    for i in range(1, work.plan.points):
+        u, u_x = entry(work.plan, work.signal, i)
+        top = where(u > height, i, top)
+        highest = where(u_x > high, i, highest)
+        lowest = where(low > u_x, i, lowest)
+        height = larger(u, height)
+        high = larger(u_x, high)
+        low = where(low > u_x, u_x, low)
+    return top, highest, lowest
+
+
+@inner
+def _inflection_places(work: _Work) -> tuple[Vector, Vector]:
+    """Where the slope stops steepening, going away from the peak to the left and to the right."""
+    points = work.plan.points
+    for lane in range(width_of(work.room)):
+        place = get(work.found, _POSITION, lane) * points / work.length
+        after = math.ceil(place) if math.isfinite(place) else 0
+        put(work.room, 0, lane, _walk(work, lane, (after - 1) % points, -1))
+        put(work.room, 1, lane, _walk(work, lane, after % points, 1))
+    return coefficient(work.room, 0)
+
+
+@inner
+def _walk(work: _Work, lane: int, place: int, way: int) -> int:
+    """For as long as u_x falls, if the way is 1, or rises, if it is −1."""
+    points = work.plan.points
+    while True:
+        beyond = place + way if 0 <= place + way < points else points - 1 - place
+        fall = get(work.signal, points + place, lane) - get(work.signal, points + beyond, lane)
+        if not way * fall > 0:
+            return place
+        place = beyond
+
+
+@inner
+def _find_crest(work: _Work, alpha: float, reach: float, window: np.ndarray) -> None:
+    """This overwrites the signal."""
+    points = work.plan.points
+    zero = filled(load(work.signal, 0), 0.0)
+    for i in range(points):
+        u, u_x = entry(work.plan, work.signal, i)
+        store(work.signal, i, fma(u_x * u_x, alpha * alpha, u * u))
+        store(work.signal, points + i, zero)
+    transform(work.plan, work.signal)
+    for n in range(len(window)):
+        set_coefficient(work.density, n, scaled(entry(work.plan, work.signal, n), window[n]))
+
+    peak = load(work.found, _POSITION)
+    store(work.found, _ENERGY, _derivatives(work.density, peak, work.length, work.room)[0])
+    store(work.found, _LEFT, _derivatives(work.series, peak - reach, work.length, work.room)[0])
+    store(work.found, _RIGHT, _derivatives(work.series, peak + reach, work.length, work.room)[0])
+
+
+@inner
+def _extreme(work: _Work, place: Vector, order: int) -> tuple[Vector, Vector]:
+    """Of u or u_x, as the order is 0 or 1, near a point of the fine grid: its value, and its x."""
+    dx = work.length / work.plan.points
+    start = x = value = place * dx
+    for _ in range(_NEWTON_STEPS):
+        u, u_x, u_xx, u_xxx = _derivatives(work.series, x, work.length, work.room)
+        value, slope, bend = (u_x, u_xx, u_xxx) if order else (u, u_x, u_xx)
+        wanted = x - where(bend != 0.0, slope / bend, 0.0)
+        move = smaller(larger(wanted, start - _REACH * dx), start + _REACH * dx) - x
+        x = x + move
+        value = value + move * (slope + move * bend / 2)
+    return value, x
+
+
+@subroutine
+def _derivatives(
+    series: np.ndarray, x: Vector, length: float, room: np.ndarray
+) -> tuple[Vector, Vector, Vector, Vector]:
+    """The sum of the series at x, and its first three derivatives."""
+    k_1 = 2 * math.pi / length
+    power = turn = phase(x * k_1, room)
+    value = load(series, 0) * 0.5
+    first = second = third = filled(x, 0.0)
+    for n in range(1, len(series) // 2):
+        real, imaginary = times(coefficient(series, n), power)
+        k = k_1 * n
+        value = value + real
+        first = fma(imaginary, -k, first)
+        second = fma(real, -k * k, second)
+        third = fma(imaginary, k * k * k, third)
+        power = times(power, turn)
+    return value * 2, first * 2, second * 2, third * 2

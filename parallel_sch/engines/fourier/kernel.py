@@ -1,0 +1,146 @@
+"""The time loop for many members, each in a lane of a vector.
+
+Each increment is spread evenly over its step. That is the Wong-Zakai approximation (1965), which
+converges to the Stratonovich solution. It leaves an ordinary differential equation for ETDRK4.
+Each member takes as many sub-steps as it needs, so its result does not depend on the others.
+
+A stack of vectors goes through each stage together, so that one call of a forcing serves them all.
+"""
+
+import numpy as np
+
+from parallel_sch.engines.calls import call_python
+from parallel_sch.engines.fourier import equations, etdrk4
+from parallel_sch.engines.fourier.forcing import NO_FORCING
+from parallel_sch.engines.fourier.stockham import pair_on_grid
+from parallel_sch.engines.fourier.workspace import (
+    SUBSTEP,
+    SUBSTEPS,
+    VISCOSITY,
+    WANTED,
+    Setting,
+    Work,
+    layer,
+)
+from parallel_sch.engines.lanes import (
+    any_lane,
+    fill_lane,
+    filled,
+    floor,
+    get,
+    larger,
+    load,
+    put,
+    read_lane,
+    store,
+    where,
+    width_of,
+)
+from parallel_sch.jit import inner
+from parallel_sch.model.outcome import Outcome
+
+_MAX_SUBSTEPS = 2000  # in one step. A member that needs more has outgrown the step.
+
+
+def advance(
+    setting: Setting,
+    stack: Work,
+    forcing: int,
+    states: np.ndarray,
+    increments: np.ndarray,
+    viscosity: np.ndarray,
+    first_step: int,
+    reasons: np.ndarray,
+    failed: np.ndarray,
+) -> None:
+    """`forcing` is the id of a callback, or NO_FORCING. The last two are as in a StepStatus."""
+    width = width_of(stack.u)
+    together = width * len(stack.u)
+    for first in range(0, len(states), together):
+        # Spare lanes repeat the last member.
+        members = np.minimum(np.arange(first, first + together), len(states) - 1).reshape(-1, width)
+        for (n, lane), member in np.ndenumerate(members):
+            fill_lane(stack.u[n], lane, states[member])
+            put(stack.each[n], VISCOSITY, lane, viscosity[member])
+
+        for step in range(increments.shape[1]):
+            for (n, lane), member in np.ndenumerate(members):
+                fill_lane(stack.increments[n], lane, increments[member, step])
+            _take_step(setting, stack, forcing, first_step + step)
+
+            for (n, lane), member in np.ndenumerate(members):
+                reason = _outcome(stack.u[n], stack.each[n], lane)
+                if reason and not reasons[member]:
+                    reasons[member] = reason
+                    failed[member] = first_step + step
+            if reasons[first : first + together].all():
+                break
+        for (n, lane), member in np.ndenumerate(members):
+            read_lane(stack.u[n], lane, states[member])
+
+
+@inner
+def _take_step(setting: Setting, stack: Work, forcing: int, step: int) -> None:
+    depth = len(stack.u)
+    for n in range(depth):
+        equations.set_noise(setting, layer(stack, n))
+
+    taken = 0
+    is_moving = True
+    while is_moving:
+        for stage in range(len(etdrk4.STAGE_TIMES)):
+            for n in range(depth):
+                series = stack.stage[n] if stage else stack.u[n]
+                pair_on_grid(stack.plan, series, setting.wave_pairing, stack.wave[n])
+            if forcing != NO_FORCING:
+                call_python(forcing, (step, taken, stage))
+            for n in range(depth):
+                _finish_stage(setting, layer(stack, n), forcing != NO_FORCING, taken, stage)
+        taken += 1
+        is_moving = False
+        for n in range(depth):
+            is_moving |= any_lane(load(stack.each[n], SUBSTEPS) > taken)
+
+    if setting.translates:
+        for n in range(depth):
+            equations.translate(setting, layer(stack, n))
+
+
+@inner
+def _finish_stage(setting: Setting, work: Work, is_forced: bool, taken: int, stage: int) -> None:
+    """Once the wave is on the grid. `taken` counts the sub-steps before this one."""
+    if taken == 0 and stage == 0:
+        _choose_substeps(setting, work)
+        etdrk4.tabulate(setting, work)
+    is_moving = load(work.each, SUBSTEPS) > taken
+    equations.transform_products(setting, work, is_forced)
+    for n in range(len(setting.k)):
+        etdrk4.add_term(work, stage, n, equations.nonlinear(setting, work, n), is_moving)
+
+
+@inner
+def _choose_substeps(setting: Setting, work: Work) -> None:
+    """A member that wants too many takes one, and then fails."""
+    rounded_up = -floor(equations.substep_rate(setting, work) * -setting.dt)
+    wanted = larger(filled(rounded_up, 1.0), rounded_up)
+    substeps = where(wanted <= _MAX_SUBSTEPS, wanted, 1.0)
+    store(work.each, WANTED, wanted)
+    store(work.each, SUBSTEPS, substeps)
+    store(work.each, SUBSTEP, setting.dt / substeps)
+
+
+@inner
+def _outcome(u: np.ndarray, each: np.ndarray, lane: int) -> int:
+    """Of the step that was just taken. A member that fails is made NaN, and then costs no more.
+
+    Whatever is not finite reaches the mean within a stage, through the transforms.
+    """
+    wanted = get(each, WANTED, lane)
+    outcome = Outcome.OK.value
+    if not np.isfinite(get(u, 0, lane) + wanted):
+        outcome = Outcome.NOT_FINITE.value
+    elif wanted > _MAX_SUBSTEPS:
+        outcome = Outcome.OUTGROWN.value
+    if outcome:
+        put(u, 0, lane, np.nan)
+    return outcome

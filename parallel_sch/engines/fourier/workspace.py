@@ -1,0 +1,115 @@
+"""The constants and work arrays of the kernel."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_sch.engines.fourier.stockham import Plan, make_plan
+from parallel_sch.engines.lanes import allocate
+from parallel_sch.jit import inner
+
+NO_TERM = -1
+TABLE_ROWS = 5  # of ETDRK4, for each wave
+
+# Rows of `Work.each`. WANTED is the number of sub-steps, before any limit.
+VISCOSITY, WANTED, SUBSTEPS, SUBSTEP, TURNING, GROWTH, TABLED_VISCOSITY, TABLED_SUBSTEP = range(8)
+
+
+class Terms(NamedTuple):
+    """Of the noise, in one sum: the rows of `Work.noise` at which each begins, or NO_TERM."""
+
+    by_one: int = NO_TERM
+    by_u: int = NO_TERM
+    by_u_x: int = NO_TERM
+
+
+class ModeSeries(NamedTuple):
+    """Entry n says that mode `mode[n]` has the coefficient `value[n]` at wave `wave[n]`."""
+
+    mode: np.ndarray
+    wave: np.ndarray
+    value: np.ndarray
+
+
+class Setting(NamedTuple):
+    dt: float
+    alpha: float
+    k: np.ndarray  # the wavenumbers
+    inverse_H: np.ndarray
+    wave_pairing: np.ndarray  # for u and u_x
+    modes: ModeSeries
+    translates: bool  # whether the noise only moves the whole wave
+    noise_pairings: np.ndarray  # for each two fields of the noise, one after the other
+    local: Terms
+    flux: Terms
+    source: Terms
+    growth_term: int  # likewise, for the rate at which the noise stretches or scales the wave
+    has_source: bool
+
+
+class Work(NamedTuple):
+    """One vector of members. In a stack of them, each array has a first axis for the vector."""
+
+    plan: Plan
+    each: np.ndarray  # a few numbers about each member
+    room: np.ndarray  # for two more
+    increments: np.ndarray  # a row for each mode
+
+    # Series.
+    u: np.ndarray
+    stage: np.ndarray  # where N is next evaluated
+    total: np.ndarray  # the new u, so far
+    rest_of_c: np.ndarray  # E a − Q N(u)
+    v: np.ndarray
+    table: np.ndarray
+
+    # Signals.
+    wave: np.ndarray  # u + i u_x, and then local + i flux, and then the transform of that
+    source: np.ndarray
+    noise: np.ndarray  # one after the other
+    forcing: np.ndarray  # only its real part
+
+
+def work_stack(setting: Setting, points: int, modes: int, width: int, depth: int) -> Work:
+    """A stack of that depth."""
+
+    def vectors(count: int) -> np.ndarray:
+        return allocate(depth * count, width, np.float64).reshape(depth, count)
+
+    waves = len(setting.k)
+    return Work(
+        plan=make_plan(points, width),
+        each=vectors(TABLED_SUBSTEP + 1),
+        room=vectors(2),
+        increments=vectors(modes),
+        u=vectors(2 * waves),
+        stage=vectors(2 * waves),
+        total=vectors(2 * waves),
+        rest_of_c=vectors(2 * waves),
+        v=vectors(2 * waves),
+        table=vectors(TABLE_ROWS * waves),
+        wave=vectors(2 * points),
+        source=vectors(2 * points),
+        noise=vectors(2 * points * len(setting.noise_pairings) // waves),
+        forcing=vectors(points),
+    )
+
+
+@inner
+def layer(stack: Work, n: int) -> Work:
+    return Work(
+        stack.plan,
+        stack.each[n],
+        stack.room[n],
+        stack.increments[n],
+        stack.u[n],
+        stack.stage[n],
+        stack.total[n],
+        stack.rest_of_c[n],
+        stack.v[n],
+        stack.table[n],
+        stack.wave[n],
+        stack.source[n],
+        stack.noise[n],
+        stack.forcing[n],
+    )
