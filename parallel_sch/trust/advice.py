@@ -1,13 +1,24 @@
 """Remedies that several signs share. Each follows the word "Use"."""
 
-from parallel_sch.engines.catalogue import engine_for_breaking, method_of
+from parallel_sch.engines.catalogue import engine_for_areas, engine_for_breaking, method_of
 from parallel_sch.study import Study
+
+SMALLER_NOISE_STEP = "a smaller noise.step, which gives other paths"
 
 
 def smaller_step(study: Study) -> str:
-    if not any(study.noise.strengths) or study.clock.substeps > 1:
+    has_own_paths = study.clock.substeps > 1 and study.given.noise.step
+    if has_own_paths or not any(study.noise.strengths):
         return "a smaller time.step"
     return "a smaller time.step (set noise.step to keep the paths)"
+
+
+def converged_paths(study: Study) -> str:
+    engine = None if study.noise.areas else engine_for_areas(study)
+    if engine is None:
+        return smaller_step(study)
+    where = "" if engine == study.solver.engine else f" with --engine {engine}"
+    return f"noise.areas = true{where}, or {smaller_step(study)}"
 
 
 def finer_resolution(study: Study) -> str:

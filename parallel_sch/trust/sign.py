@@ -12,6 +12,7 @@ TOLERANCE = 0.01
 
 # The causes of error that `check` measures.
 STEP = "step"
+NOISE_STEP = "noise step"
 RESOLUTION = "resolution"
 
 
@@ -71,7 +72,7 @@ class Sign:
     biases: bool = True
     """Whether statistics suffer too, and not only single paths."""
     cause: str = ""
-    """If it only estimates what `check` measures: STEP or RESOLUTION."""
+    """If it only estimates what `check` measures: STEP, NOISE_STEP or RESOLUTION."""
     helped_by: tuple[str, ...] = ()
     """Evidence that it uses too, where there is any."""
     explains: tuple[str, ...] = ()

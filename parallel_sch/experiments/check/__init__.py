@@ -7,14 +7,14 @@ import numpy as np
 from parallel_sch import trust
 from parallel_sch.engines import catalogue
 from parallel_sch.errors import InputError
-from parallel_sch.experiments.check import options, second, sources, statistics
+from parallel_sch.experiments.check import areas, options, second, sources, statistics
 from parallel_sch.experiments.check.trial import Trial, Variant
 from parallel_sch.experiments.check.verdict import Check, Errors, Refinement
 from parallel_sch.results.studies import StudyLike, as_study
 from parallel_sch.study import Member, Study
 from parallel_sch.trust import AccuracyIssue
 from parallel_sch.trust.measures import energy_drift, largest
-from parallel_sch.trust.sign import RESOLUTION, STEP
+from parallel_sch.trust.sign import NOISE_STEP, RESOLUTION, STEP
 
 __all__ = ["Check", "Errors", "check"]
 
@@ -46,6 +46,7 @@ def check(study: StudyLike, tolerance: float = trust.TOLERANCE) -> Check:
     cells = max(study.domain.cells)
     base = Trial.run(study, members, Variant(cells))
     step = sources.from_step(base)
+    noise_step = sources.from_noise_step(base)
     resolution = sources.from_resolution(base)
     opinion = second.second_opinion(base, tolerance)
     other_engine = sources.ErrorSource(f"{opinion.engine} engine", opinion.errors)
@@ -55,9 +56,8 @@ def check(study: StudyLike, tolerance: float = trust.TOLERANCE) -> Check:
     for evidence in base.recording.evidence(base.recording.final_fields()):
         monitor.observe(evidence)
     of_signs = monitor.issues()
-    found = (
-        source.issue(study, strengths, tolerance) for source in (step, resolution, other_engine)
-    )
+    own_sources = [step, noise_step, resolution] if study.noise.areas else [step, resolution]
+    found = (source.issue(study, strengths, tolerance) for source in (*own_sources, other_engine))
     measured = statistics.sifted(study, list(filter(None, found)), of_signs, tolerance)
     of_signs = [sign for sign in of_signs if not any(_repeats(sign, issue) for issue in measured)]
     issues = of_signs + measured + of_options
@@ -72,25 +72,35 @@ def check(study: StudyLike, tolerance: float = trust.TOLERANCE) -> Check:
             mesh_error=resolution.worst(chosen).get("u", np.nan),
             energy_drift=float(drift) if study.conserves_energy(strength) else np.nan,
             engine_distance=float(largest(opinion.distance[chosen])),
-            errors={STEP: step.worst(chosen), RESOLUTION: resolution.worst(chosen)},
+            errors={source.name: source.worst(chosen) for source in own_sources},
             paths_trusted=not any(strength in issue.strengths for issue in issues),
             statistics_trusted=not any(strength in issue.biased for issue in issues),
+            noise_step_error=noise_step.worst(chosen).get("u", np.nan),
         )
 
     # Extrapolate to a step and a resolution that would do.
-    is_lost = np.fmax(step.errors["u"], resolution.errors.get("u", 0)) > sources.LOST
-    near = ~np.isin(strengths, strengths[is_lost])
-    least_order = _LEAST_NOISY_ORDER if strengths.any() else 0
+    near = sources.can_extrapolate(strengths, *own_sources)
+    noisy_order = sources.AREA_ORDER if study.noise.areas else _LEAST_NOISY_ORDER
+    least_order = noisy_order if strengths.any() else 0
     suggested_step = study.time.step / step.refinement(near, tolerance, least_order)
+    suggested_noise_step = np.nan
+    if study.noise.areas:
+        longest = study.time.step / study.clock.substeps / noise_step.refinement(near, tolerance)
+        suggested_noise_step = areas.dividing(suggested_step, longest)
     suggested_cells = cells * resolution.refinement(near, tolerance)
     false_limits = {sign.name for sign in monitor.signs if sign.has_false_limit}
     has_false_limit = any(issue.sign in false_limits for issue in of_signs)
-    if not any(issue.cause in (STEP, RESOLUTION) for issue in measured):
+    if not any(issue.cause in (STEP, NOISE_STEP, RESOLUTION) for issue in measured):
         refinement = Refinement.NOT_NEEDED
     elif has_false_limit or np.isnan(suggested_step * suggested_cells):
         refinement = Refinement.NO_USE
     else:
         refinement = Refinement.SUGGESTED
+
+    # Where the step spoils noisy paths, try whether their areas would mend them.
+    spoilt = {xi for issue in measured if issue.cause == STEP for xi in issue.strengths if xi}
+    unconverged = [member for member, xi in zip(members, strengths, strict=True) if xi in spoilt]
+    with_areas = None if study.noise.areas else areas.advice(study, unconverged, tolerance)
 
     return Check(
         engine=study.solver.engine,
@@ -110,6 +120,8 @@ def check(study: StudyLike, tolerance: float = trust.TOLERANCE) -> Check:
         petsc_options=catalogue.petsc_options(given),
         option_steps=option_steps,
         refinement=refinement,
+        suggested_noise_step=suggested_noise_step,
+        with_areas=with_areas,
     )
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from parallel_sch.engines import catalogue
 from parallel_sch.experiments.check.differences import differences, distances
 from parallel_sch.experiments.check.trial import Trial, Variant
-from parallel_sch.study import read_study
 from parallel_sch.trust.measures import largest
 
 _SECONDS = 8.0  # No finer run is begun that would cost more.
@@ -66,7 +65,7 @@ def _refinements(base: Trial) -> list[Variant]:
         return []
     if catalogue.method_of(study).follows_breaking:
         return _up_to_breaking(base, other.solver)
-    on_other = read_study(study, {"solver": other.solver})
+    on_other = catalogue.with_solver(study, other.solver)
     seconds = len(base.u) * catalogue.member_seconds(on_other, cells)
     if catalogue.entry_of(on_other).is_slow and seconds > _SECONDS:
         return []

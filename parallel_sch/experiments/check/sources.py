@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,11 +15,14 @@ from parallel_sch.study import Study, limits
 from parallel_sch.trust import AccuracyIssue, advice
 from parallel_sch.trust.issues import affected_quantities
 from parallel_sch.trust.measures import largest
-from parallel_sch.trust.sign import RESOLUTION, STEP
+from parallel_sch.trust.sign import NOISE_STEP, RESOLUTION, STEP
 from parallel_sch.trust.wording import at_strengths, percent
 
 LOST = 1.0
 """An error in u that says nothing of how it will fall."""
+
+AREA_ORDER = 1
+"""Of single paths in the step, with `noise.areas`."""
 
 _ORDER_SECONDS = 3.0  # A third run, which only gives the order, is cut short to cost this.
 _NO_ORDER = 0.25  # An error of a lower order is not taken to fall at all.
@@ -71,10 +75,30 @@ class ErrorSource:
         return AccuracyIssue(self.name, text, quantities, where, where, cause=self.name)
 
 
+def can_extrapolate(strengths: np.ndarray, *sources: ErrorSource) -> np.ndarray:
+    """For each member, whether every error at its strength is small enough for that."""
+    is_lost = np.any([source.errors["u"] > LOST for source in sources if source.errors], axis=0)
+    return ~np.isin(strengths, strengths[is_lost])
+
+
 def from_step(base: Trial) -> ErrorSource:
     cells = base.recording.cells
     errors, order = _richardson(base, Variant(cells, halvings=1), Variant(cells, halvings=2))
     return ErrorSource(STEP, errors, order, advice.smaller_step(base.original))
+
+
+def from_noise_step(base: Trial) -> ErrorSource:
+    """What the unknown areas inside each noise step leave, in a study with `noise.areas`.
+
+    Halving that step shows half of their variance. Without areas this is part of the step's error.
+    """
+    study = base.original
+    if not study.noise.areas:
+        return ErrorSource(NOISE_STEP)
+    finer = base.again(Variant(base.recording.cells, bisects_noise=True))
+    errors = {name: math.sqrt(2) * change for name, change in differences(base, finer).items()}
+    order = 0.5 if study.driving.is_bracket.any() else 1
+    return ErrorSource(NOISE_STEP, errors, order, advice.SMALLER_NOISE_STEP)
 
 
 def from_resolution(base: Trial) -> ErrorSource:

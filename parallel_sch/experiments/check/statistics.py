@@ -18,7 +18,7 @@ from parallel_sch.experiments.check.trial import Trial, Variant
 from parallel_sch.study import Member, Study
 from parallel_sch.trust import AccuracyIssue
 from parallel_sch.trust.issues import averages_over_paths
-from parallel_sch.trust.sign import RESOLUTION, STEP
+from parallel_sch.trust.sign import NOISE_STEP, RESOLUTION, STEP
 from parallel_sch.trust.wording import at_strengths
 
 _SECONDS = 15.0  # for all the strengths, by the catalogue's costs
@@ -30,7 +30,7 @@ _COST_WITH_CELLS = 9
 _COST_OF_STEP = 5
 _LIKELY = 2  # standard errors
 _SURELY = 3
-_SHUFFLING = STEP, RESOLUTION  # the causes of error that may only shuffle the members
+_SHUFFLING = STEP, NOISE_STEP, RESOLUTION  # the causes of error that may only shuffle the members
 
 
 def sifted(
@@ -80,7 +80,7 @@ def _statistics_hold(
     is_given = study.noise.increments or study.initial.ensemble
     most = study.noise.realisations if is_given else _MOST_MEMBERS
     batches = min(int(seconds // cost), most // _BATCH)
-    finer = Variant(2 * cells if refines else cells, halvings=1, snapshots=1)
+    finer = Variant(2 * cells if refines else cells, halvings=1, bisects_noise=True, snapshots=1)
     antithetic = dataclasses.replace(finer, exchanged=True)
     root_of_members = math.sqrt(study.noise.realisations)
     values = []

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,8 +25,9 @@ _BRIDGES = 2**40  # Realisations from here on are no member's.
 class Variant:
     cells: int
     halvings: int = 0  # of the step, along the Brownian path
-    exchanged: bool = False  # the last two halves of each step
-    parts: int = 1  # of each step, along a straight line
+    bisects_noise: bool = False  # whether noise.step is halved too, in a study with areas
+    exchanged: bool = False  # the last two halves of each step, or with areas of each noise step
+    parts: int = 1  # of each step, along the path as the study sees it
     solver: Mapping[str, str] = field(default_factory=dict)
     share: float = 1.0  # of the run that is wanted, at least
     snapshots: int = 50
@@ -43,9 +45,8 @@ class Trial:
         engine = build_engine(varied, quietly=True)
 
         def paths(realisations: Sequence[int], start: int, stop: int) -> np.ndarray:
-            return np.array(
-                [_path(study, j, variant).increments(start, stop) for j in realisations]
-            )
+            span = start * varied.clock.substeps, stop * varied.clock.substeps
+            return np.array([_path(study, j, variant).increments(*span) for j in realisations])
 
         recording = Recording(engine, members, paths=paths, points=points)
         for _ in recording.advance():
@@ -85,7 +86,7 @@ def _varied(study: Study, variant: Variant) -> Study:
     changes: dict[str, Any] = {
         "domain.cells": variant.cells,
         "noise.increments": None,
-        "noise.step": None,
+        "noise.step": _noise_step(study, variant),
         "time.step": study.time.step / 2**variant.halvings / variant.parts,
         "time.end": snapshots[-1],
         "time.sample_every": study.time.sample_every,
@@ -94,15 +95,37 @@ def _varied(study: Study, variant: Variant) -> Study:
         "diagnostics.window": None,
         "diagnostics.keep": None,
     }
-    return read_study(study, changes | ({"solver": variant.solver} if variant.solver else {}))
+    varied = read_study(study, changes)
+    return catalogue.with_solver(varied, variant.solver) if variant.solver else varied
+
+
+def _noise_step(study: Study, variant: Variant) -> float | None:
+    if not study.noise.areas:
+        return None
+    substeps = study.clock.substeps * (2 if variant.bisects_noise else 1)
+    return study.time.step / substeps / _spread(study, variant)
+
+
+def _spread(study: Study, variant: Variant) -> int:
+    """The equal parts of each fine increment that give every piece a whole number of them."""
+    pieces = study.clock.pieces * 2**variant.halvings * variant.parts
+    return pieces // math.gcd(pieces, study.clock.substeps)
 
 
 def _path(study: Study, realisation: int, variant: Variant) -> Path:
+    """With areas, shorter steps follow the same fine path. Without, each is a new increment."""
     path = study.path(realisation)
     step = study.time.step
-    for halving in range(1, variant.halvings + 1):
+    halvings = variant.halvings
+    parts = variant.parts
+    if study.noise.areas:
+        step = step / path.substeps
+        path = replace(path, substeps=1)
+        halvings = int(variant.bisects_noise)
+        parts = _spread(study, variant)
+    for halving in range(1, halvings + 1):
         stream = halving * _BRIDGES + realisation
         bridge = SeededPath(path.modes, 1, study.noise.seed, stream, step / path.substeps)
         path = HalvedPath(path.modes, 1, path, bridge, variant.exchanged)
         step = step / 2
-    return SpreadPath(path.modes, 1, path, variant.parts) if variant.parts > 1 else path
+    return SpreadPath(path.modes, 1, path, parts) if parts > 1 else path

@@ -33,9 +33,24 @@ class Errors:
     """NaN where the energy should not be constant."""
     engine_distance: float
     errors: dict[str, dict[str, float]] = field(default_factory=dict)
-    """From the "step" and from the "resolution", in each quantity."""
+    """In each quantity: from the "step", the "resolution" and, with areas, the "noise step"."""
     paths_trusted: bool = True
     statistics_trusted: bool = True
+    noise_step_error: float = np.nan
+    """In u, with `noise.areas`: what the unknown areas inside each `noise.step` leave."""
+
+
+@dataclass(frozen=True)
+class AreaAdvice:
+    """How `noise.areas = true` should bring the step's error in single paths within tolerance."""
+
+    engine: str
+    step: float
+    noise_step: float
+    noise_step_error: float
+    """In u: what that noise step should leave."""
+    strengths: tuple[float, ...]
+    """Those that it is for."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,6 +83,11 @@ class Check:
     option_steps: int = 0
     """The steps for which those options were tried on Firedrake beforehand."""
     refinement: Refinement = Refinement.NOT_NEEDED
+    suggested_noise_step: float = np.nan
+    """A `noise.step` to go with the suggested step, in a study with `noise.areas`."""
+    with_areas: AreaAdvice | None = None
+    """If paths have not converged and `noise.areas` would help: the `engine`, `step` and
+    `noise_step` to use, the `noise_step_error` that is left, and the `strengths` it is for."""
 
     def __repr__(self) -> str:
         paths, statistics = map(verdict, (self.paths_trusted, self.statistics_trusted))

@@ -43,6 +43,6 @@ def _from_step(evidence: Evidence) -> np.ndarray:
     k = wavenumbers(evidence)
     speed = np.abs(evidence["u_final"]).max(axis=1, keepdims=True)
     if not study.has_constant_noise:  # That is an exact shift.
-        speed = speed + noise_speed(study, evidence.strength) / np.sqrt(study.time.step)
-    angle = k * np.minimum(speed * study.time.step, STABLE_TURN / k[-1])
+        speed = speed + noise_speed(study, evidence.strength) / np.sqrt(study.clock.piece)
+    angle = k * np.minimum(speed * study.clock.piece, STABLE_TURN / k[-1])
     return weighed(evidence, k * speed * evidence.duration * angle**4 / 120)
