@@ -72,6 +72,9 @@ def _levels(strength: float, found: Finding) -> str:
             f"Fitted rates: at each level, means fall by 2^{means} and variances by 2^{variances}, "
             f"and costs grow by 2^{costs}."
         )
+    first = found.levels[0]
+    if (whole := first.get("variance of the quantity", 0)) and whole != first["variance"]:
+        lines.append(f"Control variates brought the first row's variance down from {whole:.1e}.")
     if own := found.own_level:
         lines.append(
             f"The levels were checked against {own['members']} members at resolution "

@@ -28,7 +28,9 @@ class RareMember(NamedTuple):
     start: np.ndarray
     """The normals of its random start."""
     increments: np.ndarray
-    """ΔW, shaped (step, mode)."""
+    """ΔW, shaped (increment, mode)."""
+    substeps: int = 1
+    """The increments in each step. If there are several, the steps use their areas."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -107,13 +109,15 @@ class Estimate:
                 "this estimate has no rare member: one is kept only if a rare event was reached"
             )
         member = self.rare_members[strength]
+        steps = len(member.increments) // member.substeps
         changes = {
             "domain.cells": member.cells,
             "noise.strengths": strength,
             "noise.realisations": 1,
-            "noise.step": None,
+            "noise.areas": member.substeps > 1,
+            "noise.step": member.step / member.substeps,
             "noise.increments": member.increments[None],
-            "time": {"end": member.step * len(member.increments), "step": member.step},
+            "time": {"end": member.step * steps, "step": member.step},
             "diagnostics.window": None,
             "diagnostics.keep": None,
             "solver.spacing": "graded",

@@ -26,7 +26,7 @@ from parallel_sch.results import opening
 from parallel_sch.results.layout import provenance, replacing, write_tables
 
 FORMAT_VERSION = 2
-WORK_VERSION = 2
+WORK_VERSION = 3
 """Jobs name levels and random streams by number. Work goes on only where those mean the same."""
 
 _ANSWER = {
@@ -40,7 +40,7 @@ _ANSWER = {
     "seconds_left": "expected on one core",
 }
 _WHOLE_NUMBERS = "cells", "members", "runs", "route", "kind", "level", "first", "size"
-_MULTILEVEL_COLUMNS = "members", "consistency"
+_MULTILEVEL_COLUMNS = "members", "consistency", "variance of the quantity"
 _SUBSETS_COLUMNS = "runs", "route", "ratio to the finest"
 _JOB_COLUMNS = "kind", "level", "first", "size"
 _ROOM = 2**17  # bytes for all but the work
@@ -115,6 +115,7 @@ def _write_columns(group: h5py.Group, columns: Mapping[str, Any], along: str) ->
 def _write_member(group: h5py.Group, strength: float, member: RareMember) -> None:
     group.attrs.update(strength=strength, cells=member.cells, step=member.step)
     group.attrs.update(stretch=member.stretch, modes=member.increments.shape[1])
+    group.attrs.update(substeps=member.substeps)
     for name, values in ("start", member.start), ("increments", member.increments.ravel()):
         if len(values):
             _write_columns(group, {name: values}, name)
@@ -225,6 +226,7 @@ def _read_member(group: h5py.Group) -> tuple[float, RareMember]:
         cells=int(attributes["cells"]),
         step=float(attributes["step"]),
         stretch=float(attributes["stretch"]),
+        substeps=int(attributes.get("substeps", 1)),
         start=group["start"][...] if "start" in group else np.empty(0),
         increments=group["increments"][...].reshape(-1, attributes["modes"]),
     )

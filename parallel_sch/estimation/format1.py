@@ -211,7 +211,7 @@ def _tail(levels: _Levels, question: Question, by_level: ByLevel) -> Finding:
         found.low = 0.0
         found.high = tails.bound([*runs.top, *runs.middle])
     elif all(run.bound is None for own in runs for run in own):
-        tail = tails.pooled(runs)
+        tail = _pooled(runs)
         found.value = tail.value
         (found.low, found.high) = tail.ends
         found.sampling_error = tail.sampling_error
@@ -223,10 +223,18 @@ def _tail(levels: _Levels, question: Question, by_level: ByLevel) -> Finding:
             for level, own, ratio in zip(range(top - 2, top + 1), runs, tail.ratios, strict=True)
         ]
         assert question.condition is not None
-        found.curve = curve_table(question.condition, tails.curve(runs, tail))
+        curve = tails.curve(runs._replace(lowest=[]), tail)
+        found.curve = curve_table(question.condition, curve)
     if objections := _objections(levels, [r for own in reports for r in own], reports[-1][0]):
         found.withhold(*objections)
     return found
+
+
+def _pooled(runs: tails.Levels) -> tails.Tail:
+    """Version 0.3 left the lowest level out of the value. The interval holds today's whole."""
+    tail = tails.pooled(runs)
+    value = float(tails.values_on_top(runs)[len(runs.lowest) :].mean())
+    return tail._replace(value=value, sampling=tail.sampling + abs(math.log(value / tail.value)))
 
 
 def _run(report: dict[str, Any]) -> tails.Run:

@@ -24,6 +24,8 @@ class Kind(enum.IntEnum):
     SUBSETS = 3
     SIGNS = 4
     OWN_LEVEL = 5
+    CONTROLLED_BASE = 6
+    """A base with control variates."""
 
 
 class Search(NamedTuple):
@@ -44,7 +46,7 @@ class Job(NamedTuple):
     first: int
     """The number of its first point, or of its run."""
     size: int
-    """Points in each randomisation for BASE and CORRECTION, and otherwise members."""
+    """Points in each randomisation for a term of the sum, and otherwise members."""
     search: Search | None = None
     """For SIGNS and OWN_LEVEL, it finds the members to look at."""
 
@@ -69,7 +71,7 @@ class Points:
 
     term: Sample
     fine: Sample
-    """The quantity itself, on the finer level of a correction."""
+    """The quantity itself: without any controls, and on the finer level of a correction."""
     sensitivity: float
     """The largest |v ∂Q/∂v| over the variables v of the quantity Q, in one member."""
     past_kink: float

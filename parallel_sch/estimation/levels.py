@@ -18,15 +18,18 @@ import numpy as np
 
 from parallel_sch.engines import Engine, build_engine, catalogue
 from parallel_sch.engines.catalogue import particle_count
+from parallel_sch.estimation import controls
 from parallel_sch.estimation.given_path import StraightPath, whole_steps
 from parallel_sch.estimation.monitoring import CORRECTED_ORDER, SAMPLED_ORDER, Monitoring
 from parallel_sch.estimation.points import Layout
 from parallel_sch.estimation.question import BREAKING, Question
+from parallel_sch.model.areas import PIECES
 from parallel_sch.model.peakons import velocity
 from parallel_sch.model.projection import nodes
 from parallel_sch.study import Study, limits, read_study
 from parallel_sch.trust import TOLERANCE
 from parallel_sch.trust.measures import level_depth, wave_size
+from parallel_sch.trust.noise_sizes import noise_sizes
 from parallel_sch.trust.signs import fine_data, fine_modes
 
 # Level 0. These were the cheapest on the built-in studies, in `tools/benchmark gains`.
@@ -38,6 +41,11 @@ _ROUGHEST = 0.35  # The relative error in the profile, past which a level is of 
 _LOOSEST_STRETCH = 0.5  # RK4 is unstable at twice this.
 _FORCING_HALVINGS = 3  # of the step alone, since a brief forcing has no need of more cells
 _PROFILE_POINTS = 4096  # at least, on which a profile is compared with its levels
+
+# Where areas pay. In trials they cut the cost by up to 3 at a stirring of 0.6, and not at 0.3.
+_LEAST_STIRRING = 0.4
+_MOST_MODES_FOR_AREAS = 8  # With more, the brackets cost more than the coarse levels' waves do.
+_AREA_SUBSTEPS = 4  # More cost more to draw than they save.
 
 _MARGIN = 2  # over what the signs give for missed detail, as its share of the wave can grow
 _PILOT_LEVELS = 3  # above the first with the fewest cells: two corrections, and a choice of base
@@ -61,6 +69,7 @@ class Levels:
         changes = {
             "noise.strengths": strength,
             "noise.increments": None,
+            "noise.areas": False,
             "solver.spacing": "graded",
         }
         self._study = read_study(study, changes)
@@ -68,12 +77,18 @@ class Levels:
         drawn_modes = len(study.basis) if strength and not self._has_given_path else 0
         self.layout = Layout(len(study.starts.names), drawn_modes)
         self.is_random = bool(self.layout.size(1) and question.variables)
+        self.substeps = _AREA_SUBSTEPS if drawn_modes and _areas_pay(self._study, question) else 1
+        """The increments of a path in each step. If there are several, steps use their areas."""
         self._has_own_samples = study.given.time.sample_every is not None
         self.study = functools.cache(self._level_study)
         self.engine = functools.cache(self._engine)
         self.unresolved = functools.cache(self._unresolved)
 
         self.end, self._samples = self._end_and_samples()
+        stretches = drawn_modes and study.noise_kind.advects and not study.has_constant_noise
+        may_sample = self._samples is None or not question.needs_samples
+        self.has_controls = bool(stretches and may_sample and not question.condition)
+        """Whether the base of a mean can have the control variates of controls.py."""
         self._path = StraightPath(study, self.end) if self._has_given_path else None
         self._on_particles = not catalogue.method_of(study).has_grid
         self._growth = 1 if catalogue.is_exact_in_space(study) else 2  # of the resolution
@@ -104,29 +119,32 @@ class Levels:
 
     def size(self, level: int) -> int:
         """The normals that make a member."""
-        return self.layout.size(self.steps(level))
+        return self.layout.size(self.steps(level) * self.substeps)
 
     def increments(self, steps: int, normals: np.ndarray) -> np.ndarray:
-        """ΔW of members that take so many steps, shaped (member, step, mode)."""
+        """ΔW of members that take so many steps, shaped (member, increment, mode)."""
         shape = len(normals), steps, len(self._study.basis)
         if self._path:
             return np.broadcast_to(self._path.increments(steps), shape)
         if not self.layout.modes:
             return np.zeros(shape)
-        return self.layout.path(normals) * math.sqrt(self.end / steps)
+        return self.layout.path(normals) * math.sqrt(self.end / steps / self.substeps)
 
-    def seconds(self, level: int) -> float:
+    def seconds(self, level: int, controlled: bool = False) -> float:
         """For one member, by the catalogue's costs. A sample costs about as much as a step."""
         per_step = (
             catalogue.member_seconds(self._study, self.cells(level)) / self._study.clock.steps
         )
         start = _RANDOM_START_SECONDS if self._study.starts.has_random_profile else _MEMBER_SECONDS
-        return start + per_step * (self.steps(level) + self.samples(level) - 1)
+        samples = self.steps(level) if controlled else self.samples(level)
+        pieces = PIECES if self.substeps > 1 else 1
+        return start + per_step * (pieces * self.steps(level) + samples - 1)
 
     def batch(self, level: int) -> int:
         """The most members to run at once."""
         points = self.cells(level) if self._growth > 1 else particle_count(self._study, 0)
-        each = self.size(level) + _STATE_VALUES * points + self.samples(level)
+        samples = len(controls.NEEDS) * self.steps(level) if self.has_controls else 0
+        each = self.size(level) + _STATE_VALUES * points + samples + self.samples(level)
         if self._path:
             each += self.steps(level) * len(self._study.basis)
         most = _MOST_RANDOM_STARTS if self._study.starts.has_random_profile else _MOST_TOGETHER
@@ -168,19 +186,22 @@ class Levels:
         )
 
     def stretch(self, level: int) -> float:
-        """RK4's error then falls fourfold a level, like the rest, and coarse levels are cheap."""
-        return float(_LOOSEST_STRETCH / 2 ** (level / 2))
+        """RK4's error then halves at each level, as the bias is taken to, and levels are cheap."""
+        return float(_LOOSEST_STRETCH / 2 ** (level / 4))
 
-    def _level_study(self, level: int) -> Study:
-        every = self.end / self.samples(level)
+    def _level_study(self, level: int, controlled: bool = False) -> Study:
+        """A `controlled` one also samples what the control variates need."""
+        every = self.step(level) if controlled else self.end / self.samples(level)
         if self._samples not in (None, 1) and self.samples(level) == self._samples:
             every = self._study.clock.stride * self._study.clock.step
         guides = ["min_slope"] if BREAKING in self.question.events else []
+        guides += controls.NEEDS if controlled else ()
         rows = self._study.tables.get("initial.ensemble")
         changes = {
             "domain.cells": self.cells(level),
             "solver.stretch": self.stretch(level),
-            "noise.step": None,
+            "noise.areas": self.substeps > 1,
+            "noise.step": self.step(level) / self.substeps,
             # With several members, the signs tell an error in statistics from one in a path.
             "noise.realisations": 2 if rows is None else len(rows),
             "time": {"end": self.end, "step": self.step(level), "sample_every": every},
@@ -189,8 +210,8 @@ class Levels:
         }
         return read_study(self._study, changes)
 
-    def _engine(self, level: int) -> Engine:
-        return build_engine(self.study(level), quietly=True)
+    def _engine(self, level: int, controlled: bool = False) -> Engine:
+        return build_engine(self.study(level, controlled), quietly=True)
 
     def _end_and_samples(self) -> tuple[float, int | None]:
         """Also the intervals between samples: 1 if only the end matters, None if all times do."""
@@ -235,6 +256,9 @@ class Levels:
             crossings = self.end * speed / (_FURTHEST * study.domain.alpha)
             fewest_cells = _FEWEST_PARTICLES
             fewest_steps = max(min(own_steps, crossings), fewest_steps)
+        if self.substeps > 1:  # A step has two pieces.
+            own_steps /= PIECES
+            fewest_steps = max(fewest_steps / PIECES, _FEWEST_STEPS)
         room = own_cells / fewest_cells if self._growth > 1 else own_steps / _FEWEST_STEPS
         halvings = max(0, math.floor(math.log2(room)))
         cells = math.ceil(own_cells / self._growth**halvings)
@@ -268,6 +292,21 @@ class Levels:
             return math.ceil(wanted * (1 - 1e-12))
         odd = wholes // (wholes & -wholes)
         return int(odd * 2 ** max(0, round(math.log2(wanted / odd))))
+
+
+def _areas_pay(study: Study, question: Question) -> bool:
+    """They shrink the corrections of a mean, if the modes stir the wave by failing to commute.
+
+    They do nothing for what lies between samples, and only slow the search for an event.
+    """
+    if question.needs_samples or question.condition or len(study.basis) > _MOST_MODES_FOR_AREAS:
+        return False
+    if not study.noise_kind.advects or catalogue.engine_for_areas(study) != study.solver.engine:
+        return False
+    sizes = noise_sizes(study)
+    (strength,) = study.noise.strengths
+    stirring = strength**2 * sizes.bracket * sizes.wavenumber * question.horizon
+    return stirring >= _LEAST_STIRRING
 
 
 def profile_distance(study: Study, cells: int) -> float:

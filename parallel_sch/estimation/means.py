@@ -23,6 +23,11 @@ LONGEST_JOB = 10.0
 _SHORTEST_JOB = 0.2  # seconds. A shorter one would be mostly overhead.
 _JOBS_IN_A_DOUBLING = 128  # where their lengths allow, so that many ranks have work
 _MOST_FIRST_POINTS = 16  # in each randomisation of a term's first job
+_WORTH_CONTROLLING = 4  # The least gain in variance, as Sobol points alone gain more later.
+_CONTROLS_TRIED = 2  # levels, the highest that can be the base
+_FEWEST_MET = (
+    8  # such values, before a term's own tell their size. The test of kurtosis has as many.
+)
 _ROUND_OFF = 1e-12  # relative, in a value that many steps have made
 _CANCELLED = 1e-7  # of its variables. A smaller quantity is what is left after they cancel.
 
@@ -39,8 +44,10 @@ def assess(situation: Situation) -> Finding:
     while not work.lacking(_jobs_of_new_level(situation, finest + 1)):
         finest += 1
 
-    base = _base_level(situation, finest)
-    if jobs := work.lacking([_first_job(situation, Kind.BASE, base)]):
+    if jobs := work.lacking(_trials_of_controls(situation, finest)):
+        return _during_the_pilot(situation, jobs)
+    base = _base(situation, finest)
+    if jobs := work.lacking([_first_job(situation, *base)]):
         return _during_the_pilot(situation, jobs)
     return TelescopingSum(situation, base, finest).finding()
 
@@ -48,17 +55,17 @@ def assess(situation: Situation) -> Finding:
 class TelescopingSum:
     """The terms as they stand, and what to do about them."""
 
-    def __init__(self, situation: Situation, base: int, finest: int) -> None:
+    def __init__(self, situation: Situation, base: Place, finest: int) -> None:
         self._situation = situation
         self._levels = situation.levels
         self._finest = finest
-        self._places: list[Place] = [(Kind.BASE, base)]
-        self._places += [(Kind.CORRECTION, level) for level in range(base + 1, finest + 1)]
+        _, lowest = base
+        self._places = [base, *((Kind.CORRECTION, n) for n in range(lowest + 1, finest + 1))]
         self._results = [situation.work.term(*place) for place in self._places]
         self._samples = [Sample.pooled([r.term for r in own.values()]) for own in self._results]
         self._fine = [Sample.pooled([r.fine for r in own.values()]) for own in self._results]
         self._costs = [situation.value_cost(*place) for place in self._places]
-        self._spread = math.sqrt(self._samples[0].variance)
+        self._spread = math.sqrt(self._fine[0].variance)
         self._is_event = self._levels.is_random and bool(self._levels.question.condition)
         self._first_points = [next(iter(own.values())) for own in self._results]
         self._sensitivity = 0 if self._is_event else self._first_points[0].sensitivity
@@ -70,13 +77,16 @@ class TelescopingSum:
 
     def _jumps(self) -> list[float]:
         """For each term, how far from the others a value that has not yet been met may lie."""
-        base = self._samples[0]
+        base = self._fine[0]
         count = len(self._samples)
         if self._is_event:
             return [1.0] * count
         if self._has_no_spread:
             return [max(self._sensitivity, abs(base.mean))] + [0.0] * (count - 1)
-        return [base.extremes[0] if self._levels.question.has_jumps else 0.0] * count
+        jump = base.extremes[0] if self._levels.question.has_jumps else 0.0
+        # Of a quantity that is mostly one value, a term may have met too few of the others.
+        furthest = max(sample.extremes[0] for sample in self._fine)
+        return [furthest if sample.differing < _FEWEST_MET else jump for sample in self._fine]
 
     def _other_bias(self) -> float:
         """What the corrections cannot show: unresolved data, a kink, the own level, round-off."""
@@ -125,7 +135,7 @@ class TelescopingSum:
 
     def _objections(self, is_wide: bool) -> list[Objection]:
         interval = self._interval
-        base = self._samples[0]
+        base = self._fine[0]
         jobs = itertools.chain(*self._results)
         accuracy = interval.half_width / self._spread if self._spread else 1
         found: list[Objection | None] = [*self._situation.objections(jobs, self._finest, accuracy)]
@@ -188,9 +198,7 @@ class TelescopingSum:
         consistencies = [math.nan] * len(fine)
         if self._levels.is_random:
             consistencies[1:] = multilevel.consistencies(fine, self._terms[1:])
-        rows = zip(
-            self._places, self._samples, self._terms, self._costs, consistencies, strict=True
-        )
+        parts = self._places, self._samples, self._fine, self._terms, self._costs, consistencies
         found.levels = [
             {
                 "cells": self._levels.cells(level),
@@ -200,10 +208,11 @@ class TelescopingSum:
                 "mean": term.mean,
                 "error": term.error,
                 "variance": sample.variance,
+                "variance of the quantity": own.variance,
                 "kurtosis": sample.kurtosis,
                 "consistency": consistency,
             }
-            for (_, level), sample, term, cost, consistency in rows
+            for (_, level), sample, own, term, cost, consistency in zip(*parts, strict=True)
         ]
         columns = ([row[key] for row in found.levels[1:]] for key in ("mean", "variance", "cost"))
         found.rates = multilevel.fitted_rates(*columns)._asdict()
@@ -234,21 +243,39 @@ def _during_the_pilot(situation: Situation, jobs: list[Job]) -> Finding:
     return Finding(value=value, jobs=jobs, seconds_left=situation.seconds(jobs))
 
 
-def _base_level(situation: Situation, finest: int) -> int:
-    """By the first job of each level alone, so that more points never change it."""
+def _trials_of_controls(situation: Situation, finest: int) -> list[Job]:
+    """Controls leave less the finer the step is, so their base is always one of the highest."""
+    levels = range(max(finest - 1 - _CONTROLS_TRIED, 0), finest - 1)
+    trials = [_first_job(situation, Kind.CONTROLLED_BASE, level) for level in levels]
+    return trials if situation.levels.has_controls else []
+
+
+def _base(situation: Situation, finest: int) -> Place:
+    """The cheapest, by the first job of each term alone, so that more points never change it."""
     work = situation.work
     jobs = [_first_job(situation, Kind.CORRECTION, level) for level in range(1, finest + 1)]
     results = [work.term(Kind.CORRECTION, job.level)[job] for job in jobs]
     efforts = [
-        math.sqrt(result.term.variance * situation.value_cost(job.kind, job.level))
+        multilevel.effort(result.term.variance, situation.value_cost(job.kind, job.level))
         for job, result in zip(jobs, results, strict=True)
     ]
-    variance = float(np.median([result.fine.variance for result in results]))
-    costs = [situation.value_cost(Kind.BASE, level) for level in range(finest)]
     # Levels that are too coarse to give every member a value are left out, if two others remain.
     spoilt = max((job.level for job in jobs if work.missing([job])), default=0)
     lowest = min(spoilt, finest - 2)
-    return lowest + multilevel.cheapest_base(variance, costs[lowest:], efforts[lowest:])
+
+    variance = float(np.median([result.fine.variance for result in results]))
+    variances = {(Kind.BASE, level): variance for level in range(lowest, finest - 1)}
+    for job in _trials_of_controls(situation, finest):
+        trial = work.term(job.kind, job.level)[job]
+        if job.level >= lowest and _WORTH_CONTROLLING * trial.term.error**2 < trial.fine.error**2:
+            variances[job.kind, job.level] = trial.term.variance
+
+    def in_all(place: Place) -> float:
+        _, level = place
+        own = multilevel.effort(variances[place], situation.value_cost(*place))
+        return own + sum(efforts[level:])
+
+    return min(variances, key=in_all)
 
 
 def _jobs_of_new_level(situation: Situation, level: int) -> list[Job]:

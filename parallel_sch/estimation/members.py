@@ -11,7 +11,7 @@ import numpy as np
 from parallel_sch import trust
 from parallel_sch.engines import Engine, build_engine
 from parallel_sch.engines.catalogue import member_seconds
-from parallel_sch.estimation import observation
+from parallel_sch.estimation import controls, observation
 from parallel_sch.estimation.journal import Journal
 from parallel_sch.estimation.levels import Levels
 from parallel_sch.estimation.observation import Missing, Observations, Observer
@@ -41,10 +41,10 @@ class Members:
         self.missing = Missing()
         """Of all the values so far."""
 
-    def observe(self, level: int, normals: np.ndarray) -> Observations:
+    def observe(self, level: int, normals: np.ndarray, controlled: bool = False) -> Observations:
         size = self.levels.batch(level)
         batches = (normals[first : first + size] for first in range(0, len(normals), size))
-        return np.concatenate([self._rescued(level, batch, _RESCUES) for batch in batches])
+        return np.concatenate([self._rescued(level, b, _RESCUES, controlled) for b in batches])
 
     def values(self, records: Observations) -> np.ndarray:
         """The quantity, or NaN in a member that gives none."""
@@ -52,22 +52,35 @@ class Members:
         self.missing += missing
         return values
 
-    def _rescued(self, level: int, normals: np.ndarray, rescues: int) -> Observations:
+    def _rescued(
+        self, level: int, normals: np.ndarray, rescues: int, controlled: bool = False
+    ) -> Observations:
         """A member that fails counts as what finer levels make of it, along the same path.
 
-        That is still a function of its normals, so the sum over the levels stays right.
+        That is still a function of its normals, so the sum over the levels stays right. It keeps
+        its controls, whose mean would otherwise not be 0.
         """
-        records = self._journal.batch(partial(self._run, level, normals))
+        records = self._journal.batch(partial(self._run, level, normals, controlled))
         if rescues and (again := observation.spoilt_by_failure(records)).any():
             finer = self.levels.layout.refined(normals[again], None)
-            records[again] = self._rescued(level + 1, finer, rescues - 1)
+            rescued = self._rescued(level + 1, finer, rescues - 1)
+            for name in rescued.dtype.names or ():
+                records[name][again] = rescued[name]
         return records
 
-    def _run(self, level: int, normals: np.ndarray) -> Observations:
-        recording = self._recording(self.levels.engine(level), normals)
+    def _run(self, level: int, normals: np.ndarray, controlled: bool) -> Observations:
+        engine = self.levels.engine(level, controlled)
+        dw = self.levels.increments(engine.study.clock.steps, normals)
+        recording = self._recording(engine, normals, dw)
         observer = Observer(self.levels.question, self._names, self.levels.monitoring(level))
-        self._journal.advance(recording, observer.is_decided)
-        return observer.observe(recording)
+        if not controlled:
+            self._journal.advance(recording, observer.is_decided)
+            return observer.observe(recording)
+        self._journal.advance(recording)  # When a decided member is ended can depend on a stop.
+        heights, positions = (recording.series[name] for name in controls.NEEDS)
+        return observer.observe(
+            recording, controls.martingales(engine.study, heights, positions, dw)
+        )
 
     def signs(self, level: int, normals: np.ndarray) -> list[RaisedSign]:
         """The signs of a wrong answer in these members that bear on the quantity."""
@@ -76,7 +89,7 @@ class Members:
         changes = {"diagnostics.keep": None, "time.sample_every": stride * levels.step(level)}
         study = read_study(levels.study(level), changes)
         engine = build_engine(study, quietly=True)
-        recording = self._recording(engine, normals)
+        recording = self._recording(engine, normals, levels.increments(study.clock.steps, normals))
         self._journal.advance(recording)
         recording.failure_reason[:] = 0  # Failures are counted in full among the missing values.
 
@@ -89,15 +102,17 @@ class Members:
             if issue.biased and levels.question.needs & set(issue.quantities)
         ]
 
-    def _recording(self, engine: Engine, normals: np.ndarray) -> Recording:
-        dw = self.levels.increments(engine.study.clock.steps, normals)
+    def _recording(self, engine: Engine, normals: np.ndarray, dw: np.ndarray) -> Recording:
+        clock = engine.study.clock
         members = np.column_stack([np.zeros(len(normals), int), np.arange(len(normals))])
         start = self.levels.layout.start(normals)
-        step_seconds = len(normals) * member_seconds(engine.study, engine.cells) / dw.shape[1]
+        step_seconds = len(normals) * member_seconds(engine.study, engine.cells) / clock.steps
         return Recording(
             engine,
             members,
-            paths=lambda rows, first, last: dw[rows, first:last],
+            paths=lambda rows, first, last: dw[
+                rows, first * clock.substeps : last * clock.substeps
+            ],
             normals=start,
             first_block=max(1, int(_FIRST_BLOCK_SECONDS / step_seconds)),
         )

@@ -230,15 +230,6 @@ def consistencies(fine: Sequence[Term], corrections: Sequence[Term]) -> list[flo
     return ratios
 
 
-def cheapest_base(variance: float, costs: Sequence[float], efforts: Sequence[float]) -> int:
-    """Which level to start the sum from, so that two corrections at least lie above it.
-
-    The whole costs (Σ √(VC))², for terms of variance V and cost C. `variance` is that of the
-    quantity, `costs` are those of one member on each level, and `efforts` are √(VC) of the
-    corrections from each level to the next.
-    """
-
-    def effort(base: int) -> float:
-        return math.sqrt(variance * costs[base]) + sum(efforts[base:])
-
-    return min(range(len(efforts) - 1), key=effort)
+def effort(variance: float, cost: float) -> float:
+    """Of a term whose values have that variance and cost. The whole sum costs (Σ effort)²."""
+    return math.sqrt(variance * cost)

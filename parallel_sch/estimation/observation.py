@@ -25,6 +25,8 @@ _KNOWN_UNTIL = "known until"
 _HAS_STOPPED = "has stopped"
 _HAS_FAILED = "has failed"
 _GUIDE = "guide of "
+CONTROLS = "control variates"
+"""The name of a further field, in members that were run for those."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ class Observer:
         self._how = how
         self._events = question.events_among(names)
 
-    def observe(self, recording: Recording) -> Observations:
+    def observe(self, recording: Recording, controls: np.ndarray | None = None) -> Observations:
         """Once the members are at the end. An event that has not come has an infinite time."""
         study = recording.engine.study
         reasons = recording.failure_reason
@@ -87,7 +89,9 @@ class Observer:
             else:
                 fields[name] = fields[_GUIDE + name] = self._number(recording, name)
 
-        records = np.empty(len(has_failed), [(name, float) for name in fields])
+        if controls is not None:
+            fields[CONTROLS] = controls
+        records = np.empty(len(has_failed), [(n, float, v.shape[1:]) for n, v in fields.items()])
         for name, values in fields.items():
             records[name] = values
         return records

@@ -77,6 +77,8 @@ class Situation:
     def value_cost(self, kind: Kind, level: int) -> float:
         """The catalogue's seconds for one value of a term, or for one member."""
         seconds = self.levels.seconds
+        if kind == Kind.CONTROLLED_BASE:
+            return seconds(level, controlled=True)
         if kind != Kind.CORRECTION:
             return seconds(level)
         return (2 if self.levels.layout.modes else 1) * seconds(level) + seconds(level - 1)
@@ -85,6 +87,7 @@ class Situation:
         """The catalogue's seconds for a job."""
         repeats = {
             Kind.BASE: sampling.randomisations(self.levels),
+            Kind.CONTROLLED_BASE: sampling.randomisations(self.levels),
             Kind.CORRECTION: sampling.randomisations(self.levels),
             Kind.SUBSETS: _SEARCH_MEMBERS,
             Kind.OWN_LEVEL: _TRACE_MEMBERS,

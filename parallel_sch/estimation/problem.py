@@ -122,4 +122,5 @@ def _rare_member(situation: Situation) -> RareMember | None:
         stretch=levels.stretch(level),
         start=levels.layout.start(normals)[0],
         increments=levels.increments(levels.steps(level), normals)[0],
+        substeps=levels.substeps,
     )

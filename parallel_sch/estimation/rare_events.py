@@ -19,7 +19,8 @@ from parallel_sch.study.conditions import Comparison, Condition
 _MOST_DECADES = 14  # A search gives up at a probability of 10 to the minus this.
 _SPARE_DECADES = 3  # below the tolerance, since the size of what the event carries is not known
 _PILOT_RUNS = 4  # on each level
-_FEWEST_RUNS = 8  # on the top level, before an answer is met
+_SET = 4, 2, 1  # runs on the three levels, from the lowest, whose runs are the cheapest
+_FEWEST_SETS = 4  # before an answer is met
 _MOST_NEW_LEVELS = 4  # above the pilot's, unless three as fine as the study's own need more
 _BIAS_SHARE = 0.5  # of the tolerance
 _EVEN_SHARE = 0.1  # of the tolerance goes evenly to the routes, and the rest by their values
@@ -113,7 +114,7 @@ class Route:
         accuracy = (self.tail.width if self.tail else 1) / _DEPTH
         self.objections = self._situation.objections(jobs, self.top, accuracy, self.search)
         if self.tail:
-            runs = [*self.runs.top, *self.runs.middle]
+            runs = [run for own in self.runs for run in own]
             disagreement = guards.runs_disagree(tails.values_on_top(self.runs), runs)
             self.objections += [disagreement] if disagreement else []
 
@@ -129,12 +130,14 @@ class Route:
                 return Plan(objections=[guards.event_not_reached(max(map(abs, self.ends)))])
             return Plan(lacking_trace, self._situation.seconds(lacking_trace))
 
-        count = len(self.runs.top)
-        wanted = max(_FEWEST_RUNS, 2 * count if self.objections else count)
+        count = min(len(runs) // each for runs, each in zip(self.runs, _SET, strict=True))
+        wanted = max(_FEWEST_SETS, 2 * count if self.objections else count)
         if is_wide:
-            wanted = max(wanted, self._runs_needed(self.tail, tolerance))
-        jobs = self._more_runs(min(wanted, 2 * count)) + lacking_trace
-        whole = self._situation.seconds(self._more_runs(count + 1)) * (wanted - count)
+            wanted = max(wanted, count + 1, self._sets_needed(self.tail, tolerance))
+        next_round = min(wanted, max(2 * count, _FEWEST_SETS))
+        jobs = self._more_runs(next_round) + lacking_trace
+        share = (wanted - count) / max(next_round - count, 1)
+        whole = self._situation.seconds(self._more_runs(next_round)) * share
         return Plan(jobs, max(whole, self._situation.seconds(jobs)))
 
     def _needs_finer_level(self, tolerance: float) -> bool:
@@ -152,24 +155,20 @@ class Route:
             ended = guards.no_convergence(levels.cells(top), levels.step(top))
             return Plan(objections=[ended, *objections])
         jobs = self._jobs_of_new_level(top + 1)
-        return Plan(jobs, self._situation.seconds(jobs) * _FEWEST_RUNS / _PILOT_RUNS)
+        return Plan(jobs, self._situation.seconds(jobs))
 
-    def _runs_needed(self, tail: tails.Tail, tolerance: float) -> int:
+    def _sets_needed(self, tail: tails.Tail, tolerance: float) -> int:
         """All of the width but the bias that is certain falls as the root of their number."""
         allowed = math.asinh(tolerance / abs(tail.value))
-        count = len(self.runs.top)
+        sets = sum(map(len, self.runs)) / sum(_SET)
         certain = max(tail.bias.size - tail.bias.error, 0)
         room = max(allowed - certain, (1 - _BIAS_SHARE) * allowed)
-        return max(math.ceil(count * ((tail.width - certain) / room) ** 2), count + _PILOT_RUNS)
+        return math.ceil(sets * ((tail.width - certain) / room) ** 2)
 
-    def _more_runs(self, count: int) -> list[Job]:
-        """The dearest first. The middle level's are cheap and count too; the lowest's show bias."""
-        lowest, middle, top = self.numbers
-        if count <= len(self.runs.top):
-            return []
-        return (
-            self._jobs(top, count) + self._jobs(middle, 2 * count) + self._jobs(lowest, count // 2)
-        )
+    def _more_runs(self, sets: int) -> list[Job]:
+        """To make up that many sets, the dearest first."""
+        levels = reversed([*zip(self.numbers, _SET, strict=True)])
+        return [job for level, each in levels for job in self._jobs(level, sets * each)]
 
     def _jobs_of_new_level(self, level: int) -> list[Job]:
         signs = self._situation.work.lacking([self._situation.signs_job(level, self.search)])

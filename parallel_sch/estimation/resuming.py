@@ -19,6 +19,7 @@ _IDLE_KEYS = {
     "noise.strengths",
     "noise.realisations",
     "noise.step",
+    "noise.areas",
     "solver.spacing",
     "solver.stretch",
     "diagnostics.keep",

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from parallel_sch.estimation import multilevel, observation
+from parallel_sch.estimation import controls, multilevel, observation
 from parallel_sch.estimation.jobs import Job, Kind, Points, Result, Signs, Trace
 from parallel_sch.estimation.journal import Journal
 from parallel_sch.estimation.levels import Levels
@@ -34,7 +34,7 @@ def do(levels: Levels, job: Job, seed: int, journal: Journal) -> tuple[Result, M
     match job.kind:
         case Kind.SURVEY:
             result = survey(members, job, seed)
-        case Kind.BASE | Kind.CORRECTION:
+        case Kind.BASE | Kind.CONTROLLED_BASE | Kind.CORRECTION:
             result = _points(members, job, seed)
         case Kind.SUBSETS:
             assert job.search is not None
@@ -52,6 +52,7 @@ def _points(members: Members, job: Job, seed: int) -> Points:
     layout = members.levels.layout
     question = members.levels.question
     is_correction = job.kind == Kind.CORRECTION
+    is_controlled = job.kind == Kind.CONTROLLED_BASE
     coarse_level = job.level - 1 if is_correction else job.level
     shifts = randomisations(levels)
     random = job.random(seed)
@@ -60,10 +61,11 @@ def _points(members: Members, job: Job, seed: int) -> Points:
 
     terms = []
     fines = []
+    martingales = []
     for first in range(job.first, job.first + job.size, together):
         points = sobol.normals(first, together, random)
         normals = layout.from_components(points.reshape(together * shifts, points.shape[2]))
-        records = coarse_records = members.observe(coarse_level, normals)
+        records = coarse_records = members.observe(coarse_level, normals, is_controlled)
         term = fine = coarse = _sampled(members, coarse_records)
         if is_correction:
             normals = layout.refined(normals, random)
@@ -72,13 +74,18 @@ def _points(members: Members, job: Job, seed: int) -> Points:
             if layout.modes:
                 twin = _sampled(members, members.observe(job.level, layout.exchanged(normals)))
             term = multilevel.correction(fine, twin, coarse)
+        if is_controlled:
+            martingales.append(records[observation.CONTROLS].reshape(together, shifts, -1))
         terms.append(term)
         fines.append(fine)
 
+    values = _by_shift(terms, shifts)
+    if is_controlled:
+        values = controls.controlled(values, np.concatenate(martingales).transpose(1, 0, 2))
     is_one_number = not (levels.is_random or question.condition)
     return Points(
-        term=_sample(terms, shifts),
-        fine=_sample(fines, shifts),
+        term=Sample.of(values),
+        fine=Sample.of(_by_shift(fines, shifts)),
         sensitivity=_sensitivity(question, records[:1]),
         past_kink=_past_kink(question, records, coarse_records) if is_one_number else 0.0,
     )
@@ -94,12 +101,12 @@ def _sampled(members: Members, records: Observations) -> np.ndarray:
     return (2 * values - 1) * np.where(np.isfinite(size) & (size > 0), size, 1)
 
 
-def _sample(parts: list[np.ndarray], shifts: int) -> Sample:
+def _by_shift(parts: list[np.ndarray], shifts: int) -> np.ndarray:
     """A missing value is filled in only to have something to show: a guard withholds the answer."""
     values = np.concatenate(parts)
     is_known = np.isfinite(values)
     filled = np.where(is_known, values, values[is_known].mean() if is_known.any() else 0)
-    return Sample.of(filled.reshape(-1, shifts).T)
+    return filled.reshape(-1, shifts).T
 
 
 def _sensitivity(question: Question, records: Observations) -> float:

@@ -89,7 +89,7 @@ class RouteSearch:
         def decided_by(threshold: float) -> int:
             time = min(max(deadline + threshold, 0), levels.end)
             steps = stride * (math.floor(time / clock.step / stride) + 1)
-            return levels.layout.size(min(steps, clock.steps))
+            return levels.layout.size(min(steps, clock.steps) * clock.substeps)
 
         return subsets.Timeline(levels.layout.starts, decided_by)
 

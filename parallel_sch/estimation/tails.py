@@ -7,6 +7,7 @@ those of the value's logarithm.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -102,9 +103,11 @@ def _logarithm(values: Sequence[float] | np.ndarray) -> Term:
 
 
 def values_on_top(runs: Levels) -> np.ndarray:
-    """Runs on the middle level count too, once they are corrected."""
-    ratio = math.exp(correction(runs.middle, runs.top).mean)
-    return np.array([run.value for run in runs.top] + [ratio * run.value for run in runs.middle])
+    """Runs on the lower levels count too, once they are corrected. The lowest come first."""
+    last = correction(runs.middle, runs.top).mean
+    both = correction(runs.lowest, runs.middle).mean + last
+    pairs = zip(runs, np.exp([both, last, 0]), strict=True)
+    return np.array([ratio * run.value for own, ratio in pairs for run in own])
 
 
 def pooled(runs: Levels, rate: float = 1, other_bias: float = 0) -> Tail:
@@ -114,8 +117,10 @@ def pooled(runs: Levels, rate: float = 1, other_bias: float = 0) -> Tail:
     before = correction(runs.lowest, runs.middle)
     last = correction(runs.middle, runs.top)
     values = values_on_top(runs)
-    student = float(stdtrit(len(values) - 2, 0.975))
-    from_correction = last.error * len(runs.middle) / len(values)
+    student = float(stdtrit(len(values) - len(runs), 0.975))
+    # The two corrections share the middle runs, so their errors are added in full.
+    lower = len(runs.lowest) + len(runs.middle)
+    from_correction = (before.error * len(runs.lowest) + last.error * lower) / len(values)
     bias = remaining_bias(before, last, rate, _next_fall(runs.top) if last.mean < 0 else math.inf)
     return Tail(
         value=float(values.mean()),
@@ -150,7 +155,7 @@ def curve(runs: Levels, tail: Tail) -> Curve:
     """
     curves = [
         np.array([*(mark for mark in run.curve if mark[0] < 0 < mark[1]), (0, run.value)])
-        for run in (*runs.top, *runs.middle)
+        for run in itertools.chain(*runs)
     ]
     scores = np.linspace(max(marks[0, 0] for marks in curves), 0, _CURVE_POINTS)
     chances = np.exp([np.interp(scores, marks[:, 0], np.log(marks[:, 1])) for marks in curves])

@@ -240,3 +240,27 @@ def test_bad_input_is_named(tmp_path, quantity, tolerances, message):
     with pytest.raises(sch.InputError, match=message):
         sch.estimate("steep", quantity, *tolerances, output=tmp_path / "e.h5")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rare_excess_that_coarse_levels_make_common_is_not_missed_on_fine_ones(seed):
+    """A tiny wave keeps exp(−2μk²t) of its energy, and a coarse mesh gives it a little more."""
+    k = np.pi / 2.5
+    mean = 0.2 / k**2
+    law = stats.truncnorm(-1.5, np.inf, mean, mean / 2)
+    study = sch.build_study(
+        parameters={"mu": {"normal": [mean, mean / 2], "between": [mean / 4, np.inf]}},
+        domain={"length": 10, "cells": 32},
+        equation={"viscosity": "mu"},
+        initial={"u": f"1e-6 * sin({k} * x)"},
+        noise={"strengths": 0, "seed": seed},
+        time={"end": 0.8, "step": 0.1},
+    )
+
+    def energy(mu):
+        return 2.5e-12 * (1 + k * k) * np.exp(-1.6 * mu * k * k)
+
+    edge = law.ppf(0.0018)
+    exact = law.expect(lambda mu: energy(mu) - energy(edge), ub=edge)
+    found = sch.estimate(study, f"max(energy - {energy(edge)}, 0)", relative=0.85)
+    assert_near(found, exact)
