@@ -57,6 +57,19 @@ def first_run(folder: str, name: str, overrides: Overrides) -> float:
     return time.process_time() - began
 
 
+def estimate_cost(name: str, overrides: Overrides, quantity: str, relative: float) -> float:
+    """Core-seconds to meet the tolerance, with all but the compiling."""
+    warnings.simplefilter("ignore")
+    study = sch.load_study(name, overrides)
+    sch.estimate(study, quantity, absolute=1)
+    began = time.process_time()
+    found = sch.estimate(study, quantity, relative=relative)
+    seconds = time.process_time() - began
+    assert found.met.all()
+    print(found, file=sys.stderr)
+    return seconds
+
+
 def last_release(folder: Path) -> dict[str, str]:
     """The environment in which a process imports that release."""
     source = folder / "release"
@@ -73,6 +86,12 @@ def elsewhere(env: Mapping[str, str], function: str, *arguments: Any) -> float:
     """One of the functions above, in a new process."""
     command = [sys.executable, "-m", __name__, json.dumps([function, *arguments])]
     return float(subprocess.check_output(command, env={**os.environ, **env}))
+
+
+def in_both(folder: Path, function: str, *arguments: Any) -> tuple[float, float]:
+    """The same by us, and then by the last release."""
+    ours = elsewhere({}, function, *arguments)
+    return ours, elsewhere(last_release(folder), function, *arguments)
 
 
 if __name__ == "__main__":

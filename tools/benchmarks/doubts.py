@@ -23,6 +23,8 @@ STUDIES, SEED, TOLERANCE = 300, 2, 0.01
 _SAMPLES = 20
 _PARTICLES, _FOURIER_POINTS = 3000, 1536  # of a reference
 _FINER = 32  # noise steps in a time step, which the reference takes one at a time
+_AREA_SUBSTEPS = 4, 32, 256
+_FINER_WITH_AREAS = 4096
 _PROFILES = {
     "hump": ("u", "exp(-(wrap(x - L/3) / {width})^2)"),
     "positive": ("m", "2 * sech(wrap(x - L/3) / {width})^3"),
@@ -43,7 +45,7 @@ class Trial(NamedTuple):
     error: float
     doubted_by_solve: bool
     doubted_by_check: bool
-    is_plain: bool
+    family: str
 
 
 def draw_study(seed: int, number: int) -> sch.Study:
@@ -149,9 +151,28 @@ def true_error(study: sch.Study, found: sch.Solution) -> float:
 def trial(seed: int, number: int) -> Trial:
     warnings.simplefilter("ignore")
     study = draw_study(seed, number)
+    return _judged(study, study, "transport noise alone" if is_plain(study) else "any other")
+
+
+def trial_with_areas(seed: int, number: int) -> Trial | None:
+    """None if the study cannot take them. The reference knows more of the path than it does."""
+    warnings.simplefilter("ignore")
+    study = draw_study(seed, number)
+    if catalogue.engine_for_areas(study) != study.solver.engine:
+        return None
+    finely = {"noise.areas": True, "noise.step": study.time.step / _FINER_WITH_AREAS}
+    exact = sch.load_study(study, finely)
+    noise_step = study.time.step / _AREA_SUBSTEPS[number % len(_AREA_SUBSTEPS)]
+    by_noise_step = sch.load_study(exact, {"time.step": noise_step})
+    increments = by_noise_step.path(0).increments(0, by_noise_step.clock.steps)
+    given = sch.load_study(exact, {"noise.step": noise_step, "noise.increments": increments})
+    return _judged(given, exact, "with areas")
+
+
+def _judged(study: sch.Study, for_reference: sch.Study, family: str) -> Trial:
     found = sch.solve(study)
     is_doubted = not sch.check(study).trusted
-    return Trial(true_error(study, found), bool(found.warnings), is_doubted, is_plain(study))
+    return Trial(true_error(for_reference, found), bool(found.warnings), is_doubted, family)
 
 
 def _class(error: float) -> str:
@@ -161,8 +182,8 @@ def _class(error: float) -> str:
 def table(trials: list[Trial]) -> Iterator[str]:
     yield "| Equation | Studies | Count | Doubted by `solve` | Doubted by `check` |"
     yield "|---|---|--:|--:|--:|"
-    for plain, equation in (True, "transport noise alone"), (False, "any other"):
-        known = [t for t in trials if t.is_plain == plain and not np.isnan(t.error)]
+    for equation in sorted({t.family for t in trials}):
+        known = [t for t in trials if t.family == equation and not np.isnan(t.error)]
         for kind in "wrong", "between", "right":
             chosen = [t for t in known if _class(t.error) == kind]
             by_solve = sum(t.doubted_by_solve for t in chosen)
@@ -173,4 +194,6 @@ def table(trials: list[Trial]) -> Iterator[str]:
 
 def doubts(_: Path) -> None:
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        print("\n".join(table(list(pool.map(trial, [SEED] * STUDIES, range(STUDIES))))))
+        trials = list(pool.map(trial, [SEED] * STUDIES, range(STUDIES)))
+        trials += filter(None, pool.map(trial_with_areas, [SEED] * STUDIES, range(STUDIES)))
+    print("\n".join(table(trials)))

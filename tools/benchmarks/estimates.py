@@ -7,20 +7,38 @@ import numpy as np
 from scipy import stats
 
 import parallel_sch as sch
+from benchmarks import cases
 from parallel_sch.estimation.journal import Journal
 from parallel_sch.estimation.members import Members
 from parallel_sch.estimation.problem import Problem
 
 _TIMED_MEMBERS = 1024
+_SEEDS = 100, 101, 102  # on which nothing was tuned
+_QUESTIONS = [
+    ("steep-sines-conserve", "peak_height", 0.2, 0.002),
+    ("steep-sines", "breaking_time > 10", 0.5, 0.3),
+]
+
+
+def answers(folder: Path) -> None:
+    """The same questions in turns with the last release. The cost of each depends on its seed."""
+    print("| Quantity | Our core-seconds | The last release's | Ratio of the sums |")
+    print("|---|---|---|--:|")
+    for name, quantity, strength, relative in _QUESTIONS:
+        turns = []
+        for seed in _SEEDS:
+            changes = {"noise.strengths": strength, "time.end": 10, "noise.seed": seed}
+            arguments = "estimate_cost", name, changes, quantity, relative
+            turns.append(cases.in_both(folder, *arguments))
+        new, old = np.transpose(turns)
+        times = " | ".join(", ".join(f"{s:.3g}" for s in side) for side in (new, old))
+        print(f"| `{quantity}` | {times} | {old.sum() / new.sum():.1f} |", flush=True)
 
 
 def gains(_: Path) -> None:
     """Plain sampling is costed on each level, from its measured pace, bias and variance."""
     print("| Quantity | Estimate | Core-seconds | Plain sampling | Gain |\n|---|---|--:|--:|--:|")
-    for name, quantity, strength, relative in (
-        ("steep-sines-conserve", "peak_height", 0.2, 0.002),
-        ("steep-sines", "breaking_time > 10", 0.5, 0.3),
-    ):
+    for name, quantity, strength, relative in _QUESTIONS:
         study = sch.load_study(name, {"noise.strengths": strength, "time.end": 10})
         sch.estimate(study, quantity, absolute=1)  # compiles
         found = sch.estimate(study, quantity, relative=relative)
@@ -36,7 +54,7 @@ def _plain_sampling(found: sch.Estimate) -> tuple[float, str]:
     (finding,), (strength,) = found.findings, found.study.noise.strengths
     levels = Problem(found.study, found.quantity, None, found.relative).levels(strength)
     is_tail, costs = finding.method == "subsets", []
-    variance = finding.value if is_tail else finding.levels[0]["variance"]
+    variance = finding.value if is_tail else finding.levels[0]["variance of the quantity"]
     for n, row in enumerate(finding.levels):
         rest = sum(later["mean"] for later in finding.levels[n + 1 :])
         bias = abs(finding.value * (row["ratio to the finest"] - 1) if is_tail else rest)

@@ -1,6 +1,6 @@
 """Whether the intervals of `estimate` hold the exact answer, on questions that nobody chose.
 
-The method was tuned on seeds 0 and 1, so the figures to quote are those of another.
+The method was tuned on seeds 0 to 3, so the figures to quote are those of another.
 """
 
 import math
@@ -16,7 +16,7 @@ import numpy as np
 import parallel_sch as sch
 from benchmarks.questions import draw_question, draw_uncertain_question
 
-SEED = 2
+SEED = 4
 _GENERAL = 500  # questions. The rest have truncated laws, random coefficients or given paths.
 QUESTIONS = _GENERAL + 150
 _PATIENCE = 120  # seconds, after which a question counts as not met

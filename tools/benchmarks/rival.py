@@ -1,27 +1,29 @@
-"""Where particles cannot serve: our cheapest way to each error, against that of JAX and Diffrax.
+"""Where particles cannot serve: our cheapest way to each error, against Diffrax's and exponax's.
 
-Both follow the same increments, spread evenly over their steps, and both are timed on stepping.
+All follow the same increments, spread evenly over their steps. Drawing those is timed once, and is
+added to the cost of each.
 """
 
 import itertools
-import subprocess
 import time
-import timeit
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 import parallel_sch as sch
-from benchmarks import cases
+from benchmarks import cases, peers
 from benchmarks.norms import relative_distance
-from parallel_sch.model.projection import nodes
+from benchmarks.peers import Run
 from parallel_sch.simulation.paths import increments_of
 
-_MEMBERS, _REPEATS = 32, 3
+_MEMBERS = 32
+_FIRST_TURNS = 3
+_LIKELIEST = 3  # ways of each side
+_TURNS = 21
+_WHOLE_TURNS = 5
 _ERRORS = 1e-3, 1e-4, 1e-5, 1e-6
-_PEER = cases.ROOT / ".venv-peer/bin/python"
-_X = nodes(4096, 40)
+_SOLVERS = {"Diffrax": ("Bosh3", "Tsit5"), "exponax": ("ETDRK3", "ETDRK4")}
 
 _SMOOTH = {
     "initial": {"u": "0.5 * sech(wrap(x - L/4))"},
@@ -39,67 +41,86 @@ _CASES = {
     "The filter's Matérn case": (_FILTER, (96, 128, 160, 192, 256, 384, 512), (1, 2, 3)),
 }
 
-Run = tuple[float, np.ndarray]  # core-seconds for a member, and each one's u at _X
+_WHOLE_RUN = {
+    "initial.u": "0.5 * sech(wrap(x - L/4))",
+    "noise.basis": "sin(2*pi*x/L)",
+    "noise.strengths": 0.2,
+    "noise.realisations": 128,
+    "domain.cells": 256,
+    "time": {"end": 4, "step": 0.01},
+    "solver.engine": "fourier",
+}
 
 
 def rival(folder: Path) -> None:
-    print("| Case | Error | Ours, ms | The peer's, ms | Ratio |\n|---|--:|--:|--:|--:|")
+    print("| Case | Error | Ours, ms | Diffrax over ours | exponax over ours |")
+    print("|---|--:|--:|--:|--:|")
     for name, (tables, points, parts) in _CASES.items():
         study = sch.build_study(**tables, equation={"viscosity": 0.01})  # type: ignore[arg-type]
-        dw = increments_of(study, range(_MEMBERS), 0, study.clock.steps)
-        _, exact = _ours(study, dw, 2 * max(points), 3 * max(parts))
-        sizes = list(itertools.product(points, parts))
-        ours = [_ours(study, dw, *size) for size in sizes]
-        theirs = list(_peer(folder, study, dw, sizes))
-        for error in _ERRORS:
-            us, them = (_cheapest(runs, exact, error) for runs in (ours, theirs))
-            print(f"| {name} | {error:g} | {1e3 * us:.3g} | {1e3 * them:.3g} | {them / us:.2g} |")
+        with peers.started(folder) as peer:
+            for error, ours, *others in _costs(peer, study, points, parts):
+                ratios = " | ".join(f"{other / ours:.1f}" for other in others)
+                print(f"| {name} | {error:g} | {1e3 * ours:.2g} | {ratios} |", flush=True)
 
 
-def _cheapest(runs: list[Run], exact: np.ndarray, error: float) -> float:
-    errors = (np.sqrt(np.mean(relative_distance(u, exact) ** 2)) for _, u in runs)
-    return min(
-        (cost for (cost, _), e in zip(runs, errors, strict=True) if e <= error), default=np.inf
-    )
+def _costs(
+    peer: peers.Peer, study: sch.Study, points: Sequence[int], parts: Sequence[int]
+) -> Iterator[list[float]]:
+    """Each error, and what it costs us and each peer. The likeliest ways are timed in turns."""
+
+    def draw() -> Run:
+        began = time.process_time()
+        increments = increments_of(study, range(_MEMBERS), 0, study.clock.steps)
+        return Run((time.process_time() - began) / _MEMBERS, increments)
+
+    def spread(count: int) -> np.ndarray:
+        return np.repeat(draw().u / count, count, axis=1)
+
+    exact = _ours(study, 2 * max(points), spread(3 * max(parts)))().u
+    sizes = [(size, spread(count)) for size, count in itertools.product(points, parts)]
+    sides = [[_ours(study, *size) for size in sizes]]
+    for library, solvers in _SOLVERS.items():
+        ways = itertools.product(solvers, sizes)
+        sides += [[peer.method(study, f"{library} {s}", n, dw, 0 * dw) for s, (n, dw) in ways]]
+    with np.errstate(all="ignore"):  # Some steps are too long to be stable.
+        errors = {
+            method: np.sqrt(np.mean(relative_distance(method().u, exact) ** 2))
+            for method in itertools.chain(*sides)
+        }
+    rough = dict(zip(errors, peers.in_turns(list(errors), _FIRST_TURNS), strict=True))
+
+    for error in _ERRORS:
+        enough = ([method for method in side if errors[method] <= error] for side in sides)
+        likeliest = [sorted(side, key=rough.__getitem__)[:_LIKELIEST] for side in enough]
+        methods = [draw, *itertools.chain(*likeliest)]
+        seconds = dict(zip(methods, peers.in_turns(methods, _TURNS), strict=True))
+        least = (min(map(seconds.__getitem__, side), default=np.inf) for side in likeliest)
+        yield [error, *(seconds[draw] + own for own in least)]
 
 
-def _ours(study: sch.Study, dw: np.ndarray, points: int, parts: int) -> Run:
+def whole(folder: Path) -> None:
+    """A run with the default diagnostics, in turns with the last release."""
+    print("| Members | Nanoseconds for a cell-step | The last release over ours, in each turn |")
+    print("|--:|--:|---|")
+    for members in 128, 1:
+        arguments = "run_cost", str(folder), "steep", _WHOLE_RUN | {"noise.realisations": members}
+        turns = [cases.in_both(folder, *arguments) for _ in range(_WHOLE_TURNS)]
+        ratios = ", ".join(f"{old / new:.1f}" for new, old in turns)
+        print(f"| {members} | {np.median(turns, axis=0)[0]:.0f} | {ratios} |", flush=True)
+
+
+def _ours(study: sch.Study, points: int, dw: np.ndarray) -> peers.Method:
     changes = {
         "solver.engine": "fourier",
         "domain.cells": points,
-        "time.step": study.time.step / parts,
+        "time.step": study.time.end / dw.shape[1],
     }
-    simulation = sch.Simulation(sch.load_study(study, changes), len(dw))
-    dw = np.repeat(dw / parts, parts, axis=1)
-    copies = [simulation.copy() for _ in range(_REPEATS)]
-    timer = timeit.Timer(lambda: copies.pop().advance(increments=dw), timer=time.process_time)
-    simulation.advance(increments=dw)  # which also compiles
-    return min(timer.repeat(_REPEATS, 1)) / len(dw), _on_x(simulation.u)
+    start = sch.Simulation(sch.load_study(study, changes), len(dw))
 
+    def run() -> Run:
+        simulation = start.copy()
+        began = time.process_time()
+        simulation.advance(increments=dw)
+        return Run((time.process_time() - began) / len(dw), peers.on_x(simulation.u))
 
-def _peer(
-    folder: Path, study: sch.Study, dw: np.ndarray, sizes: list[tuple[int, int]]
-) -> Iterator[Run]:
-    files: list[Path] = []
-    for n, ((points, parts), solver) in enumerate(itertools.product(sizes, ("Bosh3", "Tsit5"))):
-        x = study.grid(points)
-        files += folder / f"{n}-in.npz", folder / f"{n}-out.npz"
-        np.savez(
-            files[-2],
-            u=study.profile.velocity(x),
-            modes=study.noise_modes(x)[0],
-            increments=study.noise.strengths[0] * np.repeat(dw / parts, parts, axis=1),
-            length=study.domain.length,
-            viscosity=study.equation.viscosity,
-            step=study.time.step / parts,
-            solver=solver,
-            repeats=_REPEATS,
-        )
-    subprocess.run([_PEER, Path(__file__).with_name("peer.py"), *files], check=True)
-    for path in files[1::2]:
-        with np.load(path) as found:
-            yield float(found["seconds"]) / len(dw), _on_x(found["u"])
-
-
-def _on_x(u: np.ndarray) -> np.ndarray:
-    return np.fft.irfft(np.fft.rfft(u, norm="forward")[:, :-1], len(_X), norm="forward")
+    return run

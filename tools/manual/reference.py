@@ -33,7 +33,7 @@ _MEMBERS = {
     "analysis.events.EventSummary": "probability interval quartiles members seen unknown "
     "broke_first",
     "Check": "trusted paths_trusted statistics_trusted warnings strengths suggested_step "
-    "suggested_cells to_dict",
+    "suggested_cells suggested_noise_step with_areas to_dict",
     "Estimate": "strengths value low high met warnings finished findings study quantity "
     "core_seconds simulation to_dict",
     "estimation.finding.Finding": "method sampling_error bias levels rates own_level curve reasons "
