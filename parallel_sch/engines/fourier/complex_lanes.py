@@ -15,16 +15,6 @@ Complex = tuple[Any, Any]  # the real and the imaginary part
 
 
 @inner
-def plus(a: Complex, b: Complex) -> Complex:
-    return a[0] + b[0], a[1] + b[1]
-
-
-@inner
-def minus(a: Complex, b: Complex) -> Complex:
-    return a[0] - b[0], a[1] - b[1]
-
-
-@inner
 def times(a: Complex, b: Complex) -> Complex:
     """The parts of b may be plain numbers."""
     return fma(a[0], b[0], -(a[1] * b[1])), fma(a[0], b[1], a[1] * b[0])
@@ -39,11 +29,6 @@ def scaled(a: Complex, factor: Any) -> Complex:
 def plus_scaled(a: Complex, b: Complex, factor: Any) -> Complex:
     """a + b × factor, for a real factor."""
     return fma(b[0], factor, a[0]), fma(b[1], factor, a[1])
-
-
-@inner
-def times_minus_i(a: Complex) -> Complex:
-    return a[1], -a[0]
 
 
 @inner
