@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import platform
 import signal
 import subprocess
 import sys
@@ -21,6 +22,11 @@ DATA = ROOT / "tests" / "data"
 SINES = sch.load_study(DATA / "sines.toml").noise.basis
 SMOOTH = "0.5 * sech(wrap(x - L/4))"
 PATIENCE = 600  # seconds after which something is taken to hang
+NARROW_VECTORS = (
+    {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
+    if platform.machine() == "x86_64"
+    else {"NUMBA_CPU_NAME": "generic"}
+)
 
 SMALL = {
     "domain.cells": [60, 85, 120],

@@ -3,7 +3,8 @@
 from typing import Any
 
 from numba.core import cgutils, types
-from numba.core.types.containers import UniTuple
+from numba.core.types.containers import Tuple, UniTuple
+from numba.core.types.misc import unliteral
 from numba.extending import intrinsic
 
 
@@ -14,20 +15,22 @@ def address_of(function: Any) -> int:
 
 
 @intrinsic
-def call_compiled(_: Any, address: Any, first: Any, second: Any) -> Any:
-    """Call a compiled function of two arguments that neither returns nor raises anything.
+def call_compiled(_: Any, address: Any, arguments: Any) -> Any:
+    """Call a compiled function that neither returns nor raises anything, with a tuple's items.
 
     A function that is called by name is optimised again with each caller, which is slow if it is
     large. The arguments must have the very types that it was compiled for.
     """
+    kinds = tuple(map(unliteral, arguments))
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        prototype = context.call_conv.get_function_type(types.none, (first, second))
+        prototype = context.call_conv.get_function_type(types.none, kinds)
         function = builder.inttoptr(values[0], prototype.as_pointer())
-        context.call_conv.call_function(builder, function, types.none, (first, second), values[1:])
+        items = cgutils.unpack_tuple(builder, values[1])
+        context.call_conv.call_function(builder, function, types.none, kinds, items)
         return context.get_dummy_value()
 
-    return types.none(types.intp, first, second), generate
+    return types.none(types.intp, Tuple(kinds)), generate
 
 
 @intrinsic

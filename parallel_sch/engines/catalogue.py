@@ -4,6 +4,7 @@ To add an engine, give it an Entry in ENGINES. Nothing outside `engines/` knows 
 """
 
 import importlib.util
+import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -88,11 +89,20 @@ STABLE_TURN = 2.5
 """The angle through which a series' shortest wave may turn in a sub-step. RK4's limit is 2√2."""
 
 
-def dealiased_points(cells: int) -> int:
-    """The grid on which a Fourier series forms its products, by Orszag's rule of three halves."""
+INNERMOST_RADIX = 8
+"""Of the fourier engine's transforms. It is a multiple of the width of any vector register."""
+
+
+def transform_points(least: int) -> int:
+    """The smallest grid with that many points on which the fourier engine can transform."""
     from scipy.fft import next_fast_len  # Slow to import, and reports seldom need it.
 
-    return next_fast_len(3 * ((cells + 1) // 2) - 2, real=True)
+    return INNERMOST_RADIX * next_fast_len(math.ceil(least / INNERMOST_RADIX), real=True)
+
+
+def dealiased_points(cells: int) -> int:
+    """The grid on which a Fourier series forms its products, by Orszag's rule of three halves."""
+    return transform_points(3 * ((cells + 1) // 2) - 2)
 
 
 ELEMENTS = Method("cells", has_elements=True)

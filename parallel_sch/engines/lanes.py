@@ -5,6 +5,7 @@ here is correctly rounded and acts on each lane alone, so a member's bits depend
 neighbours nor on the width. A scalar operand is spread over the lanes.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -37,6 +38,12 @@ def as_lanes(values: np.ndarray) -> np.ndarray:
     array = allocate(len(values), values.shape[1], values.dtype.type)
     array["lanes"] = values
     return array
+
+
+def members_in_lanes(count: int, width: int) -> np.ndarray:
+    """Which member each lane holds, shaped (vector, lane). Spare lanes repeat the last member."""
+    lanes = np.arange(width * math.ceil(count / width))
+    return np.minimum(lanes, count - 1).reshape(-1, width)
 
 
 class Lanes(types.Type):
@@ -210,11 +217,15 @@ def lanes_of(array: Any) -> Lanes:
     return Lanes(field.dtype, field.shape[0])
 
 
+def first_vector(context: Any, builder: Any, kind: Any, array: Any, lanes: Lanes) -> Any:
+    """The address of an array's data, as that of such vectors."""
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(data, context.get_value_type(lanes).as_pointer())
+
+
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    array = signature.args[0]
-    data = context.make_array(array)(context, builder, values[0]).data
-    vector = context.get_value_type(lanes_of(array))
-    return builder.gep(builder.bitcast(data, vector.as_pointer()), [values[1]])
+    kind = signature.args[0]
+    return builder.gep(first_vector(context, builder, kind, values[0], lanes_of(kind)), [values[1]])
 
 
 @intrinsic
@@ -266,7 +277,7 @@ def put(_: Any, array: Any, row: Any, lane: Any, value: Any) -> Any:
     return types.none(array, types.intp, types.intp, lanes_of(array).dtype), generate
 
 
-def flat_address(context: Any, builder: Any, array: Any, values: Any, lanes: Lanes) -> Any:
+def _flat_address(context: Any, builder: Any, array: Any, values: Any, lanes: Lanes) -> Any:
     data = context.make_array(array)(context, builder, values[0]).data
     vector = context.get_value_type(lanes)
     number = builder.gep(builder.bitcast(data, vector.element.as_pointer()), [values[1]])
@@ -281,7 +292,7 @@ def load_flat(_: Any, array: Any, first: Any, like: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(flat_address(context, builder, array, values, lanes_of(like)), align=4)
+        return builder.load(_flat_address(context, builder, array, values, lanes_of(like)), align=4)
 
     return lanes_of(like)(array, types.intp, like), generate
 
@@ -289,7 +300,7 @@ def load_flat(_: Any, array: Any, first: Any, like: Any) -> Any:
 @intrinsic
 def store_flat(_: Any, array: Any, first: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], flat_address(context, builder, array, values, vector), align=4)
+        builder.store(values[2], _flat_address(context, builder, array, values, vector), align=4)
         return context.get_dummy_value()
 
     return types.none(array, types.intp, vector), generate

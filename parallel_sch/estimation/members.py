@@ -10,18 +10,17 @@ import numpy as np
 
 from parallel_sch import trust
 from parallel_sch.engines import Engine, build_engine
-from parallel_sch.engines.catalogue import member_seconds
 from parallel_sch.estimation import controls, observation
 from parallel_sch.estimation.journal import Journal
 from parallel_sch.estimation.levels import Levels
 from parallel_sch.estimation.observation import Missing, Observations, Observer
 from parallel_sch.estimation.question import variables_of
 from parallel_sch.simulation.recording import Recording
+from parallel_sch.simulation.time_loop import short_block
 from parallel_sch.study import read_study
 from parallel_sch.study.conditions import Condition
 
 _RESCUES = 3  # finer levels on which a member that fails is tried again
-_FIRST_BLOCK_SECONDS = 0.02  # by the catalogue. A search makes thousands of such short runs.
 _SIGN_SAMPLES = 32  # at which members are looked at for signs
 _SIGN_TOLERANCE = 0.05  # The levels measure what signs only estimate, unless it is gross.
 
@@ -106,7 +105,6 @@ class Members:
         clock = engine.study.clock
         members = np.column_stack([np.zeros(len(normals), int), np.arange(len(normals))])
         start = self.levels.layout.start(normals)
-        step_seconds = len(normals) * member_seconds(engine.study, engine.cells) / clock.steps
         return Recording(
             engine,
             members,
@@ -114,5 +112,5 @@ class Members:
                 rows, first * clock.substeps : last * clock.substeps
             ],
             normals=start,
-            first_block=max(1, int(_FIRST_BLOCK_SECONDS / step_seconds)),
+            first_block=short_block(engine, len(normals)),  # A search makes thousands of runs.
         )

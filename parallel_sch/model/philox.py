@@ -6,7 +6,6 @@ of the seeding are those of `numpy/random/bit_generator.pyx`.
 """
 
 import functools
-import itertools
 import math
 from typing import Any
 
@@ -43,37 +42,28 @@ def stream_words(
     return words[:, skipped:used].reshape(len(realisations), modes, -1)
 
 
-class _Hash:
-    """SeedSequence's `hashmix`, whose multiplier changes with each use."""
+def _keys(seed: int, *spawn_key: np.ndarray) -> np.ndarray:
+    """Two words of 64 bits for each stream. The words of a pool lie along the last axis."""
+    pool = np.random.SeedSequence(seed).pool
+    uses = _POOL_SIZE**2  # that the seed has made of the hash
+    for part in spawn_key:
+        pool = _mix(pool, _hashed(part[..., None], _INIT_A, _MULT_A, uses))
+        uses += _POOL_SIZE
+    state = _hashed(pool, _INIT_B, _MULT_B, 0)
+    return state.astype("<u4").view("<u8").reshape(-1, 2)
 
-    def __init__(self, multiplier: int, factor: int) -> None:
-        self._multiplier = multiplier
-        self._factor = factor
 
-    def __call__(self, value: np.ndarray) -> np.ndarray:
-        value = value ^ np.uint32(self._multiplier)
-        self._multiplier = self._multiplier * self._factor % 2**32
-        value = value * np.uint32(self._multiplier)
-        return value ^ value >> 16
+def _hashed(words: np.ndarray, first: int, factor: int, uses: int) -> np.ndarray:
+    """SeedSequence's `hashmix`, for each word of a pool. Its multiplier changes with each use."""
+    powers = range(uses, uses + _POOL_SIZE + 1)
+    multipliers = np.array([first * pow(factor, n, 2**32) % 2**32 for n in powers], "u4")
+    words = (words ^ multipliers[:-1]) * multipliers[1:]
+    return words ^ words >> 16
 
 
 def _mix(into: np.ndarray, value: np.ndarray) -> np.ndarray:
     mixed = _MIX_MULT_L * into - _MIX_MULT_R * value
     return mixed ^ mixed >> 16
-
-
-def _keys(seed: int, *spawn_key: np.ndarray) -> np.ndarray:
-    """Two words of 64 bits for each stream."""
-    hash_in = _Hash(_INIT_A, _MULT_A)
-    pool = [hash_in(np.array([seed >> 32 * n & 0xFFFFFFFF], "u4")) for n in range(_POOL_SIZE)]
-    for source, target in itertools.permutations(range(_POOL_SIZE), 2):
-        pool[target] = _mix(pool[target], hash_in(pool[source]))
-    for part in spawn_key:
-        pool = [_mix(word, hash_in(part)) for word in pool]
-
-    hash_out = _Hash(_INIT_B, _MULT_B)
-    state = np.stack([hash_out(word) for word in pool], axis=-1)
-    return state.astype("<u4").view("<u8").reshape(-1, 2)
 
 
 @functools.cache

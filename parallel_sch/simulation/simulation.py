@@ -28,7 +28,7 @@ from parallel_sch.simulation.arguments import (
 from parallel_sch.simulation.paths import Increments
 from parallel_sch.simulation.recording import Arrays
 from parallel_sch.simulation.states import States
-from parallel_sch.simulation.time_loop import TimeLoop, starting_states
+from parallel_sch.simulation.time_loop import TimeLoop, short_block, starting_states
 from parallel_sch.study import Study, read_study
 from parallel_sch.study.coefficients import Coefficients, bad_draws
 
@@ -89,7 +89,9 @@ class Simulation:
         states, outcomes = starting_states(self._engine, self._normals)
         strengths = np.full(len(states), study.noise.strengths[0])
         coefficients = Coefficients.of(study, strengths, self._normals)
-        self._loop = TimeLoop(self._engine, states, coefficients, Increments(study, chosen))
+        increments = Increments(study, chosen)
+        block = short_block(self._engine, len(states))
+        self._loop = TimeLoop(self._engine, states, coefficients, increments, first_block=block)
         self._origin = _Origin(0, States(states.copy()))
         self._loan: _Loan | None = None
         self._is_assigned = False

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from parallel_sch.engines import Engine, StepStatus
+from parallel_sch.engines.catalogue import member_seconds
 from parallel_sch.model.outcome import Outcome
 from parallel_sch.simulation.paths import Increments
 from parallel_sch.simulation.states import States
@@ -16,6 +17,13 @@ from parallel_sch.study.coefficients import Coefficients, bad_draws
 
 BLOCK_SECONDS = 0.1  # Signals and messages are attended to between blocks.
 _BLOCK_GROWTH = 4  # The most that a block may be, over the one before it.
+_SHORT_BLOCK_SECONDS = 0.02  # by the catalogue, whose costs leave out sub-steps
+
+
+def short_block(engine: Engine, members: int) -> int:
+    """A first block for work that may be over in one. Otherwise it is safer to time one step."""
+    step_seconds = members * member_seconds(engine.study, engine.cells) / engine.study.clock.steps
+    return max(1, int(_SHORT_BLOCK_SECONDS / step_seconds))
 
 
 def starting_states(engine: Engine, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -64,6 +64,16 @@ def test_every_kind_of_noise_with_viscosity_matches_collocation_for_m(kind):
     np.testing.assert_allclose(at_end(overrides), expected, atol=1e-6)
 
 
+@pytest.mark.parametrize("alpha", [0.3, 20, 100])
+@pytest.mark.parametrize("kind", ["transport", "energy", "additive", "multiplicative"])
+def test_noise_is_the_same_with_a_source_and_without(kind, alpha):
+    """A forcing needs the source, and so do modes that are much finer than α."""
+    overrides = {"noise.kind": kind, "noise.basis": helpers.SINES, "noise.strengths": 0.1}
+    overrides |= {"domain.alpha": alpha, "domain.cells": 128, "time.end": 0.2}
+    expected = at_end(overrides | {"equation.forcing": "0 * u"})
+    np.testing.assert_allclose(at_end(overrides), expected, rtol=0, atol=1e-12, equal_nan=False)
+
+
 def test_diagnostics_are_as_accurate_as_the_solution():
     overrides = {"initial.u": "0.5 * sech(wrap(x - 17.123))", "domain.length": 60}
     overrides |= {"diagnostics.integrals": {"first": "x * u"}, "diagnostics.peaks": 1}
@@ -86,6 +96,19 @@ def test_a_members_bits_are_its_own(tmp_path, forcing):
     np.testing.assert_array_equal(alone.u_final, results["cells_101/u_final"][0, 18])
     for name, series in alone.diagnostics.items():
         np.testing.assert_array_equal(series, results[name][0, 18, 0])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("members", [1, 5])
+def test_narrower_vectors_give_the_same_bits(tmp_path, members):
+    """A lone member's signals are laid out by the width of the vectors."""
+    overrides = {"noise.basis": helpers.SINES, "noise.strengths": 0.2, "domain.cells": 101}
+    own = study(overrides | {"noise.realisations": members})
+    sch.run(own, tmp_path / "own.h5")
+    path = tmp_path / "study.toml"
+    path.write_text(own.to_toml())
+    helpers.cli("run", path, "-o", tmp_path / "r.h5", env=helpers.NARROW_VECTORS)
+    helpers.assert_same_bits(tmp_path / "r.h5", tmp_path / "own.h5")
 
 
 @pytest.mark.slow

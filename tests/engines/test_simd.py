@@ -1,5 +1,3 @@
-import platform
-
 import helpers
 import numpy as np
 import pytest
@@ -76,8 +74,6 @@ def test_still_water_stays_still():
 
 
 def test_avx2_code_gives_the_same_bits(tmp_path, small):
-    features = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
-    is_x86 = platform.machine() == "x86_64"
-    env = features if is_x86 else {"NUMBA_CPU_NAME": "generic"}
+    env = helpers.NARROW_VECTORS
     helpers.cli("run", helpers.study_file(tmp_path), "-o", tmp_path / "r.h5", env=env)
     helpers.assert_same_bits(tmp_path / "r.h5", small.path)

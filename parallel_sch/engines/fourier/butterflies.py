@@ -11,10 +11,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from numba.core import types
+from numba.core import cgutils, types
+from numba.core.types.containers import UniTuple
 from numba.extending import intrinsic
 
-from parallel_sch.engines.lanes import emit_fma, flat_address, lanes_of, spread
+from parallel_sch.engines.lanes import emit_fma, first_vector, lanes_of, spread
 
 
 @dataclass(frozen=True)
@@ -93,55 +94,86 @@ def _of_odd_length(x: list[_Complex]) -> list[_Complex]:
     return result
 
 
-@intrinsic(prefer_literal=True)
-def butterfly(
-    _: Any, radix: Any, source: Any, target: Any, imaginary: Any, twiddles: Any, like: Any
-) -> Any:
-    """In compiled code: transform `radix` vectors, and turn result j by the j-th power of a root.
+def _unpacked(code: Any, values: Any) -> list[_Complex]:
+    """From a tuple of pairs of vectors."""
+    pairs = cgutils.unpack_tuple(code, values)
+    return [_Complex(code, *cgutils.unpack_tuple(code, pair)) for pair in pairs]
 
-    `source` and `target` are each an array, its first place and the distance to the next. The
-    imaginary parts lie `imaginary` places further on. `twiddles` are a table of cosines and sines,
-    and the row of that root. The vectors are as wide as those of `like`.
-    """
-    if not isinstance(radix, types.IntegerLiteral):
+
+def _packed(code: Any, values: list[_Complex]) -> Any:
+    return cgutils.pack_array(code, [cgutils.pack_array(code, (z.real, z.imag)) for z in values])
+
+
+def _addresses(code: Any, start: Any, first: Any, apart: Any, count: int) -> list[list[Any]]:
+    """Of the two parts of each place, given that of the signal's first register."""
+    places = [code.add(first, code.mul(apart, apart.type(j))) for j in range(count)]
+    reals = [code.gep(start, [code.add(place, place)]) for place in places]
+    return [[real, code.gep(real, [first.type(1)])] for real in reals]
+
+
+@intrinsic(prefer_literal=True)
+def read(_: Any, count: Any, signal: Any, first: Any, apart: Any, like: Any) -> Any:
+    """A tuple of `count` evenly spaced places of a signal, in registers as wide as `like`."""
+    if not isinstance(count, types.IntegerLiteral):
         return None
     lanes = lanes_of(like)
+    result = UniTuple(UniTuple(lanes, 2), count.literal_value)
 
     def generate(context: Any, code: Any, signature: Any, values: Any) -> Any:
-        _, source_values, target_values, offset, twiddle_values, _ = values
+        start = first_vector(context, code, signal, values[1], lanes)
+        addresses = _addresses(code, start, values[2], values[3], len(result))
+        parts = ([code.load(at, align=8) for at in pair] for pair in addresses)
+        return _packed(code, [_Complex(code, *pair) for pair in parts])
 
-        def addresses(kind: Any, tuple_value: Any, j: int) -> list[Any]:
-            array, first, apart = (code.extract_value(tuple_value, n) for n in range(3))
-            real = code.add(first, code.mul(apart, apart.type(j)))
-            places = real, code.add(real, offset)
-            return [flat_address(context, code, kind[0], (array, at), lanes) for at in places]
+    return result(count, signal, types.intp, types.intp, like), generate
 
-        def read(j: int) -> _Complex:
-            parts = (code.load(at, align=8) for at in addresses(source, source_values, j))
-            return _Complex(code, *parts)
 
-        def write(j: int, value: _Complex) -> None:
-            real, imag = addresses(target, target_values, j)
+@intrinsic
+def write(_: Any, signal: Any, first: Any, apart: Any, entries: Any) -> Any:
+    """The reverse of `read`."""
+
+    def generate(context: Any, code: Any, signature: Any, values: Any) -> Any:
+        start = first_vector(context, code, signal, values[0], entries.dtype.dtype)
+        addresses = _addresses(code, start, values[1], values[2], len(entries))
+        for value, (real, imag) in zip(_unpacked(code, values[3]), addresses, strict=True):
             code.store(value.real, real, align=8)
             code.store(value.imag, imag, align=8)
-
-        def from_table(number: Any) -> Any:
-            """In every lane."""
-            one = code.load(code.gep(numbers, [number]))
-            return spread(context, code, one, types.float64, lanes)
-
-        table, root = (code.extract_value(twiddle_values, n) for n in range(2))
-        numbers = context.make_array(twiddles[0])(context, code, table).data
-        results = _transform([read(j) for j in range(radix.literal_value)])
-        with code.if_else(code.icmp_signed("==", root, root.type(0))) as (is_one, otherwise):
-            with is_one:
-                for j, value in enumerate(results):
-                    write(j, value)
-            with otherwise:
-                write(0, results[0])
-                for j, value in enumerate(results[1:], 1):
-                    cos = code.mul(root, root.type(2 * j))
-                    write(j, value.turned(from_table(cos), from_table(code.add(cos, cos.type(1)))))
         return context.get_dummy_value()
 
-    return types.none(radix, source, target, imaginary, twiddles, like), generate
+    return types.none(signal, types.intp, types.intp, entries), generate
+
+
+@intrinsic
+def transformed(_: Any, entries: Any) -> Any:
+    """The discrete Fourier transform of a tuple of complex vectors."""
+
+    def generate(context: Any, code: Any, signature: Any, values: Any) -> Any:
+        return _packed(code, _transform(_unpacked(code, values[0])))
+
+    return entries(entries), generate
+
+
+@intrinsic
+def turned(_: Any, entries: Any, twiddles: Any, row: Any) -> Any:
+    """Each but the first times cos − i sin, from the next two rows of `twiddles`.
+
+    A row has a number for each lane, or else one for all.
+    """
+    lanes = entries.dtype.dtype
+
+    def generate(context: Any, code: Any, signature: Any, values: Any) -> Any:
+        start = first_vector(context, code, twiddles, values[1], lanes_of(twiddles))
+        own = code.gep(start, [values[2]])
+
+        def factor(number: int) -> Any:
+            vector = code.load(code.gep(own, [values[2].type(number)]), align=8)
+            if lanes_of(twiddles) == lanes:
+                return vector
+            one = code.extract_element(vector, values[2].type(0))
+            return spread(context, code, one, types.float64, lanes)
+
+        first, *rest = _unpacked(code, values[0])
+        rest = [value.turned(factor(2 * j), factor(2 * j + 1)) for j, value in enumerate(rest)]
+        return _packed(code, [first, *rest])
+
+    return entries(entries, twiddles, types.intp), generate

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,8 +14,9 @@ from parallel_sch.engines.fourier import kernel
 from parallel_sch.engines.fourier.fields import FourierFields
 from parallel_sch.engines.fourier.forcing import NO_FORCING, Forcing
 from parallel_sch.engines.fourier.setting import make_setting
-from parallel_sch.engines.fourier.stockham import lanes_for
+from parallel_sch.engines.fourier.transforms import lanes_for
 from parallel_sch.engines.fourier.workspace import Work, work_stack
+from parallel_sch.engines.lanes import members_in_lanes
 from parallel_sch.jit import check_processor, compiled, vector_bits
 from parallel_sch.model.profiles import Profile
 from parallel_sch.model.projection import nodes
@@ -37,7 +37,7 @@ class FourierEngine(Engine):
         super().__init__(study, cells, comm)
         self._waves = (cells + 1) // 2
         self._points = dealiased_points(cells)
-        self._setting = make_setting(study, self._waves, self._points)
+        self._setting = make_setting(study, self._waves)
         self._forcing = Forcing(study, self._setting, self._points) if study.forcing else None
         self._stack = functools.lru_cache(maxsize=4)(self._allocate)
 
@@ -71,27 +71,28 @@ class FourierEngine(Engine):
     ) -> StepStatus:
         status = StepStatus.none(len(states))
         coefficients = coefficients or Coefficients.typical(self.study, len(states))
-        increments = np.ascontiguousarray(increments)
+        batch = kernel.Batch(
+            states,
+            np.ascontiguousarray(increments),
+            coefficients.viscosity,
+            status.reason,
+            status.failed,
+            first_step,
+        )
         width = lanes_for(len(states), self._points)
-
-        def advance(stack: Work, rows: slice, forcing: int) -> None:
-            own = states[rows], increments[rows], coefficients.viscosity[rows]
-            failures = status.reason[rows], status.failed[rows]
-            run = compiled(kernel.advance, str(width))
-            run(self._setting, stack, forcing, *own, first_step, *failures)
-
+        members = members_in_lanes(len(states), width)
+        advance = compiled(kernel.advance, str(width))
         if self._forcing is None:
-            advance(self._stack(width, 1), slice(None), NO_FORCING)
+            advance(self._setting, self._stack(width, 1), NO_FORCING, batch, members)
             return status
-        most = width * max(1, _POINTS_TOGETHER // (width * self._points))
-        for first in range(0, len(states), most):
-            depth = math.ceil(min(most, len(states) - first) / width)
-            stack = self._stack(width, depth)
-            # The kernel fills spare lanes with the last member.
-            in_lanes = np.minimum(first + np.arange(depth * width), len(states) - 1)
-            callback = self._forcing.callback(stack, coefficients.take(in_lanes))
+
+        depth = max(1, _POINTS_TOGETHER // (width * self._points))
+        for first in range(0, len(members), depth):
+            together = members[first : first + depth]
+            stack = self._stack(width, len(together))
+            callback = self._forcing.callback(stack, coefficients.take(together.ravel()))
             with np.errstate(all="ignore"):
-                advance(stack, slice(first, first + most), id(callback))
+                advance(self._setting, stack, id(callback), batch, together)
         return status
 
     def _allocate(self, width: int, depth: int) -> Work:

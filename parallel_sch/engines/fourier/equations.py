@@ -6,13 +6,13 @@ With H = 1 − α²∂ₓₓ, the forcing f, and the velocity v = Σ Ξ ΔW / Δ
 
     local = (u + v) u_x,    flux = u² + α²u_x²/2 − B,    source = A − f.
 
-The kind of noise gives A − ∂ₓB. Products are formed on half as many points again as the series
-needs, by Orszag's rule, so quadratic terms have no aliasing.
+The kind of noise gives A − ∂ₓB, and setting.py moves A into local and flux where it can. Products
+are formed on half as many points again as the series needs, by Orszag's rule, so quadratic terms
+have no aliasing.
 """
 
-import numpy as np
-
-from parallel_sch.engines.catalogue import STABLE_TURN
+from parallel_sch.engines.catalogue import INNERMOST_RADIX, STABLE_TURN
+from parallel_sch.engines.fourier.butterflies import transformed
 from parallel_sch.engines.fourier.complex_lanes import (
     Complex,
     coefficient,
@@ -21,7 +21,18 @@ from parallel_sch.engines.fourier.complex_lanes import (
     set_coefficient,
     times,
 )
-from parallel_sch.engines.fourier.stockham import entry, pair_on_grid, transform
+from parallel_sch.engines.fourier.transforms import (
+    Block,
+    block,
+    entry,
+    field,
+    outer_passes,
+    pair,
+    set_block,
+    set_entry,
+    to_grid,
+    to_series,
+)
 from parallel_sch.engines.fourier.workspace import GROWTH, NO_TERM, TURNING, Setting, Terms, Work
 from parallel_sch.engines.lanes import Vector, filled, fma, larger, load, magnitude, store
 from parallel_sch.jit import inner
@@ -31,10 +42,10 @@ _ACCURATE = 0.2  # The most that a rate of growth, times a sub-step, may be.
 
 @inner
 def set_noise(setting: Setting, work: Work) -> None:
-    """From a step's increments. However many modes there are, it takes one or two transforms."""
-    waves = len(setting.k)
+    """From a step's increments. However many modes there are, it takes a transform for two fields."""
+    waves = setting.noise_waves
     zero = filled(load(work.v, 0), 0.0)
-    for row in range(1 if setting.translates else 2 * waves):
+    for row in range(2 * waves):
         store(work.v, row, zero)
     modes = setting.modes
     for n, wave in enumerate(modes.wave):
@@ -44,9 +55,10 @@ def set_noise(setting: Setting, work: Work) -> None:
         imaginary = fma(speed, modes.value[n].imag, imaginary)
         set_coefficient(work.v, wave, (real, imaginary))
 
-    for pair in range(len(setting.noise_pairings) // waves):
-        factors = setting.noise_pairings[pair * waves : (pair + 1) * waves]
-        pair_on_grid(work.plan, work.v, factors, work.noise[2 * pair * work.plan.points :])
+    for n in range(len(setting.noise_pairings) // waves):
+        signal = work.noise[2 * n * work.plan.points :]
+        pair(work.plan, work.v, setting.noise_pairings[n * waves : (n + 1) * waves], signal)
+        to_grid(work.plan, signal)
 
 
 @inner
@@ -67,9 +79,10 @@ def substep_rate(setting: Setting, work: Work) -> Vector:
     for i in range(work.plan.points):
         u, u_x = entry(work.plan, work.wave, i)
         if advection != NO_TERM:
-            u = u + load(work.noise, advection + i)
+            u = u + field(work.plan, work.noise, advection, i)
         if setting.growth_term != NO_TERM:
-            stretching = larger(magnitude(load(work.noise, setting.growth_term + i)), stretching)
+            rate = field(work.plan, work.noise, setting.growth_term, i)
+            stretching = larger(magnitude(rate), stretching)
         speed = larger(magnitude(u), speed)
         slope = larger(magnitude(u_x), slope)
 
@@ -80,38 +93,63 @@ def substep_rate(setting: Setting, work: Work) -> Vector:
 
 
 @inner
-def transform_products(setting: Setting, work: Work, is_forced: bool) -> None:
-    """From the wave on the grid to the transforms of local + i flux, and of the source."""
-    points = work.plan.points
+def transform_products(setting: Setting, work: Work, is_on_grid: bool) -> None:
+    """To the transforms of local + i flux, and of the source.
+
+    The wave is on the grid, or else lacks only its innermost pass.
+    """
+    for first in range(0, work.plan.points, INNERMOST_RADIX):
+        wave = block(work.plan, work.wave, first)
+        if not is_on_grid:
+            wave = transformed(wave)
+        products = _block_of_products(setting, work, first, wave)
+        set_block(work.plan, work.wave, first, transformed(products))
+    outer_passes(work.plan, work.wave, False)
+
+
+@inner
+def _block_of_products(setting: Setting, work: Work, first: int, wave: Block) -> Block:
+    def at(j: int) -> Complex:
+        return _products(setting, work, first + j, wave[j])
+
+    return at(0), at(1), at(2), at(3), at(4), at(5), at(6), at(7)
+
+
+@inner
+def _products(setting: Setting, work: Work, place: int, wave: Complex) -> Complex:
+    """local + i flux."""
+    u, u_x = wave
+    slope = u_x * (setting.alpha * setting.alpha)
+    local = u * u_x
+    flux = fma(slope, u_x * 0.5, u * u)
+    if len(setting.noise_pairings):
+        local = _with_noise(local, setting.local, work, place, u, u_x)
+        flux = _with_noise(flux, setting.flux, work, place, u, slope)
+    return local, flux
+
+
+@inner
+def transform_source(setting: Setting, work: Work, is_forced: bool) -> None:
+    """Once the wave is on the grid."""
     zero = filled(load(work.wave, 0), 0.0)
-    half_alpha_squared = setting.alpha * setting.alpha / 2
-    for i in range(points):
-        u, u_x = entry(work.plan, work.wave, i)
-        local = u * u_x
-        flux = fma(u_x * u_x, half_alpha_squared, u * u)
-        if setting.has_source:
-            local = _with_noise(local, setting.local, work.noise, i, u, u_x)
-            flux = _with_noise(flux, setting.flux, work.noise, i, u, u_x)
-            source = -load(work.forcing, i) if is_forced else zero
-            store(work.source, i, _with_noise(source, setting.source, work.noise, i, u, u_x))
-            store(work.source, points + i, zero)
-        store(work.wave, i, local)
-        store(work.wave, points + i, flux)
-    transform(work.plan, work.wave)
-    if setting.has_source:
-        transform(work.plan, work.source)
+    for place in range(work.plan.points):
+        u, u_x = entry(work.plan, work.wave, place)
+        source = -load(work.forcing, place) if is_forced else zero
+        source = _with_noise(source, setting.source, work, place, u, u_x)
+        set_entry(work.plan, work.source, place, (source, zero))
+    to_series(work.plan, work.source)
 
 
 @inner
 def _with_noise(
-    total: Vector, terms: Terms, noise: np.ndarray, i: int, u: Vector, u_x: Vector
+    total: Vector, terms: Terms, work: Work, place: int, u: Vector, slope: Vector
 ) -> Vector:
     if terms.by_one != NO_TERM:
-        total = total + load(noise, terms.by_one + i)
+        total = total + field(work.plan, work.noise, terms.by_one, place)
     if terms.by_u != NO_TERM:
-        total = fma(load(noise, terms.by_u + i), u, total)
+        total = fma(field(work.plan, work.noise, terms.by_u, place), u, total)
     if terms.by_u_x != NO_TERM:
-        total = fma(load(noise, terms.by_u_x + i), u_x, total)
+        total = fma(field(work.plan, work.noise, terms.by_u_x, place), slope, total)
     return total
 
 

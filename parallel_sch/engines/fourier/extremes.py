@@ -8,8 +8,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
+from parallel_sch.engines.catalogue import transform_points
 from parallel_sch.engines.fourier.complex_lanes import (
     coefficient,
     phase,
@@ -17,14 +17,17 @@ from parallel_sch.engines.fourier.complex_lanes import (
     set_coefficient,
     times,
 )
-from parallel_sch.engines.fourier.stockham import (
+from parallel_sch.engines.fourier.transforms import (
     Plan,
     entry,
     lanes_for,
     make_plan,
-    pair_on_grid,
+    pair,
     pairing,
-    transform,
+    row_of,
+    set_entry,
+    to_grid,
+    to_series,
 )
 from parallel_sch.engines.lanes import (
     Vector,
@@ -35,6 +38,7 @@ from parallel_sch.engines.lanes import (
     get,
     larger,
     load,
+    members_in_lanes,
     put,
     read_lane,
     smaller,
@@ -72,7 +76,7 @@ class _Work(NamedTuple):
 
 
 def fine_points(cells: int) -> int:
-    return fft.next_fast_len(_FINER * cells, real=True)
+    return transform_points(_FINER * cells)
 
 
 def shape_of(series: np.ndarray, cells: int, length: float, alpha: float, reach: float) -> Shape:
@@ -81,7 +85,8 @@ def shape_of(series: np.ndarray, cells: int, length: float, alpha: float, reach:
     work = _work(series.shape[1], fine_points(cells), length, width)
     found = np.empty((len(series), len(work.found)))
     window = _window(series.shape[1], fine_points(cells), length, reach)
-    compiled(_measure, str(width))(work, series.view(float), alpha, reach, window, found)
+    members = members_in_lanes(len(series), width)
+    compiled(_measure, str(width))(work, series.view(float), members, alpha, reach, window, found)
     rows = found.T.copy()
     return Shape(
         rows[_HEIGHT], rows[_POSITION], Slopes(*rows[_HIGH:_ENERGY]), Crest(*rows[_ENERGY:])
@@ -93,7 +98,9 @@ def maxima_near(series: np.ndarray, cells: int, length: float, places: np.ndarra
     width = lanes_for(len(series), fine_points(cells))
     work = _work(series.shape[1], fine_points(cells), length, width)
     peaks = Peaks(np.empty(places.shape), np.empty(places.shape))
-    compiled(_refine, str(width))(work, series.view(float), np.ascontiguousarray(places), *peaks)
+    members = members_in_lanes(len(series), width)
+    refine = compiled(_refine, str(width))
+    refine(work, series.view(float), members, np.ascontiguousarray(places), *peaks)
     return peaks
 
 
@@ -124,35 +131,39 @@ def _window(waves: int, points: int, length: float, reach: float) -> np.ndarray:
 def _measure(
     work: _Work,
     series: np.ndarray,
+    members: np.ndarray,
     alpha: float,
     reach: float,
     window: np.ndarray,
     found: np.ndarray,
 ) -> None:
-    width = width_of(work.series)
-    for first in range(0, len(series), width):
-        for lane in range(width):
-            fill_lane(work.series, lane, series[min(first + lane, len(series) - 1)])
-        pair_on_grid(work.plan, work.series, work.pairing, work.signal)
+    for vector in members:
+        for lane, member in enumerate(vector):
+            fill_lane(work.series, lane, series[member])
+        pair(work.plan, work.series, work.pairing, work.signal)
+        to_grid(work.plan, work.signal)
         _find_peak_and_slopes(work)
         _find_crest(work, alpha, reach, window)
-        for lane in range(min(width, len(series) - first)):
-            read_lane(work.found, lane, found[first + lane])
+        for lane, member in enumerate(vector):
+            read_lane(work.found, lane, found[member])
 
 
 def _refine(
-    work: _Work, series: np.ndarray, places: np.ndarray, heights: np.ndarray, positions: np.ndarray
+    work: _Work,
+    series: np.ndarray,
+    members: np.ndarray,
+    places: np.ndarray,
+    heights: np.ndarray,
+    positions: np.ndarray,
 ) -> None:
-    width = width_of(work.series)
-    for first in range(0, len(series), width):
-        members = np.minimum(np.arange(first, first + width), len(series) - 1)
-        for lane, member in enumerate(members):
+    for vector in members:
+        for lane, member in enumerate(vector):
             fill_lane(work.series, lane, series[member])
         for point in range(places.shape[1]):
-            for lane, member in enumerate(members):
+            for lane, member in enumerate(vector):
                 put(work.room, 0, lane, places[member, point])
             set_coefficient(work.room, 0, _extreme(work, load(work.room, 0), 0))
-            for lane, member in enumerate(members):
+            for lane, member in enumerate(vector):
                 heights[member, point] = get(work.room, 0, lane)
                 positions[member, point] = get(work.room, 1, lane)
 
@@ -193,7 +204,7 @@ def _extreme_places(work: _Work) -> tuple[Vector, Vector, Vector]:
     low = high
     top = highest = lowest = filled(height, 0.0)
     for i in range(1, work.plan.points):
-        u, u_x = entry(work.plan, work.signal, i)
+        u, u_x = entry(work.plan, work.signal, work.plan.places[i])
         top = where(u > height, i, top)
         highest = where(u_x > high, i, highest)
         lowest = where(low > u_x, i, lowest)
@@ -221,10 +232,15 @@ def _walk(work: _Work, lane: int, place: int, way: int) -> int:
     points = work.plan.points
     while True:
         beyond = place + way if 0 <= place + way < points else points - 1 - place
-        fall = get(work.signal, points + place, lane) - get(work.signal, points + beyond, lane)
+        fall = _slope(work, lane, place) - _slope(work, lane, beyond)
         if not way * fall > 0:
             return place
         place = beyond
+
+
+@inner
+def _slope(work: _Work, lane: int, point: int) -> float:
+    return get(work.signal, row_of(work.plan, work.signal, 1, work.plan.places[point]), lane)
 
 
 @inner
@@ -234,9 +250,8 @@ def _find_crest(work: _Work, alpha: float, reach: float, window: np.ndarray) -> 
     zero = filled(load(work.signal, 0), 0.0)
     for i in range(points):
         u, u_x = entry(work.plan, work.signal, i)
-        store(work.signal, i, fma(u_x * u_x, alpha * alpha, u * u))
-        store(work.signal, points + i, zero)
-    transform(work.plan, work.signal)
+        set_entry(work.plan, work.signal, i, (fma(u_x * u_x, alpha * alpha, u * u), zero))
+    to_series(work.plan, work.signal)
     for n in range(len(window)):
         set_coefficient(work.density, n, scaled(entry(work.plan, work.signal, n), window[n]))
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from parallel_sch.engines.fourier.etdrk4 import STAGE_TIMES
+from parallel_sch.engines.fourier.transforms import part_of, places_of
 from parallel_sch.engines.fourier.workspace import GROWTH, SUBSTEP, TURNING, Setting, Work
 from parallel_sch.model.projection import nodes
 from parallel_sch.study import Study
@@ -14,6 +15,7 @@ from parallel_sch.study.coefficients import Coefficients, forcing_parameters
 
 NO_FORCING = 0  # in place of the id of a function
 
+_IN_THE_WAVE = "u", "u_x"  # the real and the imaginary part of that signal
 _NUDGE = 1e-6  # in a field, for the forcing's derivative by a finite difference
 
 
@@ -23,7 +25,8 @@ class Forcing:
         steady = "x", "strength", *forcing_parameters(study)
         self._steady_parts, self._formula = study.forcing.hoisted(steady)
         self._dt = setting.dt
-        self._x = nodes(points, study.domain.length)
+        self._order = np.argsort(places_of(points))  # in which the kernel has the points
+        self._x = nodes(points, study.domain.length)[self._order]
 
         # The Fourier multiplier that takes u to each field that the forcing names.
         ik = 1j * setting.k
@@ -43,7 +46,7 @@ class Forcing:
     ) -> None:
         """Fill in `stack.forcing`, and at first the rates at which it turns and grows waves."""
         each = stack.each["lanes"]
-        fields = self._fields(stack, stage)
+        fields = {name: self._field(name, stack, stage) for name in self._symbols}
         time = step * self._dt + each[:, SUBSTEP, :, None] * (taken + STAGE_TIMES[stage])
         forcing = self._formula(t=time, **parts, **fields)
         _by_member(stack.forcing)[:] = forcing
@@ -56,18 +59,13 @@ class Forcing:
             only_turns = name == "u_xxx"  # as dispersion does
             each[:, TURNING if only_turns else GROWTH] += derivative * self._gains[name]
 
-    def _fields(self, stack: Work, stage: int) -> dict[str, np.ndarray]:
-        """Those that the forcing names, shaped (vector, lane, x)."""
-        points = len(self._x)
-        wave = _by_member(stack.wave)
-        at_hand = {"u": wave[..., :points], "u_x": wave[..., points:]}
-        series = _by_member(stack.stage if stage else stack.u)
-        return {
-            name: at_hand[name].copy()
-            if name in at_hand
-            else fft.irfft(series.copy().view(complex) * symbol, points, norm="forward")
-            for name, symbol in self._symbols.items()
-        }
+    def _field(self, name: str, stack: Work, stage: int) -> np.ndarray:
+        """Shaped (vector, lane, place)."""
+        if name in _IN_THE_WAVE:
+            return part_of(stack.plan, stack.wave, _IN_THE_WAVE.index(name))
+        series = _by_member(stack.stage if stage else stack.u).copy().view(complex)
+        values = fft.irfft(series * self._symbols[name], len(self._x), norm="forward")
+        return values.take(self._order, axis=-1)
 
 
 def _by_member(vectors: np.ndarray) -> np.ndarray:

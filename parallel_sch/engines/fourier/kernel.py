@@ -7,12 +7,14 @@ Each member takes as many sub-steps as it needs, so its result does not depend o
 A stack of vectors goes through each stage together, so that one call of a forcing serves them all.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from parallel_sch.engines.calls import call_python
 from parallel_sch.engines.fourier import equations, etdrk4
 from parallel_sch.engines.fourier.forcing import NO_FORCING
-from parallel_sch.engines.fourier.stockham import pair_on_grid
+from parallel_sch.engines.fourier.transforms import innermost_pass, outer_passes, pair
 from parallel_sch.engines.fourier.workspace import (
     SUBSTEP,
     SUBSTEPS,
@@ -34,7 +36,6 @@ from parallel_sch.engines.lanes import (
     read_lane,
     store,
     where,
-    width_of,
 )
 from parallel_sch.jit import inner
 from parallel_sch.model.outcome import Outcome
@@ -42,41 +43,48 @@ from parallel_sch.model.outcome import Outcome
 _MAX_SUBSTEPS = 2000  # in one step. A member that needs more has outgrown the step.
 
 
-def advance(
-    setting: Setting,
-    stack: Work,
-    forcing: int,
-    states: np.ndarray,
-    increments: np.ndarray,
-    viscosity: np.ndarray,
-    first_step: int,
-    reasons: np.ndarray,
-    failed: np.ndarray,
+class Batch(NamedTuple):
+    """All but the last have a row for each member. The two before it are as in a StepStatus."""
+
+    states: np.ndarray
+    increments: np.ndarray
+    viscosity: np.ndarray
+    reasons: np.ndarray
+    failed: np.ndarray
+    first_step: int
+
+
+def advance(setting: Setting, stack: Work, forcing: int, batch: Batch, members: np.ndarray) -> None:
+    """`forcing` is the id of a callback, or NO_FORCING. `members` are shaped (vector, lane)."""
+    depth = len(stack.u)
+    for first in range(0, len(members), depth):
+        _advance_stack(setting, stack, forcing, batch, members[first : first + depth])
+
+
+@inner
+def _advance_stack(
+    setting: Setting, stack: Work, forcing: int, batch: Batch, members: np.ndarray
 ) -> None:
-    """`forcing` is the id of a callback, or NO_FORCING. The last two are as in a StepStatus."""
-    width = width_of(stack.u)
-    together = width * len(stack.u)
-    for first in range(0, len(states), together):
-        # Spare lanes repeat the last member.
-        members = np.minimum(np.arange(first, first + together), len(states) - 1).reshape(-1, width)
-        for (n, lane), member in np.ndenumerate(members):
-            fill_lane(stack.u[n], lane, states[member])
-            put(stack.each[n], VISCOSITY, lane, viscosity[member])
+    for (n, lane), member in np.ndenumerate(members):
+        fill_lane(stack.u[n], lane, batch.states[member])
+        put(stack.each[n], VISCOSITY, lane, batch.viscosity[member])
 
-        for step in range(increments.shape[1]):
-            for (n, lane), member in np.ndenumerate(members):
-                fill_lane(stack.increments[n], lane, increments[member, step])
-            _take_step(setting, stack, forcing, first_step + step)
-
-            for (n, lane), member in np.ndenumerate(members):
-                reason = _outcome(stack.u[n], stack.each[n], lane)
-                if reason and not reasons[member]:
-                    reasons[member] = reason
-                    failed[member] = first_step + step
-            if reasons[first : first + together].all():
-                break
+    for step in range(batch.increments.shape[1]):
         for (n, lane), member in np.ndenumerate(members):
-            read_lane(stack.u[n], lane, states[member])
+            fill_lane(stack.increments[n], lane, batch.increments[member, step])
+        _take_step(setting, stack, forcing, batch.first_step + step)
+
+        have_failed = True
+        for (n, lane), member in np.ndenumerate(members):
+            reason = _outcome(stack.u[n], stack.each[n], lane)
+            if reason and not batch.reasons[member]:
+                batch.reasons[member] = reason
+                batch.failed[member] = batch.first_step + step
+            have_failed &= reason != 0
+        if have_failed:
+            break
+    for (n, lane), member in np.ndenumerate(members):
+        read_lane(stack.u[n], lane, batch.states[member])
 
 
 @inner
@@ -90,8 +98,7 @@ def _take_step(setting: Setting, stack: Work, forcing: int, step: int) -> None:
     while is_moving:
         for stage in range(len(etdrk4.STAGE_TIMES)):
             for n in range(depth):
-                series = stack.stage[n] if stage else stack.u[n]
-                pair_on_grid(stack.plan, series, setting.wave_pairing, stack.wave[n])
+                _begin_stage(setting, layer(stack, n), taken, stage)
             if forcing != NO_FORCING:
                 call_python(forcing, (step, taken, stage))
             for n in range(depth):
@@ -107,15 +114,31 @@ def _take_step(setting: Setting, stack: Work, forcing: int, step: int) -> None:
 
 
 @inner
+def _begin_stage(setting: Setting, work: Work, taken: int, stage: int) -> None:
+    """`taken` counts the sub-steps before this one."""
+    pair(work.plan, work.stage if stage else work.u, setting.wave_pairing, work.wave)
+    outer_passes(work.plan, work.wave, True)
+    if _needs_grid(setting, taken, stage):
+        innermost_pass(work.plan, work.wave)
+
+
+@inner
 def _finish_stage(setting: Setting, work: Work, is_forced: bool, taken: int, stage: int) -> None:
-    """Once the wave is on the grid. `taken` counts the sub-steps before this one."""
     if taken == 0 and stage == 0:
         _choose_substeps(setting, work)
         etdrk4.tabulate(setting, work)
     is_moving = load(work.each, SUBSTEPS) > taken
-    equations.transform_products(setting, work, is_forced)
+    if setting.has_source:
+        equations.transform_source(setting, work, is_forced)
+    equations.transform_products(setting, work, _needs_grid(setting, taken, stage))
     for n in range(len(setting.k)):
         etdrk4.add_term(work, stage, n, equations.nonlinear(setting, work, n), is_moving)
+
+
+@inner
+def _needs_grid(setting: Setting, taken: int, stage: int) -> bool:
+    """Whether more than the products will look at the wave."""
+    return setting.has_source or (taken == 0 and stage == 0)
 
 
 @inner

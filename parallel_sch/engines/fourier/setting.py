@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from parallel_sch.engines.fourier.stockham import pairing
+from parallel_sch.engines.fourier.transforms import pairing
 from parallel_sch.engines.fourier.workspace import NO_TERM, ModeSeries, Setting, Terms
 from parallel_sch.engines.lanes import as_lanes
 from parallel_sch.model.noise_kinds import Kind, Noise
@@ -12,40 +12,48 @@ from parallel_sch.study import Study
 
 _NEGLIGIBLE = 1e-14  # of the largest coefficient of a mode
 _FEWEST_MODE_POINTS = 4096  # on which the series of the modes are found
+_FINEST_FOLDED = 20  # αk of a mode. `_without_source` multiplies its round-off by (αk)³.
 
 Role = tuple[str, str]  # the sum that a term of the noise adds to, and a field of its Terms
+Multipliers = dict[Role, np.ndarray]
 _GROWTH: Role = "growth", ""
 
 
-def make_setting(study: Study, waves: int, points: int) -> Setting:
+def make_setting(study: Study, waves: int) -> Setting:
     alpha = study.domain.alpha
     k = 2 * np.pi / study.domain.length * np.arange(waves)
     ik = 1j * k
     has_noise = any(study.noise.strengths)
     forcing_names = study.forcing.names if study.forcing else ()
     translates = has_noise and study.has_constant_noise and "x" not in forcing_names
-    multipliers = _multipliers(study.noise_kind, ik, alpha) if has_noise and not translates else {}
-    first_rows = {role: number * points for number, role in enumerate(multipliers)}
+    modes = _mode_series(study, 1 if translates else waves)
+    noise_waves = int(modes.wave.max(initial=0)) + 1
+    has_fields = has_noise and not translates
+    multipliers = _multipliers(study.noise_kind, ik[:noise_waves], alpha) if has_fields else {}
+    if multipliers and not study.forcing and alpha * k[noise_waves - 1] <= _FINEST_FOLDED:
+        multipliers = _without_source(multipliers, ik[:noise_waves], alpha)
+    fields, numbers = _distinct(multipliers)
 
     def terms(total: str) -> Terms:
-        return Terms(*(first_rows.get((total, field), NO_TERM) for field in Terms._fields))
+        return Terms(*(numbers.get((total, factor), NO_TERM) for factor in Terms._fields))
 
-    fields = [*multipliers.values(), 0 * ik]  # The last makes up an odd number.
-    pairings = [pairing(*pair)["lanes"] for pair in zip(fields[::2], fields[1::2], strict=False)]
+    fields.append(np.zeros(noise_waves))  # to make up an odd number
+    pairings = [pairing(*two)["lanes"] for two in zip(fields[::2], fields[1::2], strict=False)]
     return Setting(
         dt=study.clock.piece,
         alpha=alpha,
         k=k,
         inverse_H=1 / (1 + (alpha * k) ** 2),
         wave_pairing=pairing(ik**0, ik),
-        modes=_mode_series(study, 1 if translates else waves),
+        modes=modes,
+        noise_waves=noise_waves,
         translates=translates,
         noise_pairings=as_lanes(np.reshape(pairings, (-1, 4))),
         local=terms("local"),
         flux=terms("flux"),
         source=terms("source"),
-        growth_term=first_rows.get(_GROWTH, NO_TERM),
-        has_source=bool(multipliers or study.forcing),
+        growth_term=numbers.get(_GROWTH, NO_TERM),
+        has_source=bool(study.forcing) or terms("source") != Terms(),
     )
 
 
@@ -61,7 +69,7 @@ def _mode_series(study: Study, waves: int) -> ModeSeries:
     return ModeSeries(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _multipliers(kind: Kind, ik: np.ndarray, alpha: float) -> dict[Role, np.ndarray]:
+def _multipliers(kind: Kind, ik: np.ndarray, alpha: float) -> Multipliers:
     """The Fourier multiplier that takes v to each term of the noise.
 
     A weak form is linear in the test function and affine in the wave, so its parts come from
@@ -74,5 +82,34 @@ def _multipliers(kind: Kind, ik: np.ndarray, alpha: float) -> dict[Role, np.ndar
         terms[total, "by_one"] = constant
         terms[total, "by_u"] = kind.weak_form(test, test_x, 1, 0, noise, alpha) - constant
         terms[total, "by_u_x"] = kind.weak_form(test, test_x, 0, 1, noise, alpha) - constant
+    terms["flux", "by_u_x"] /= alpha**2
     terms[_GROWTH] = ik if kind.advects else ik**0  # v stretches the wave. Other noise scales it.
-    return {role: multiplier for role, multiplier in terms.items() if multiplier.any()}
+    return terms
+
+
+def _without_source(terms: Multipliers, ik: np.ndarray, alpha: float) -> Multipliers:
+    """The same noise in local and flux alone, which saves one of a stage's three transforms.
+
+    With d = a − b_x, a source a u + b u_x is d u + ∂ₓ(b u), and d u = H(d u) + α²∂ₓ(d_x u + d u_x).
+    """
+    terms = dict(terms)
+    steady, a, b = (terms.pop(("source", factor)) for factor in Terms._fields)
+    d = a - ik * b
+    terms["local", "by_one"] = steady / (1 - (alpha * ik) ** 2)
+    terms["local", "by_u"] = d
+    terms["flux", "by_u"] = terms["flux", "by_u"] + b + alpha**2 * ik * d
+    terms["flux", "by_u_x"] = terms["flux", "by_u_x"] + d
+    return terms
+
+
+def _distinct(terms: Multipliers) -> tuple[list[np.ndarray], dict[Role, int]]:
+    """The multipliers that are not 0, once each, and the number of each term's among them."""
+    fields: list[np.ndarray] = []
+    numbers = {}
+    for role, multiplier in terms.items():
+        if multiplier.any():
+            same = (n for n, other in enumerate(fields) if np.array_equal(other, multiplier))
+            numbers[role] = next(same, len(fields))
+            if numbers[role] == len(fields):
+                fields.append(multiplier)
+    return fields, numbers

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_sch.engines.fourier.stockham import Plan, make_plan
+from parallel_sch.engines.fourier.transforms import Plan, make_plan
 from parallel_sch.engines.lanes import allocate
 from parallel_sch.jit import inner
 
@@ -16,7 +16,7 @@ VISCOSITY, WANTED, SUBSTEPS, SUBSTEP, TURNING, GROWTH, TABLED_VISCOSITY, TABLED_
 
 
 class Terms(NamedTuple):
-    """Of the noise, in one sum: the rows of `Work.noise` at which each begins, or NO_TERM."""
+    """Of the noise, in one sum: the numbers of their fields in `Work.noise`, or NO_TERM."""
 
     by_one: int = NO_TERM
     by_u: int = NO_TERM
@@ -38,10 +38,11 @@ class Setting(NamedTuple):
     inverse_H: np.ndarray
     wave_pairing: np.ndarray  # for u and u_x
     modes: ModeSeries
+    noise_waves: int  # up to the last that a mode has
     translates: bool  # whether the noise only moves the whole wave
     noise_pairings: np.ndarray  # for each two fields of the noise, one after the other
     local: Terms
-    flux: Terms
+    flux: Terms  # Its `by_u_x` multiplies α²u_x.
     source: Terms
     growth_term: int  # likewise, for the rate at which the noise stretches or scales the wave
     has_source: bool
@@ -67,7 +68,7 @@ class Work(NamedTuple):
     wave: np.ndarray  # u + i u_x, and then local + i flux, and then the transform of that
     source: np.ndarray
     noise: np.ndarray  # one after the other
-    forcing: np.ndarray  # only its real part
+    forcing: np.ndarray  # a row for each place
 
 
 def work_stack(setting: Setting, points: int, modes: int, width: int, depth: int) -> Work:
@@ -86,11 +87,11 @@ def work_stack(setting: Setting, points: int, modes: int, width: int, depth: int
         stage=vectors(2 * waves),
         total=vectors(2 * waves),
         rest_of_c=vectors(2 * waves),
-        v=vectors(2 * waves),
+        v=vectors(2 * setting.noise_waves),
         table=vectors(TABLE_ROWS * waves),
         wave=vectors(2 * points),
         source=vectors(2 * points),
-        noise=vectors(2 * points * len(setting.noise_pairings) // waves),
+        noise=vectors(2 * points * len(setting.noise_pairings) // setting.noise_waves),
         forcing=vectors(points),
     )
 

@@ -1,0 +1,234 @@
+"""Fast Fourier transforms in place, with a member in each lane.
+
+Both ways work out X[n] = Σ x[l] exp(−2πi nl/N). The way to the grid is by decimation in frequency
+(Gentleman and Sande, 1966), which leaves the points in digit-reversed order. A product does not
+mind that. The way back is the transpose, decimation in time (Cooley and Tukey, 1965), which takes
+them in that order.
+
+A pass of radix r cuts each block of r s places into r blocks of s. On the way to the grid it is
+
+    x[p + j s] ← exp(−2πi jp/(rs)) Σₗ x[p + l s] exp(−2πi jl/r),    for p < s and j < r.
+
+The innermost pass has s = 1, and always the same radix. So a caller can take a block through it,
+form products, and go back through it, all in registers. The other passes are the outer ones.
+
+A signal is made of whole vector registers, of real and of imaginary parts in turn. A register holds
+one place of several members, or else neighbouring places of a lone one.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_sch.engines.calls import address_of, call_compiled
+from parallel_sch.engines.catalogue import INNERMOST_RADIX
+from parallel_sch.engines.fourier.butterflies import read, transformed, turned, write
+from parallel_sch.engines.fourier.complex_lanes import Complex, coefficient, times
+from parallel_sch.engines.lanes import (
+    Vector,
+    allocate,
+    as_lanes,
+    filled,
+    get,
+    load,
+    store,
+    width_of,
+)
+from parallel_sch.jit import compiled, inner, subroutine, vector_bits
+
+_RADICES = 8, 6, 5, 4, 3, 2  # Longer ones spill out of the registers.
+_MOST_POINTS_IN_LANES = 2**13  # With more, a vector of members is too large for the cache.
+_LONE_COST = 4  # of a member by itself, at the most, over that of one in a full vector
+
+Block = tuple[Complex, ...]  # the places of one butterfly of the innermost pass
+
+
+class Plan(NamedTuple):
+    points: int
+    places: np.ndarray  # of each point of the grid
+    passes: np.ndarray  # A row for each outer one: r, s in registers, and its first twiddle.
+    twiddles: np.ndarray  # for each pass, each register of p, and each j > 0: a cosine and a sine
+    full: np.ndarray  # Only its width matters: that of a vector register.
+    address: int = 0  # of `_outer_passes`, compiled for that width
+
+
+def lanes_for(members: int, points: int) -> int:
+    """How many members to transform together."""
+    width = vector_bits() // 64
+    is_few = members <= max(width // _LONE_COST, 1)
+    return 1 if is_few or points > _MOST_POINTS_IN_LANES else width
+
+
+def make_plan(points: int, width: int) -> Plan:
+    """`points` is from `catalogue.transform_points`."""
+    full = allocate(1, vector_bits() // 64, np.float64)
+    together = vector_bits() // 64 // width  # places in a register
+    radices = _radices(points // INNERMOST_RADIX)
+    passes = np.empty((len(radices), 3), int)
+    twiddles = np.empty((0, together))
+    span = points
+    for number, radix in enumerate(radices):
+        span //= radix
+        passes[number] = radix, span // together, len(twiddles)
+        p = np.arange(span).reshape(-1, 1, together)
+        angles = 2 * np.pi * p * np.arange(1, radix)[:, None] / (radix * span)
+        own = np.stack([np.cos(angles), np.sin(angles)], axis=2)
+        twiddles = np.vstack([twiddles, own.reshape(-1, together)])
+
+    plan = Plan(points, places_of(points), passes, as_lanes(twiddles), full)
+    outer_passes = compiled(_outer_passes, str(width))
+    outer_passes(plan, allocate(2 * points, width, np.float64), True)
+    return plan._replace(address=address_of(outer_passes))
+
+
+def places_of(points: int) -> np.ndarray:
+    """The place of each point of the grid, which has its digits in reverse."""
+    radices = *_radices(points // INNERMOST_RADIX), INNERMOST_RADIX
+    return np.arange(points).reshape(radices).T.ravel()
+
+
+@functools.cache
+def _radices(length: int) -> tuple[int, ...]:
+    """As few as can be, since a pass is limited by its stores. Then as even as can be."""
+    if length == 1:
+        return ()
+    choices = [(radix, *_radices(length // radix)) for radix in _RADICES if length % radix == 0]
+    return min(choices, key=lambda radices: (len(radices), sum(radices)))
+
+
+def part_of(plan: Plan, signals: np.ndarray, part: int) -> np.ndarray:
+    """A copy of the real (0) or imaginary (1) part of each signal: (signal, lane, place)."""
+    count, _, width = signals["lanes"].shape
+    registers = signals["lanes"].reshape(count, -1, 2, plan.full["lanes"].size)
+    return registers[:, :, part].reshape(count, -1, width).transpose(0, 2, 1).copy()
+
+
+@inner
+def entry(plan: Plan, signal: np.ndarray, place: int) -> Complex:
+    return field(plan, signal, 0, place), field(plan, signal, 1, place)
+
+
+@inner
+def set_entry(plan: Plan, signal: np.ndarray, place: int, value: Complex) -> None:
+    store(signal, row_of(plan, signal, 0, place), value[0])
+    store(signal, row_of(plan, signal, 1, place), value[1])
+
+
+@inner
+def field(plan: Plan, signals: np.ndarray, number: int, place: int) -> Vector:
+    """Of signals that lie end to end, the first has the fields 0 and 1, and so on."""
+    return load(signals, row_of(plan, signals, number, place))
+
+
+@inner
+def row_of(plan: Plan, signals: np.ndarray, number: int, place: int) -> int:
+    together = width_of(plan.full) // width_of(signals)
+    part = number & 1
+    return (number - part) * plan.points + 2 * place - (place & together - 1) + part * together
+
+
+def pairing(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """For `pair`, from the Fourier multipliers that take a series to two real fields."""
+    factors = np.column_stack([first + 1j * second, first - 1j * second])
+    return as_lanes(factors.view(float))
+
+
+@subroutine
+def pair(plan: Plan, series: np.ndarray, factors: np.ndarray, signal: np.ndarray) -> None:
+    """The signal whose transform has two real fields, as its real and its imaginary part.
+
+    Coefficient n goes to place −n, as the transform then acts as its own inverse.
+    """
+    waves = len(factors)
+    zero = filled(load(series, 0), 0.0)
+    for place in range(waves, plan.points - waves + 1):
+        set_entry(plan, signal, place, (zero, zero))
+
+    mean = load(series, 0)
+    set_entry(plan, signal, 0, (mean * get(factors, 0, 0), mean * get(factors, 0, 1)))
+    for n in range(1, waves):
+        own = coefficient(series, n)
+        ahead = times(own, (get(factors, n, 0), get(factors, n, 1)))
+        behind = times(own, (get(factors, n, 2), get(factors, n, 3)))
+        set_entry(plan, signal, plan.points - n, ahead)
+        set_entry(plan, signal, n, (behind[0], -behind[1]))
+
+
+@inner
+def to_grid(plan: Plan, signal: np.ndarray) -> None:
+    outer_passes(plan, signal, True)
+    innermost_pass(plan, signal)
+
+
+@inner
+def to_series(plan: Plan, signal: np.ndarray) -> None:
+    innermost_pass(plan, signal)
+    outer_passes(plan, signal, False)
+
+
+@subroutine
+def innermost_pass(plan: Plan, signal: np.ndarray) -> None:
+    for first in range(0, plan.points, INNERMOST_RADIX):
+        set_block(plan, signal, first, transformed(block(plan, signal, first)))
+
+
+@inner
+def block(plan: Plan, signal: np.ndarray, first: int) -> Block:
+    def at(j: int) -> Complex:
+        return entry(plan, signal, first + j)
+
+    return at(0), at(1), at(2), at(3), at(4), at(5), at(6), at(7)
+
+
+@inner
+def set_block(plan: Plan, signal: np.ndarray, first: int, values: Block) -> None:
+    for j in range(INNERMOST_RADIX):
+        set_entry(plan, signal, first + j, values[j])
+
+
+@inner
+def outer_passes(plan: Plan, signal: np.ndarray, is_to_grid: bool) -> None:
+    call_compiled(plan.address, (plan, signal, is_to_grid))
+
+
+def _outer_passes(plan: Plan, signal: np.ndarray, is_to_grid: bool) -> None:
+    count = len(plan.passes)
+    for n in range(count):
+        _pass(plan, signal, n if is_to_grid else count - 1 - n, is_to_grid)
+
+
+@inner
+def _pass(plan: Plan, signal: np.ndarray, number: int, is_to_grid: bool) -> None:
+    """Places and spans count registers here."""
+    radix = plan.passes[number, 0]
+    span = plan.passes[number, 1]
+    places = plan.points * width_of(signal) // width_of(plan.full)
+
+    def butterflies(length: int) -> None:
+        first = 0
+        while first < places:
+            row = plan.passes[number, 2]
+            for place in range(first, first + span):
+                values = read(length, signal, place, span, plan.full)
+                if is_to_grid:
+                    values = turned(transformed(values), plan.twiddles, row)
+                else:
+                    values = transformed(turned(values, plan.twiddles, row))
+                write(signal, place, span, values)
+                row += 2 * (length - 1)
+            first += length * span
+
+    # Each length must be known when the code is compiled.
+    if radix == 8:
+        butterflies(8)
+    elif radix == 6:
+        butterflies(6)
+    elif radix == 5:
+        butterflies(5)
+    elif radix == 4:
+        butterflies(4)
+    elif radix == 3:
+        butterflies(3)
+    else:
+        butterflies(2)
