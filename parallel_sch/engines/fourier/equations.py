@@ -26,6 +26,7 @@ from parallel_sch.engines.fourier.transforms import (
     block,
     entry,
     field,
+    opposite,
     outer_passes,
     pair,
     set_block,
@@ -42,7 +43,7 @@ _ACCURATE = 0.2  # The most that a rate of growth, times a sub-step, may be.
 
 @inner
 def set_noise(setting: Setting, work: Work) -> None:
-    """From a step's increments. However many modes there are, it takes a transform for two fields."""
+    """From a step's increments. However many modes there are, it takes one or two transforms."""
     waves = setting.noise_waves
     zero = filled(load(work.v, 0), 0.0)
     for row in range(2 * waves):
@@ -159,10 +160,9 @@ def nonlinear(setting: Setting, work: Work, n: int) -> Complex:
 
     If P is the transform of the pair, local = (P(k) + P*(−k))/2 and i flux = (P(k) − P*(−k))/2.
     """
-    points = work.plan.points
-    scale = -1 / points
+    scale = -1 / work.plan.points
     at_k = entry(work.plan, work.wave, n)
-    at_minus_k = entry(work.plan, work.wave, points - n if n else 0)
+    at_minus_k = entry(work.plan, work.wave, opposite(work.plan, n))
     weight = setting.k[n] * setting.inverse_H[n]
     ahead = (1 + weight) * (scale / 2)
     behind = (1 - weight) * (scale / 2)

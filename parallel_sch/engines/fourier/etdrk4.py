@@ -44,6 +44,7 @@ from parallel_sch.jit import inner
 
 STAGE_TIMES = 0.0, 0.5, 0.5, 1.0
 """As shares of the step."""
+LAST_STAGE = len(STAGE_TIMES) - 1
 
 _E, _Q, _F1, _F2, _F3 = range(TABLE_ROWS)
 _SMALL = 0.25  # Up to this |z|, the series of φ₃ is exact.
@@ -54,30 +55,31 @@ Phis = tuple[Vector, Vector, Vector, Vector]
 
 
 @inner
-def add_term(work: Work, stage: int, n: int, N: Complex, is_moving: Vector) -> None:
-    """Use coefficient n of one stage's N wherever it is needed. The last stage gives the new u."""
+def add_term(work: Work, stage: int, n: int, N: Complex) -> Complex:
+    """Use coefficient n of one stage's N wherever it is needed. Returns that of a, b or c."""
     row = TABLE_ROWS * n
     E = load(work.table, row + _E)
     Q = load(work.table, row + _Q)
     u = coefficient(work.u, n)
     if stage == 0:
         a = plus_scaled(scaled(u, E), N, Q)
-        set_coefficient(work.stage, n, a)
         set_coefficient(work.rest_of_c, n, plus_scaled(scaled(a, E), N, -Q))
         total = plus_scaled(scaled(u, E * E), N, load(work.table, row + _F1))
         set_coefficient(work.total, n, total)
-    elif stage < 3:
-        if stage == 1:
-            b_or_c = plus_scaled(scaled(u, E), N, Q)
-        else:
-            b_or_c = plus_scaled(coefficient(work.rest_of_c, n), N, Q + Q)
-        set_coefficient(work.stage, n, b_or_c)
-        total = plus_scaled(coefficient(work.total, n), N, load(work.table, row + _F2))
-        set_coefficient(work.total, n, total)
-    else:
-        total = plus_scaled(coefficient(work.total, n), N, load(work.table, row + _F3))
-        new = where(is_moving, total[0], u[0]), where(is_moving, total[1], u[1])
-        set_coefficient(work.u, n, new)
+        return a
+    total = plus_scaled(coefficient(work.total, n), N, load(work.table, row + _F2))
+    set_coefficient(work.total, n, total)
+    if stage == 1:
+        return plus_scaled(scaled(u, E), N, Q)
+    return plus_scaled(coefficient(work.rest_of_c, n), N, Q + Q)
+
+
+@inner
+def add_last_term(work: Work, n: int, N: Complex, is_moving: Vector) -> None:
+    """That gives the new u, in the lanes that have this step to take."""
+    old = coefficient(work.u, n)
+    new = plus_scaled(coefficient(work.total, n), N, load(work.table, TABLE_ROWS * n + _F3))
+    set_coefficient(work.u, n, (where(is_moving, new[0], old[0]), where(is_moving, new[1], old[1])))
 
 
 @inner

@@ -13,8 +13,15 @@ import numpy as np
 
 from parallel_sch.engines.calls import call_python
 from parallel_sch.engines.fourier import equations, etdrk4
+from parallel_sch.engines.fourier.complex_lanes import set_coefficient
 from parallel_sch.engines.fourier.forcing import NO_FORCING
-from parallel_sch.engines.fourier.transforms import innermost_pass, outer_passes, pair
+from parallel_sch.engines.fourier.transforms import (
+    innermost_pass,
+    outer_passes,
+    pad,
+    pair,
+    set_pair,
+)
 from parallel_sch.engines.fourier.workspace import (
     SUBSTEP,
     SUBSTEPS,
@@ -115,8 +122,9 @@ def _take_step(setting: Setting, stack: Work, forcing: int, step: int) -> None:
 
 @inner
 def _begin_stage(setting: Setting, work: Work, taken: int, stage: int) -> None:
-    """`taken` counts the sub-steps before this one."""
-    pair(work.plan, work.stage if stage else work.u, setting.wave_pairing, work.wave)
+    """Take the wave towards the grid. `taken` counts the sub-steps before this one."""
+    if stage == 0:
+        pair(work.plan, work.u, setting.wave_pairing, work.wave)
     outer_passes(work.plan, work.wave, True)
     if _needs_grid(setting, taken, stage):
         innermost_pass(work.plan, work.wave)
@@ -131,8 +139,19 @@ def _finish_stage(setting: Setting, work: Work, is_forced: bool, taken: int, sta
     if setting.has_source:
         equations.transform_source(setting, work, is_forced)
     equations.transform_products(setting, work, _needs_grid(setting, taken, stage))
+
+    # Each coefficient of the next stage takes the two places that it has just been made from.
     for n in range(len(setting.k)):
-        etdrk4.add_term(work, stage, n, equations.nonlinear(setting, work, n), is_moving)
+        N = equations.nonlinear(setting, work, n)
+        if stage == etdrk4.LAST_STAGE:
+            etdrk4.add_last_term(work, n, N, is_moving)
+        else:
+            following = etdrk4.add_term(work, stage, n, N)
+            set_pair(work.plan, work.wave, setting.wave_pairing, n, following)
+            if is_forced:
+                set_coefficient(work.stage, n, following)
+    if stage != etdrk4.LAST_STAGE:
+        pad(work.plan, work.wave, len(setting.k))
 
 
 @inner

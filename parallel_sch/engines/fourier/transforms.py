@@ -140,19 +140,32 @@ def pair(plan: Plan, series: np.ndarray, factors: np.ndarray, signal: np.ndarray
 
     Coefficient n goes to place −n, as the transform then acts as its own inverse.
     """
-    waves = len(factors)
-    zero = filled(load(series, 0), 0.0)
+    for n in range(len(factors)):
+        set_pair(plan, signal, factors, n, coefficient(series, n))
+    pad(plan, signal, len(factors))
+
+
+@inner
+def set_pair(plan: Plan, signal: np.ndarray, factors: np.ndarray, n: int, value: Complex) -> None:
+    """What coefficient n of the series gives to that signal."""
+    behind = times(value, (get(factors, n, 2), get(factors, n, 3)))
+    ahead = times(value, (get(factors, n, 0), get(factors, n, 1)))
+    set_entry(plan, signal, n, (behind[0], -behind[1]))
+    set_entry(plan, signal, opposite(plan, n), ahead)
+
+
+@inner
+def opposite(plan: Plan, n: int) -> int:
+    """The place of wave −n."""
+    return plan.points - n if n else 0
+
+
+@inner
+def pad(plan: Plan, signal: np.ndarray, waves: int) -> None:
+    """With zeros, past that many waves."""
+    zero = filled(load(signal, 0), 0.0)
     for place in range(waves, plan.points - waves + 1):
         set_entry(plan, signal, place, (zero, zero))
-
-    mean = load(series, 0)
-    set_entry(plan, signal, 0, (mean * get(factors, 0, 0), mean * get(factors, 0, 1)))
-    for n in range(1, waves):
-        own = coefficient(series, n)
-        ahead = times(own, (get(factors, n, 0), get(factors, n, 1)))
-        behind = times(own, (get(factors, n, 2), get(factors, n, 3)))
-        set_entry(plan, signal, plan.points - n, ahead)
-        set_entry(plan, signal, n, (behind[0], -behind[1]))
 
 
 @inner

@@ -58,7 +58,7 @@ class Work(NamedTuple):
 
     # Series.
     u: np.ndarray
-    stage: np.ndarray  # where N is next evaluated
+    stage: np.ndarray  # where N is next evaluated, for a forcing to see
     total: np.ndarray  # the new u, so far
     rest_of_c: np.ndarray  # E a − Q N(u)
     v: np.ndarray
