@@ -10,7 +10,7 @@ import numpy as np
 from parallel_sch.diagnostics.keeping import keeps
 from parallel_sch.results.records import Records, checksums, completed, derived_values, field_crcs
 from parallel_sch.results.variables import Variables, group_name, in_group
-from parallel_sch.simulation.paths import sampled_paths
+from parallel_sch.simulation.paths import Paths, sampled_paths
 from parallel_sch.simulation.recording import Arrays, Recording
 from parallel_sch.study import Study
 
@@ -40,7 +40,9 @@ class Part(NamedTuple):
         )
 
 
-def join(study: Study, variables: Variables, batch: np.ndarray, parts: Sequence[Part]) -> Records:
+def join(
+    study: Study, variables: Variables, batch: np.ndarray, parts: Sequence[Part], paths: Paths
+) -> Records:
     parts = sorted(parts, key=lambda part: study.domain.cells.index(part.cells))
     values = {
         name: np.stack([p.by_cells[name] for p in parts], axis=1) for name in parts[0].by_cells
@@ -54,7 +56,7 @@ def join(study: Study, variables: Variables, batch: np.ndarray, parts: Sequence[
 
     for part in parts:
         values |= part.fields
-    return Records(batch, values, _paths(study, batch), sums)
+    return Records(batch, values, _sampled(study, batch, paths), sums)
 
 
 def _first_failures(parts: Sequence[Part]) -> Arrays:
@@ -71,12 +73,12 @@ def _first_failures(parts: Sequence[Part]) -> Arrays:
     }
 
 
-def _paths(study: Study, batch: np.ndarray) -> np.ndarray:
+def _sampled(study: Study, batch: np.ndarray, paths: Paths) -> np.ndarray:
     if not keeps(study, "W"):
         return np.empty((len(batch), 0, 0))
     strengths, realisations = batch.T
     is_random = strengths != study.deterministic_index
-    paths = np.full((len(batch), len(study.clock.sample_steps), len(study.basis)), np.nan)
+    W = np.full((len(batch), len(study.clock.sample_steps), len(study.basis)), np.nan)
     if is_random.any():
-        paths[is_random] = sampled_paths(study, realisations[is_random])
-    return paths
+        W[is_random] = sampled_paths(study, realisations[is_random], paths)
+    return W

@@ -16,6 +16,7 @@ from parallel_sch.results.records import Records
 from parallel_sch.results.writer import Writer
 from parallel_sch.runtime.mpi import SETTING_UP, aborting, together
 from parallel_sch.runtime.stopping import interruptible
+from parallel_sch.simulation.paths import Paths, paths_of_batch
 from parallel_sch.simulation.recording import Arrays, Recording
 
 CHECKPOINT_SECONDS = 300.0  # The most work that a kill without warning can cost.
@@ -64,11 +65,12 @@ class Worker:
     def _run_batch(self, batch: np.ndarray) -> Records | None:
         """The batch's records on the group's leader, or None if the run was stopped first."""
         self._began = time.monotonic()
+        paths = paths_of_batch(self._study, batch[:, 1])
         recordings: list[Recording] = []  # After an error they are in no state to be saved.
         is_finished = False
         with self._exchange.stopping_on_error():
             with aborting(self._comms.team):
-                outcome = self._advance(batch)
+                outcome = self._advance(batch, paths)
             recordings, is_finished = outcome
         if not self._whole_group(is_finished):
             self._save(recordings)
@@ -82,7 +84,7 @@ class Worker:
         if teams := self._comms.group.gather(parts):  # on the leader
             with self._exchange.stopping_on_error():
                 gathered = [part for team in teams for part in team]
-                return join(self._study, self._variables, batch, gathered)
+                return join(self._study, self._variables, batch, gathered, paths)
         return None
 
     def _whole_group(self, succeeded: bool) -> bool:
@@ -90,7 +92,7 @@ class Worker:
         self._exchange.barrier(self._comms.group)
         return all(self._comms.group.allgather(succeeded))
 
-    def _advance(self, batch: np.ndarray) -> tuple[list[Recording], bool]:
+    def _advance(self, batch: np.ndarray, paths: Paths) -> tuple[list[Recording], bool]:
         """Run the team's resolutions. Also says whether they finished before any stop."""
         recordings: list[Recording] = []
         next_save = time.monotonic() + CHECKPOINT_SECONDS
@@ -98,7 +100,7 @@ class Worker:
             engine = None if self._should_stop() else self._engine(cells)
             if engine is None:
                 return recordings, False
-            recording = self._resume(engine, batch)
+            recording = self._resume(engine, batch, paths)
             recordings.append(recording)
             left = recording.steps_left
             self._report(skipped=cells * (len(batch) * self._study.clock.steps - left))
@@ -128,8 +130,8 @@ class Worker:
                 return None
         return self._engines[cells]
 
-    def _resume(self, engine: Engine, batch: np.ndarray) -> Recording:
-        recording = Recording(engine, batch)
+    def _resume(self, engine: Engine, batch: np.ndarray, paths: Paths) -> Recording:
+        recording = Recording(engine, batch, paths=paths)
         saved = dict[int, Arrays]()
         if self._leads_team:
             with self._exchange.stopping_on_error():

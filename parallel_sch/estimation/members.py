@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from parallel_sch.estimation.journal import Journal
 from parallel_sch.estimation.levels import Levels
 from parallel_sch.estimation.observation import Missing, Observations, Observer
 from parallel_sch.estimation.question import variables_of
+from parallel_sch.simulation.paths import Paths
 from parallel_sch.simulation.recording import Recording
 from parallel_sch.simulation.time_loop import short_block
 from parallel_sch.study import read_study
@@ -105,12 +106,14 @@ class Members:
         clock = engine.study.clock
         members = np.column_stack([np.zeros(len(normals), int), np.arange(len(normals))])
         start = self.levels.layout.start(normals)
+
+        def fine(rows: Sequence[int], first: int, last: int) -> np.ndarray:
+            return dw[rows, first * clock.substeps : last * clock.substeps]
+
         return Recording(
             engine,
             members,
-            paths=lambda rows, first, last: dw[
-                rows, first * clock.substeps : last * clock.substeps
-            ],
+            paths=Paths(engine.study, fine),
             normals=start,
             first_block=short_block(engine, len(normals)),  # A search makes thousands of runs.
         )

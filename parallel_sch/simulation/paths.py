@@ -15,7 +15,7 @@ from parallel_sch.model.philox import stream_words
 from parallel_sch.model.quantiles import many_normals
 from parallel_sch.study import Study
 
-Paths = Callable[[Sequence[int], int, int], np.ndarray]
+FineIncrements = Callable[[Sequence[int], int, int], np.ndarray]
 """Takes realisations, a first step and a last, as `fine_increments` does for a study's own."""
 
 _WORTH_COMPILING = 16  # increments in a step of all the paths. NumPy is as quick for fewer.
@@ -23,6 +23,7 @@ _WORTH_COMPILING = 16  # increments in a step of all the paths. NumPy is as quic
 _VALUES_EACH = 2**15
 _VALUES_IN_ALL = 2**20
 _VALUES_IN_A_GROUP = 2**18  # that are drawn at once. More would leave the cache.
+_MOST_KEPT = 2**23  # values of a batch's whole paths, once they are reduced to steps: 64 MiB
 
 
 def fine_increments(study: Study, realisations: ArrayLike, start: int, stop: int) -> np.ndarray:
@@ -46,9 +47,7 @@ def fine_increments(study: Study, realisations: ArrayLike, start: int, stop: int
 
 def increments_of(study: Study, realisations: ArrayLike, start: int, stop: int) -> np.ndarray:
     """ΔW over the time steps start, ..., stop − 1, shaped (realisation, step, mode)."""
-    groups = _in_groups(study, np.asarray(realisations), stop - start)
-    fine = (fine_increments(study, group, start, stop) for group in groups)
-    return np.concatenate([over_steps(part, study.clock.substeps) for part in fine])
+    return Paths(study).sums(np.asarray(realisations), start, stop)
 
 
 def _in_groups(study: Study, realisations: Any, steps: int) -> list[Any]:
@@ -57,10 +56,70 @@ def _in_groups(study: Study, realisations: Any, steps: int) -> list[Any]:
     return [realisations[first : first + size] for first in range(0, len(realisations), size)]
 
 
-def sampled_paths(study: Study, realisations: np.ndarray) -> np.ndarray:
+class Paths:
+    """Reduces fine increments to steps. They are the study's own, unless others are given."""
+
+    def __init__(self, study: Study, fine: FineIncrements | None = None) -> None:
+        self._study = study
+        self._fine = fine or partial(fine_increments, study)
+
+    def driving(self, realisations: Any, start: int, stop: int) -> np.ndarray:
+        """The `Driving.increments` of the time steps start, ..., stop − 1."""
+        return self._reduced(self._study.driving.increments, realisations, start, stop)
+
+    def sums(self, realisations: Any, start: int, stop: int) -> np.ndarray:
+        """ΔW over those steps, shaped (realisation, step, mode)."""
+        reduce = partial(over_steps, substeps=self._study.clock.substeps)
+        return self._reduced(reduce, realisations, start, stop)
+
+    def _reduced(
+        self, reduce: Callable[[np.ndarray], np.ndarray], realisations: Any, start: int, stop: int
+    ) -> np.ndarray:
+        groups = _in_groups(self._study, realisations, stop - start)
+        parts = [reduce(self._fine(group, start, stop)) for group in groups]
+        return np.concatenate(parts) if len(parts) > 1 else parts[0]
+
+
+class _KeptPaths(Paths):
+    """Of some realisations up to the end. Each step is drawn when it is first asked for."""
+
+    def __init__(self, study: Study, realisations: np.ndarray) -> None:
+        super().__init__(study)
+        self._realisations = realisations
+        shape = len(realisations), study.clock.steps
+        self._is_drawn = np.zeros(shape, bool)
+        self._driving = np.empty((*shape, study.clock.pieces, len(study.driving.modes)))
+        self._sums = np.empty((*shape, len(study.basis)))
+
+    def driving(self, realisations: Any, start: int, stop: int) -> np.ndarray:
+        return self._driving[self._drawn_rows(realisations, start, stop), start:stop]
+
+    def sums(self, realisations: Any, start: int, stop: int) -> np.ndarray:
+        return self._sums[self._drawn_rows(realisations, start, stop), start:stop]
+
+    def _drawn_rows(self, realisations: Any, start: int, stop: int) -> np.ndarray:
+        rows = np.searchsorted(self._realisations, realisations)
+        lacking = np.unique(rows[~self._is_drawn[rows, start:stop].all(axis=1)])
+        for group in _in_groups(self._study, lacking, stop - start):
+            fine = self._fine(self._realisations[group].tolist(), start, stop)
+            self._driving[group, start:stop] = self._study.driving.increments(fine)
+            self._sums[group, start:stop] = over_steps(fine, self._study.clock.substeps)
+            self._is_drawn[group, start:stop] = True
+        return rows
+
+
+def paths_of_batch(study: Study, realisations: np.ndarray) -> Paths:
+    """Its strengths, its resolutions and W share them. So fine ones are kept, if they fit."""
+    distinct = np.unique(realisations)
+    in_a_step = study.clock.pieces * len(study.driving.modes) + len(study.basis)
+    fits = len(distinct) * study.clock.steps * in_a_step <= _MOST_KEPT
+    return _KeptPaths(study, distinct) if fits and study.clock.substeps > 1 else Paths(study)
+
+
+def sampled_paths(study: Study, realisations: np.ndarray, paths: Paths) -> np.ndarray:
     """W at the study's samples, shaped (realisation, sample, mode)."""
     return running_sums(
-        partial(increments_of, study, realisations),
+        partial(paths.sums, realisations),
         paths=len(realisations),
         modes=len(study.basis),
         substeps=study.clock.substeps,
@@ -77,7 +136,7 @@ class Increments:
         """`paths` take the place of the study's own."""
         self.realisations = realisations
         self._study = study
-        self._paths = paths or partial(fine_increments, study)
+        self._paths = paths or Paths(study)
         self._first = 0  # the step at which `_ahead` begins
         self._ahead = np.empty((0, 0, 0))
 
@@ -118,7 +177,5 @@ class Increments:
         stop = step + max(1, values_each // clock.substeps // len(self._study.basis))
         if step < clock.steps:
             stop = min(stop, clock.steps)
-        groups = _in_groups(self._study, self.realisations, stop - step)
-        parts = [self._study.driving.increments(self._paths(group, step, stop)) for group in groups]
+        self._ahead = self._paths.driving(self.realisations, step, stop)
         self._first = step
-        self._ahead = np.concatenate(parts) if len(parts) > 1 else parts[0]

@@ -9,6 +9,7 @@ import pytest
 from scipy.linalg import expm
 
 import parallel_sch as sch
+from parallel_sch.simulation import paths
 
 X = np.linspace(0, 40, 200, endpoint=False)
 PARTICLES = {"engine": "particles", "breaking": "conserve", "spacing": "graded"}
@@ -210,6 +211,24 @@ def test_memory_does_not_grow_with_the_fine_steps(tmp_path):
 
     peak(2**-10)  # compiles
     assert peak(2**-18) < 1.5 * peak(2**-14)
+
+
+def test_a_run_draws_each_fine_path_once_if_it_can_keep_it(tmp_path, monkeypatch):
+    own = study(
+        {"noise.strengths": [0, 0.1, 0.2], "noise.realisations": 3, "domain.cells": [8, 16]}
+    )
+    drawn, draw = [], paths.fine_increments
+
+    def counted(study, realisations, start, stop):
+        drawn.append(len(realisations) * (stop - start))
+        return draw(study, realisations, start, stop)
+
+    monkeypatch.setattr(paths, "fine_increments", counted)
+    sch.run(own, tmp_path / "kept.h5")
+    assert sum(drawn) == 3 * own.clock.steps
+    monkeypatch.setattr(paths, "_MOST_KEPT", 0)
+    sch.run(own, tmp_path / "afresh.h5")
+    helpers.assert_same_bits(tmp_path / "kept.h5", tmp_path / "afresh.h5")
 
 
 def test_the_default_noise_step_follows_the_time_step():

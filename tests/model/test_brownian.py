@@ -5,7 +5,7 @@ from scipy import stats
 
 from parallel_sch.model.brownian import normals_from
 from parallel_sch.model.quantiles import many_normals
-from parallel_sch.simulation.paths import increments_of, sampled_paths
+from parallel_sch.simulation.paths import Paths, increments_of, sampled_paths
 
 
 def path(realisation=0, **overrides):
@@ -45,7 +45,8 @@ def test_a_batch_of_paths_has_the_bits_that_numpy_gives_each(seed, substeps):
     np.testing.assert_array_equal(
         increments_of(study, chosen, 3, 14), [p.increments(3, 14) for p in paths]
     )
-    np.testing.assert_array_equal(sampled_paths(study, chosen), [p.after(steps) for p in paths])
+    W = sampled_paths(study, chosen, Paths(study))
+    np.testing.assert_array_equal(W, [p.after(steps) for p in paths])
 
 
 def test_the_vector_quantile_has_the_bits_of_scipys():

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from parallel_sch.engines import build_engine, catalogue
 from parallel_sch.model.brownian import HalvedPath, Path, SeededPath, SpreadPath
+from parallel_sch.simulation.paths import Paths
 from parallel_sch.simulation.recording import Recording
 from parallel_sch.study import Study, read_study
 
@@ -44,11 +45,11 @@ class Trial:
         points = int(np.clip(max(study.domain.cells), _FEWEST_POINTS, _MOST_POINTS))
         engine = build_engine(varied, quietly=True)
 
-        def paths(realisations: Sequence[int], start: int, stop: int) -> np.ndarray:
+        def fine(realisations: Sequence[int], start: int, stop: int) -> np.ndarray:
             span = start * varied.clock.substeps, stop * varied.clock.substeps
             return np.array([_path(study, j, variant).increments(*span) for j in realisations])
 
-        recording = Recording(engine, members, paths=paths, points=points)
+        recording = Recording(engine, members, paths=Paths(varied, fine), points=points)
         for _ in recording.advance():
             pass
         return cls(study, recording)
