@@ -22,7 +22,7 @@ from parallel_sch.estimation.answer import Estimate, RareMember
 from parallel_sch.estimation.finding import MULTILEVEL, SUBSETS, Finding, Tolerance
 from parallel_sch.estimation.guards import Objection
 from parallel_sch.estimation.jobs import Job, Kind
-from parallel_sch.estimation.levels import profile_distance
+from parallel_sch.estimation.lowest_level import profile_distance
 from parallel_sch.estimation.multilevel import Term
 from parallel_sch.estimation.observation import Missing
 from parallel_sch.estimation.question import Question

@@ -20,35 +20,18 @@ from parallel_sch.engines import Engine, build_engine, catalogue
 from parallel_sch.engines.catalogue import particle_count
 from parallel_sch.estimation import controls
 from parallel_sch.estimation.given_path import StraightPath, whole_steps
+from parallel_sch.estimation.lowest_level import FEWEST_CELLS, PILOT_LEVELS, cells_and_steps
 from parallel_sch.estimation.monitoring import CORRECTED_ORDER, SAMPLED_ORDER, Monitoring
 from parallel_sch.estimation.points import Layout
 from parallel_sch.estimation.question import BREAKING, Question
+from parallel_sch.estimation.use_of_areas import SUBSTEPS, areas_pay
 from parallel_sch.model.areas import PIECES
-from parallel_sch.model.peakons import velocity
-from parallel_sch.model.projection import nodes
 from parallel_sch.study import Study, limits, read_study
 from parallel_sch.trust import TOLERANCE
-from parallel_sch.trust.measures import level_depth, wave_size
-from parallel_sch.trust.noise_sizes import noise_sizes
 from parallel_sch.trust.signs import fine_data, fine_modes
 
-# Level 0. These were the cheapest on the built-in studies, in `tools/benchmark gains`.
-_FEWEST_CELLS = 16
-_FEWEST_STEPS = 4
-_FEWEST_PARTICLES = 4  # for a mean. They feel the noise exactly, however few they are.
-_FURTHEST = 1 / 3  # that a crest may go in a step of a mean's particles, in units of α
-_ROUGHEST = 0.35  # The relative error in the profile, past which a level is of no use.
 _LOOSEST_STRETCH = 0.5  # RK4 is unstable at twice this.
-_FORCING_HALVINGS = 3  # of the step alone, since a brief forcing has no need of more cells
-_PROFILE_POINTS = 4096  # at least, on which a profile is compared with its levels
-
-# Where areas pay. In trials they cut the cost by up to 3 at a stirring of 0.6, and not at 0.3.
-_LEAST_STIRRING = 0.4
-_MOST_MODES_FOR_AREAS = 8  # With more, the brackets cost more than the coarse levels' waves do.
-_AREA_SUBSTEPS = 4  # More cost more to draw than they save.
-
 _MARGIN = 2  # over what the signs give for missed detail, as its share of the wave can grow
-_PILOT_LEVELS = 3  # above the first with the fewest cells: two corrections, and a choice of base
 _DEAREST = 3.0  # seconds for a member, past which a level is out of reach
 _PAST_OWN = 2  # levels above the study's own that are within reach whatever they cost
 _MOST_NORMALS = 2**24  # of one member
@@ -77,7 +60,9 @@ class Levels:
         drawn_modes = len(study.basis) if strength and not self._has_given_path else 0
         self.layout = Layout(len(study.starts.names), drawn_modes)
         self.is_random = bool(self.layout.size(1) and question.variables)
-        self.substeps = _AREA_SUBSTEPS if drawn_modes and _areas_pay(self._study, question) else 1
+        has_areas = drawn_modes and areas_pay(self._study, question)
+        self._pieces = PIECES if has_areas else 1
+        self.substeps = SUBSTEPS if has_areas else 1
         """The increments of a path in each step. If there are several, steps use their areas."""
         self._has_own_samples = study.given.time.sample_every is not None
         self.study = functools.cache(self._level_study)
@@ -90,7 +75,6 @@ class Levels:
         self.has_controls = bool(stretches and may_sample and not question.condition)
         """Whether the base of a mean can have the control variates of controls.py."""
         self._path = StraightPath(study, self.end) if self._has_given_path else None
-        self._on_particles = not catalogue.method_of(study).has_grid
         self._growth = 1 if catalogue.is_exact_in_space(study) else 2  # of the resolution
         self._cells, self._steps = self._lowest_level()
         self.own_step = study.time.step
@@ -137,8 +121,7 @@ class Levels:
         )
         start = _RANDOM_START_SECONDS if self._study.starts.has_random_profile else _MEMBER_SECONDS
         samples = self.steps(level) if controlled else self.samples(level)
-        pieces = PIECES if self.substeps > 1 else 1
-        return start + per_step * (pieces * self.steps(level) + samples - 1)
+        return start + per_step * (self._pieces * self.steps(level) + samples - 1)
 
     def batch(self, level: int) -> int:
         """The most members to run at once."""
@@ -238,86 +221,20 @@ class Levels:
 
     @property
     def _pilot(self) -> int:
-        too_few = [self.cells(level) < _FEWEST_CELLS for level in range(min(self.own, 2))]
-        return _PILOT_LEVELS + (sum(too_few) if self._growth > 1 else 0)
+        too_few = [self.cells(level) < FEWEST_CELLS for level in range(min(self.own, 2))]
+        return PILOT_LEVELS + (sum(too_few) if self._growth > 1 else 0)
 
     def _lowest_level(self) -> tuple[int, int]:
-        """Its cells and steps: the study's own, halved as often as they will bear."""
-        study = self._study
-        own_cells = max(study.domain.cells)
-        own_steps = self.end / study.time.step
-        if self._path:  # so that the level below the study's own follows it
-            own_steps = 2 * self._path.pieces
-        fewest_cells = _FEWEST_CELLS
-        fewest_steps = float(_FEWEST_STEPS)
-        is_mean = self.is_random and not self.question.condition
-        if is_mean and self._on_particles and self._growth > 1:
-            speed = np.ptp(study.profile.velocity(nodes(_PROFILE_POINTS, study.domain.length)))
-            crossings = self.end * speed / (_FURTHEST * study.domain.alpha)
-            fewest_cells = _FEWEST_PARTICLES
-            fewest_steps = max(min(own_steps, crossings), fewest_steps)
-        if self.substeps > 1:  # A step has two pieces.
-            own_steps /= PIECES
-            fewest_steps = max(fewest_steps / PIECES, _FEWEST_STEPS)
-        room = own_cells / fewest_cells if self._growth > 1 else own_steps / _FEWEST_STEPS
-        halvings = max(0, math.floor(math.log2(room)))
-        cells = math.ceil(own_cells / self._growth**halvings)
-        steps = self._fitting_steps(max(own_steps / 2**halvings, fewest_steps))
-        for _ in range(halvings if self._growth > 1 else 0):
-            if profile_distance(study, cells) <= _ROUGHEST:
-                break
-            cells = 2 * cells
-            steps = 2 * steps
-        for _ in range(_FORCING_HALVINGS):
-            if self._follows_forcing(steps * 2**_PILOT_LEVELS):
-                break
-            steps *= 2
-        return cells, steps
+        """The pieces of a given path are a multiple of the samples.
 
-    def _follows_forcing(self, steps: int) -> bool:
-        if not (self._study.forcing and "t" in self._study.forcing.names):
-            return True
-        changes = {"time": {"end": self.end, "step": self.end / steps}}
-        study = read_study(self._study, changes | {"noise.step": None, "diagnostics.window": None})
-        error = fine_data.mean_error(fine_data.forcing_error_in_time, study, self.strength)
-        return error <= TOLERANCE
-
-    def _fitting_steps(self, wanted: float) -> int:
-        """About that many, such that doubling leads to a multiple of the samples.
-
-        The pieces of a given path are such a multiple, and it must lead to them too.
+        It takes two steps for each, so that the level below the study's own follows it.
         """
-        wholes = self._path.pieces if self._path else self._samples
-        if wholes is None or wholes == 1:
-            return math.ceil(wanted * (1 - 1e-12))
-        odd = wholes // (wholes & -wholes)
-        return int(odd * 2 ** max(0, round(math.log2(wanted / odd))))
-
-
-def _areas_pay(study: Study, question: Question) -> bool:
-    """They shrink the corrections of a mean, if the modes stir the wave by failing to commute.
-
-    They do nothing for what lies between samples, and only slow the search for an event.
-    """
-    if question.needs_samples or question.condition or len(study.basis) > _MOST_MODES_FOR_AREAS:
-        return False
-    if not study.noise_kind.advects or catalogue.engine_for_areas(study) != study.solver.engine:
-        return False
-    sizes = noise_sizes(study)
-    (strength,) = study.noise.strengths
-    stirring = strength**2 * sizes.bracket * sizes.wavenumber * question.horizon
-    return stirring >= _LEAST_STIRRING
-
-
-def profile_distance(study: Study, cells: int) -> float:
-    """In L2 over the wave, between the profile and what that resolution makes of it."""
-    length = study.domain.length
-    alpha = study.domain.alpha
-    x = nodes(max(_PROFILE_POINTS, 4 * cells), length)
-    if catalogue.method_of(study).has_grid:
-        held = np.interp(x, study.grid(cells), study.profile.projected(cells), period=length)
-    else:
-        held = velocity(x, *study.profile.particles(cells, graded=True), length, alpha)
-    exact = study.profile.velocity(x)
-    size = wave_size(exact) + level_depth(study, exact)
-    return float(np.sqrt(np.mean((held - exact) ** 2)) / size)
+        path = self._path
+        return cells_and_steps(
+            self._study,
+            self.end,
+            own_steps=2 * path.pieces if path else self.end / self._study.time.step,
+            intervals=path.pieces if path else self._samples,
+            pieces=self._pieces,
+            is_mean=self.is_random and not self.question.condition,
+        )

@@ -1,0 +1,90 @@
+"""Level 0 of an estimate: the study's step and resolution, coarsened as far as they will bear."""
+
+import math
+
+import numpy as np
+
+from parallel_sch.engines import catalogue
+from parallel_sch.model.peakons import velocity
+from parallel_sch.model.projection import nodes
+from parallel_sch.study import Study, read_study
+from parallel_sch.trust import TOLERANCE
+from parallel_sch.trust.measures import level_depth, wave_size
+from parallel_sch.trust.signs import fine_data
+
+PILOT_LEVELS = 3
+"""Above the first with the fewest cells: two corrections, and a choice of base."""
+
+# These were the cheapest on the built-in studies, in `tools/benchmark gains`.
+FEWEST_CELLS = 16
+_FEWEST_STEPS = 4
+_FEWEST_PARTICLES = 4  # for a mean. They feel the noise exactly, however few they are.
+_FURTHEST = 1 / 3  # that a crest may go in a step of a mean's particles, in units of α
+_ROUGHEST = 0.35  # The relative error in the profile, past which a level is of no use.
+_FORCING_HALVINGS = 3  # of the step alone, since a brief forcing has no need of more cells
+_PROFILE_POINTS = 4096  # at least, on which a profile is compared with its levels
+
+
+def cells_and_steps(
+    study: Study, end: float, *, own_steps: float, intervals: int | None, pieces: int, is_mean: bool
+) -> tuple[int, int]:
+    """For a study with one strength, which would take `own_steps` to reach that end.
+
+    Doubling the steps must lead to a multiple of `intervals`. Each step has that many `pieces`.
+    """
+    is_refined = not catalogue.is_exact_in_space(study)
+    own_cells = max(study.domain.cells)
+    fewest_cells = FEWEST_CELLS
+    fewest_steps = float(_FEWEST_STEPS)
+    if is_mean and is_refined and not catalogue.method_of(study).has_grid:
+        speed = np.ptp(study.profile.velocity(nodes(_PROFILE_POINTS, study.domain.length)))
+        crossings = end * speed / (_FURTHEST * study.domain.alpha)
+        fewest_cells = _FEWEST_PARTICLES
+        fewest_steps = min(own_steps, crossings)
+    own_steps /= pieces
+    fewest_steps = max(fewest_steps / pieces, _FEWEST_STEPS)
+
+    room = own_cells / fewest_cells if is_refined else own_steps / _FEWEST_STEPS
+    halvings = max(0, math.floor(math.log2(room)))
+    cells = math.ceil(own_cells / 2**halvings) if is_refined else own_cells
+    steps = _fitting_steps(max(own_steps / 2**halvings, fewest_steps), intervals)
+    for _ in range(halvings if is_refined else 0):
+        if profile_distance(study, cells) <= _ROUGHEST:
+            break
+        cells = 2 * cells
+        steps = 2 * steps
+    for _ in range(_FORCING_HALVINGS):
+        if _follows_forcing(study, end, steps * 2**PILOT_LEVELS):
+            break
+        steps *= 2
+    return cells, steps
+
+
+def _fitting_steps(wanted: float, intervals: int | None) -> int:
+    if intervals is None or intervals == 1:
+        return math.ceil(wanted * (1 - 1e-12))
+    odd = intervals // (intervals & -intervals)
+    return int(odd * 2 ** max(0, round(math.log2(wanted / odd))))
+
+
+def _follows_forcing(study: Study, end: float, steps: int) -> bool:
+    if not (study.forcing and "t" in study.forcing.names):
+        return True
+    changes = {"time": {"end": end, "step": end / steps}}
+    study = read_study(study, changes | {"noise.step": None, "diagnostics.window": None})
+    (strength,) = study.noise.strengths
+    return fine_data.mean_error(fine_data.forcing_error_in_time, study, strength) <= TOLERANCE
+
+
+def profile_distance(study: Study, cells: int) -> float:
+    """In L2 over the wave, between the profile and what that resolution makes of it."""
+    length = study.domain.length
+    alpha = study.domain.alpha
+    x = nodes(max(_PROFILE_POINTS, 4 * cells), length)
+    if catalogue.method_of(study).has_grid:
+        held = np.interp(x, study.grid(cells), study.profile.projected(cells), period=length)
+    else:
+        held = velocity(x, *study.profile.particles(cells, graded=True), length, alpha)
+    exact = study.profile.velocity(x)
+    size = wave_size(exact) + level_depth(study, exact)
+    return float(np.sqrt(np.mean((held - exact) ** 2)) / size)
