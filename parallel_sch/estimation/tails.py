@@ -116,19 +116,45 @@ def pooled(runs: Levels, rate: float = 1, other_bias: float = 0) -> Tail:
 
     before = correction(runs.lowest, runs.middle)
     last = correction(runs.middle, runs.top)
-    values = values_on_top(runs)
-    student = float(stdtrit(len(values) - len(runs), 0.975))
-    # The two corrections share the middle runs, so their errors are added in full.
-    lower = len(runs.lowest) + len(runs.middle)
-    from_correction = (before.error * len(runs.lowest) + last.error * lower) / len(values)
+    variances = _variances(runs)
+    student = float(stdtrit(_degrees_of_freedom(variances, list(map(len, runs))), 0.975))
     bias = remaining_bias(before, last, rate, _next_fall(runs.top) if last.mean < 0 else math.inf)
     return Tail(
-        value=float(values.mean()),
-        sampling=student * math.hypot(_logarithm(values).error, from_correction),
+        value=float(values_on_top(runs).mean()),
+        sampling=student * math.sqrt(variances.sum()),
         bias=Bias(bias.size + other_bias, bias.error),
         student=student,
         ratios=(math.exp(-before.mean - last.mean), math.exp(-last.mean), 1),
     )
+
+
+def _variances(runs: Levels) -> np.ndarray:
+    """What the runs of each level add to that of the pooled logarithm, by the delta method.
+
+    A run bears on it through its own value, and through the corrections of the runs below.
+    """
+    values = values_on_top(runs)
+    shares = np.split(values / values.sum(), np.cumsum(list(map(len, runs)))[:-1])
+    effects = [own - 1 / len(values) for own in shares]
+    corrected = 0.0  # the share of the value that a correction multiplies
+    for n, (coarse, fine) in enumerate(itertools.pairwise(runs)):
+        corrected += shares[n].sum()
+        effects[n] += corrected * _effects([run.finer + _LEAST_OVERLAP for run in coarse])
+        effects[n + 1] -= corrected * _effects([run.coarser + _LEAST_OVERLAP for run in fine])
+    return np.array([np.sum(own**2) * len(own) / (len(own) - 1) for own in effects])
+
+
+def _effects(values: Sequence[float]) -> np.ndarray:
+    """Of each value on the logarithm of their mean."""
+    return np.array(values) / sum(values) - 1 / len(values)
+
+
+def _degrees_of_freedom(variances: np.ndarray, counts: Sequence[int]) -> float:
+    """Of the sum of variances from so many runs each, by the Welch-Satterthwaite equation."""
+    each = np.array(counts) - 1
+    if not variances.any():
+        return float(each.sum())
+    return float(1 / np.sum((variances / variances.sum()) ** 2 / each))
 
 
 def _next_fall(top: Sequence[Run]) -> float:

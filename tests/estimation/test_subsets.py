@@ -112,3 +112,22 @@ def test_the_hits_that_the_next_level_keeps_show_whether_corrections_fall(kept, 
     runs = ([tails.Run(1e-6, finer=up, coarser=down)] * 4 for up, down in shares)
     bias = tails.pooled(tails.Levels(*runs)).bias
     assert bias.size == pytest.approx(rest * -np.log(0.7), rel=0.01)
+
+
+@pytest.mark.parametrize("noisy", [(0.4, 0, 0), (0, 0.2, 0), (0, 0, 0.2), (0.4, 0.1, 0.2)])
+def test_the_sampling_error_of_pooled_runs_is_their_scatter(noisy):
+    """A run's value and overlaps share some of their luck. The levels have the same mean."""
+    random, trials = np.random.default_rng(0), 1000
+
+    def run():
+        luck = (random.standard_normal() + random.standard_normal(3)) / 2**0.5
+        value, up, down = np.exp(luck * noisy - np.square(noisy) / 2)
+        return tails.Run(value, finer=up / 2, coarser=down / 2)
+
+    sets = (tails.Levels(*([run() for _ in range(n)] for n in (16, 8, 4))) for _ in range(trials))
+    found = [tails.pooled(runs) for runs in sets]
+    errors = np.log([tail.value for tail in found])
+    held = np.sum(np.abs(errors) < [tail.sampling for tail in found])
+    assert held >= stats.binom.ppf(0.001, trials, 0.95)
+    variance = np.mean([(tail.sampling / tail.student) ** 2 for tail in found])
+    assert variance == pytest.approx(np.mean(errors**2), rel=4 * (2 / trials) ** 0.5)
