@@ -21,14 +21,13 @@ from parallel_sch.engines.fourier.complex_lanes import (
     set_coefficient,
     times,
 )
+from parallel_sch.engines.fourier.pairs import opposite, pair
 from parallel_sch.engines.fourier.transforms import (
     Block,
     block,
     entry,
     field,
-    opposite,
     outer_passes,
-    pair,
     set_block,
     set_entry,
     to_grid,

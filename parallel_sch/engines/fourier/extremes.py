@@ -17,13 +17,12 @@ from parallel_sch.engines.fourier.complex_lanes import (
     set_coefficient,
     times,
 )
+from parallel_sch.engines.fourier.pairs import pair, pairing
 from parallel_sch.engines.fourier.transforms import (
     Plan,
     entry,
     lanes_for,
     make_plan,
-    pair,
-    pairing,
     row_of,
     set_entry,
     to_grid,

@@ -15,13 +15,8 @@ from parallel_sch.engines.calls import call_python
 from parallel_sch.engines.fourier import equations, etdrk4
 from parallel_sch.engines.fourier.complex_lanes import set_coefficient
 from parallel_sch.engines.fourier.forcing import NO_FORCING
-from parallel_sch.engines.fourier.transforms import (
-    innermost_pass,
-    outer_passes,
-    pad,
-    pair,
-    set_pair,
-)
+from parallel_sch.engines.fourier.pairs import pad, pair, set_pair
+from parallel_sch.engines.fourier.transforms import innermost_pass, outer_passes
 from parallel_sch.engines.fourier.workspace import (
     SUBSTEP,
     SUBSTEPS,
@@ -51,7 +46,7 @@ _MAX_SUBSTEPS = 2000  # in one step. A member that needs more has outgrown the s
 
 
 class Batch(NamedTuple):
-    """All but the last have a row for each member. The two before it are as in a StepStatus."""
+    """Each array has a row for each member. `reasons` and `failed` are as in a StepStatus."""
 
     states: np.ndarray
     increments: np.ndarray

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from parallel_sch.engines.fourier.transforms import pairing
+from parallel_sch.engines.fourier.pairs import pairing
 from parallel_sch.engines.fourier.workspace import NO_TERM, ModeSeries, Setting, Terms
 from parallel_sch.engines.lanes import as_lanes
 from parallel_sch.model.noise_kinds import Kind, Noise

@@ -24,17 +24,8 @@ import numpy as np
 from parallel_sch.engines.calls import address_of, call_compiled
 from parallel_sch.engines.catalogue import INNERMOST_RADIX
 from parallel_sch.engines.fourier.butterflies import read, transformed, turned, write
-from parallel_sch.engines.fourier.complex_lanes import Complex, coefficient, times
-from parallel_sch.engines.lanes import (
-    Vector,
-    allocate,
-    as_lanes,
-    filled,
-    get,
-    load,
-    store,
-    width_of,
-)
+from parallel_sch.engines.fourier.complex_lanes import Complex
+from parallel_sch.engines.lanes import Vector, allocate, as_lanes, load, store, width_of
 from parallel_sch.jit import compiled, inner, subroutine, vector_bits
 
 _RADICES = 8, 6, 5, 4, 3, 2  # Longer ones spill out of the registers.
@@ -47,7 +38,7 @@ Block = tuple[Complex, ...]  # the places of one butterfly of the innermost pass
 class Plan(NamedTuple):
     points: int
     places: np.ndarray  # of each point of the grid
-    passes: np.ndarray  # A row for each outer one: r, s in registers, and its first twiddle.
+    passes: np.ndarray  # for each outer one: r, the registers in s, and its first row of twiddles
     twiddles: np.ndarray  # for each pass, each register of p, and each j > 0: a cosine and a sine
     full: np.ndarray  # Only its width matters: that of a vector register.
     address: int = 0  # of `_outer_passes`, compiled for that width
@@ -126,46 +117,6 @@ def row_of(plan: Plan, signals: np.ndarray, number: int, place: int) -> int:
     together = width_of(plan.full) // width_of(signals)
     part = number & 1
     return (number - part) * plan.points + 2 * place - (place & together - 1) + part * together
-
-
-def pairing(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """For `pair`, from the Fourier multipliers that take a series to two real fields."""
-    factors = np.column_stack([first + 1j * second, first - 1j * second])
-    return as_lanes(factors.view(float))
-
-
-@subroutine
-def pair(plan: Plan, series: np.ndarray, factors: np.ndarray, signal: np.ndarray) -> None:
-    """The signal whose transform has two real fields, as its real and its imaginary part.
-
-    Coefficient n goes to place −n, as the transform then acts as its own inverse.
-    """
-    for n in range(len(factors)):
-        set_pair(plan, signal, factors, n, coefficient(series, n))
-    pad(plan, signal, len(factors))
-
-
-@inner
-def set_pair(plan: Plan, signal: np.ndarray, factors: np.ndarray, n: int, value: Complex) -> None:
-    """What coefficient n of the series gives to that signal."""
-    behind = times(value, (get(factors, n, 2), get(factors, n, 3)))
-    ahead = times(value, (get(factors, n, 0), get(factors, n, 1)))
-    set_entry(plan, signal, n, (behind[0], -behind[1]))
-    set_entry(plan, signal, opposite(plan, n), ahead)
-
-
-@inner
-def opposite(plan: Plan, n: int) -> int:
-    """The place of wave −n."""
-    return plan.points - n if n else 0
-
-
-@inner
-def pad(plan: Plan, signal: np.ndarray, waves: int) -> None:
-    """With zeros, past that many waves."""
-    zero = filled(load(signal, 0), 0.0)
-    for place in range(waves, plan.points - waves + 1):
-        set_entry(plan, signal, place, (zero, zero))
 
 
 @inner
