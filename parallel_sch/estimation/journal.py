@@ -7,12 +7,12 @@ before. So a job that is begun again can be handed the observations that it had 
 from __future__ import annotations
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from parallel_sch.estimation.observation import Observations
-from parallel_sch.simulation.recording import Decision, Recording
+from parallel_sch.simulation.recording import Recording
 
 _BATCH = "batch "
 _RECORDING = "recording "
@@ -42,14 +42,14 @@ class Journal:
         self._attend(False)
         return self._batches[self._position - 1].copy()
 
-    def advance(self, recording: Recording, is_decided: Decision | None = None) -> None:
-        """Take the members to the end, from wherever they were stopped."""
+    def advance(self, recording: Recording, blocks: Iterator[int]) -> None:
+        """Take the members to the end by those blocks, from wherever they were stopped."""
         if self._unfinished:
             for name, values in recording.progress.items():
                 values[...] = self._unfinished[name]
         self._unfinished = {}
         self._running = recording
-        for _ in recording.advance(is_decided):
+        for _ in blocks:
             self.has_advanced = True
             self._attend(True)
         self._running = None

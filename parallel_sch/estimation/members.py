@@ -15,6 +15,7 @@ from parallel_sch.estimation.journal import Journal
 from parallel_sch.estimation.levels import Levels
 from parallel_sch.estimation.observation import Missing, Observations, Observer
 from parallel_sch.estimation.question import variables_of
+from parallel_sch.estimation.waypoints import Waypoints
 from parallel_sch.simulation.paths import Paths
 from parallel_sch.simulation.recording import Recording
 from parallel_sch.simulation.time_loop import short_block
@@ -41,10 +42,17 @@ class Members:
         self.missing = Missing()
         """Of all the values so far."""
 
-    def observe(self, level: int, normals: np.ndarray, controlled: bool = False) -> Observations:
+    def observe(
+        self,
+        level: int,
+        normals: np.ndarray,
+        controlled: bool = False,
+        waypoints: Waypoints | None = None,
+    ) -> Observations:
         size = self.levels.batch(level)
         batches = (normals[first : first + size] for first in range(0, len(normals), size))
-        return np.concatenate([self._rescued(level, b, _RESCUES, controlled) for b in batches])
+        run = partial(self._rescued, level, controlled=controlled, waypoints=waypoints)
+        return np.concatenate([run(batch, _RESCUES) for batch in batches])
 
     def values(self, records: Observations) -> np.ndarray:
         """The quantity, or NaN in a member that gives none."""
@@ -53,14 +61,19 @@ class Members:
         return values
 
     def _rescued(
-        self, level: int, normals: np.ndarray, rescues: int, controlled: bool = False
+        self,
+        level: int,
+        normals: np.ndarray,
+        rescues: int,
+        controlled: bool = False,
+        waypoints: Waypoints | None = None,
     ) -> Observations:
         """A member that fails counts as what finer levels make of it, along the same path.
 
         That is still a function of its normals, so the sum over the levels stays right. It keeps
         its controls, whose mean would otherwise not be 0.
         """
-        records = self._journal.batch(partial(self._run, level, normals, controlled))
+        records = self._journal.batch(partial(self._run, level, normals, controlled, waypoints))
         if rescues and (again := observation.spoilt_by_failure(records)).any():
             finer = self.levels.layout.refined(normals[again], None)
             rescued = self._rescued(level + 1, finer, rescues - 1)
@@ -68,15 +81,22 @@ class Members:
                 records[name][again] = rescued[name]
         return records
 
-    def _run(self, level: int, normals: np.ndarray, controlled: bool) -> Observations:
+    def _run(
+        self, level: int, normals: np.ndarray, controlled: bool, waypoints: Waypoints | None
+    ) -> Observations:
         engine = self.levels.engine(level, controlled)
         dw = self.levels.increments(engine.study.clock.steps, normals)
         recording = self._recording(engine, normals, dw)
         observer = Observer(self.levels.question, self._names, self.levels.monitoring(level))
+        if controlled:  # When a decided member is ended can depend on a stop, so none is.
+            blocks = recording.advance()
+        elif waypoints:
+            blocks = waypoints.advance(recording, normals, observer.is_decided)
+        else:
+            blocks = recording.advance(observer.is_decided)
+        self._journal.advance(recording, blocks)
         if not controlled:
-            self._journal.advance(recording, observer.is_decided)
             return observer.observe(recording)
-        self._journal.advance(recording)  # When a decided member is ended can depend on a stop.
         heights, positions = (recording.series[name] for name in controls.NEEDS)
         return observer.observe(
             recording, controls.martingales(engine.study, heights, positions, dw)
@@ -90,7 +110,7 @@ class Members:
         study = read_study(levels.study(level), changes)
         engine = build_engine(study, quietly=True)
         recording = self._recording(engine, normals, levels.increments(study.clock.steps, normals))
-        self._journal.advance(recording)
+        self._journal.advance(recording, recording.advance())
         recording.failure_reason[:] = 0  # Failures are counted in full among the missing values.
 
         monitor = trust.AccuracyMonitor(study, _SIGN_TOLERANCE)

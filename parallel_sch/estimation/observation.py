@@ -103,8 +103,9 @@ class Observer:
         if waits or not self._question.needs_samples:
             return None
         sample_steps = study.clock.sample_steps
-        measured = np.searchsorted(sample_steps, recording.steps.max())
-        if measured <= monitoring.samples_before_deciding(len(sample_steps)):
+        measured = np.searchsorted(sample_steps, recording.steps)
+        may_stop = measured > monitoring.samples_before_deciding(len(sample_steps))
+        if not may_stop.any():
             return None
         has_come = [
             np.isfinite(recording.breaking_time)
@@ -112,7 +113,7 @@ class Observer:
             else self._passage(recording, name).holds.any(axis=1)
             for name in self._events
         ]
-        return np.all(has_come, axis=0)
+        return may_stop & np.all(has_come, axis=0)
 
     def _number(self, recording: Recording, name: str) -> np.ndarray:
         if name not in self._question.reductions:

@@ -10,6 +10,7 @@ from parallel_sch.estimation.jobs import Job, Search, SubsetRun
 from parallel_sch.estimation.levels import Levels
 from parallel_sch.estimation.members import Members
 from parallel_sch.estimation.multilevel import RULE_OF_THREE
+from parallel_sch.estimation.waypoints import Waypoints
 
 _POPULATION = 480  # members in each stage of a search
 _SMALLEST_POPULATION = 160
@@ -55,13 +56,17 @@ class RouteSearch:
         return SubsetRun(run, None if job.first else hits.normals[0].tolist())
 
     def simulate(self, level: int, size: int) -> subsets.Outcome:
-        evaluate = partial(self._evaluate, level)
-        simulation = subsets.SubsetSimulation(evaluate, self._random, self._timeline(level))
+        waypoints = Waypoints(self._levels.study(level), self._levels.layout)
+        timeline = self._timeline(level, waypoints)
+        evaluate = partial(self._evaluate, level, waypoints=waypoints if timeline else None)
+        simulation = subsets.SubsetSimulation(evaluate, self._random, timeline)
         return simulation.search(self._levels.size(level), size, self._rarest)
 
-    def _evaluate(self, level: int, normals: np.ndarray) -> subsets.Evaluation:
+    def _evaluate(
+        self, level: int, normals: np.ndarray, waypoints: Waypoints | None = None
+    ) -> subsets.Evaluation:
         """A member that takes several routes gives each an equal share, so their values add up."""
-        records = self._members.observe(level, normals)
+        records = self._members.observe(level, normals, waypoints=waypoints)
         excess = np.nan_to_num(self._members.values(records) - self._search.event.usual)
         variables = observation.variables(records)
         guides = observation.guides(records)
@@ -77,7 +82,7 @@ class RouteSearch:
     def _on_finer_level(self, level: int, normals: np.ndarray) -> subsets.Evaluation:
         return self._evaluate(level + 1, self._levels.layout.refined(normals, self._random))
 
-    def _timeline(self, level: int) -> subsets.Timeline | None:
+    def _timeline(self, level: int, waypoints: Waypoints) -> subsets.Timeline | None:
         """Whether an event comes after some time does not depend on the path after that time."""
         levels = self._levels
         deadline = levels.question.time_to_last(self._route)
@@ -91,7 +96,7 @@ class RouteSearch:
             steps = stride * (math.floor(time / clock.step / stride) + 1)
             return levels.layout.size(min(steps, clock.steps) * clock.substeps)
 
-        return subsets.Timeline(levels.layout.starts, decided_by)
+        return subsets.Timeline(levels.layout.starts, decided_by, waypoints.place)
 
     def _dead_end(self, job: Job, found: subsets.Outcome) -> tails.Run:
         """An upper bound, and whether a finer level might get further than this one."""

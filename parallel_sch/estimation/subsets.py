@@ -45,6 +45,8 @@ class Timeline(NamedTuple):
     """The first normal that belongs to a time."""
     decided_by: Callable[[float], int]
     """How many normals it takes to tell whether the score is over a threshold."""
+    announce: Callable[[list[int]], None] = lambda _: None
+    """It is told how many normals each kind of move will leave alone, until further notice."""
 
 
 class Population(NamedTuple):
@@ -138,6 +140,8 @@ class SubsetSimulation:
     def _refilled(self, seeds: Population, threshold: float, size: int) -> Population:
         """Member i belongs to chain i modulo the number of seeds."""
         chains = seeds.take(self._random.permutation(len(seeds.scores)))
+        if self._timeline:
+            self._timeline.announce([self._moved(share, threshold).start for share in _MOVED_FROM])
         states = []
         for number in range(_THINNING * math.ceil(size / len(seeds.scores))):
             chains = self._pcn_step(chains, threshold, number)
@@ -151,20 +155,14 @@ class SubsetSimulation:
         On a timeline, what came early must stay much as it is, so some steps leave that alone.
         What comes too late to matter is drawn afresh.
         """
-        share = 0.0
-        begin = 0
-        end = chains.normals.shape[1]
-        if self._timeline:
-            first = self._timeline.first
-            end = self._timeline.decided_by(threshold)
-            share = _MOVED_FROM[number % len(_MOVED_FROM)]
-            begin = first + int(share * (end - first)) if share else 0
+        share = _MOVED_FROM[number % len(_MOVED_FROM)] if self._timeline else 0.0
+        moved = self._moved(share, threshold)
         beta = self._move_sizes[share]
 
         normals = chains.normals.copy()
-        normals[:, begin:] = self._random.standard_normal(normals[:, begin:].shape)
-        normals[:, begin:end] *= beta
-        normals[:, begin:end] += math.sqrt(1 - beta**2) * chains.normals[:, begin:end]
+        normals[:, moved.start :] = self._random.standard_normal(normals[:, moved.start :].shape)
+        normals[:, moved] *= beta
+        normals[:, moved] += math.sqrt(1 - beta**2) * chains.normals[:, moved]
         proposed = self._population(normals)
 
         is_accepted = proposed.scores > threshold
@@ -172,6 +170,14 @@ class SubsetSimulation:
         for new, old in zip(proposed, chains, strict=True):
             new[~is_accepted] = old[~is_accepted]
         return proposed
+
+    def _moved(self, share: float, threshold: float) -> slice:
+        """The normals that a step moves, if it leaves that share of the timeline alone."""
+        if not self._timeline:
+            return slice(0, None)
+        first = self._timeline.first
+        end = self._timeline.decided_by(threshold)
+        return slice(first + int(share * (end - first)) if share else 0, end)
 
 
 def _next_threshold(scores: np.ndarray) -> float | None:
