@@ -13,7 +13,7 @@ from parallel_sch.estimation.members import Members
 from parallel_sch.estimation.problem import Problem
 
 _TIMED_MEMBERS = 1024
-_SEEDS = range(100, 106)  # on which nothing was tuned
+_SEEDS = range(100, 106)
 _QUESTIONS = [
     ("steep-sines-conserve", "peak_height", 0.2, 0.002),
     ("steep-sines", "breaking_time > 10", 0.5, 0.3),
