@@ -94,7 +94,7 @@ def substep_rate(setting: Setting, work: Work) -> Vector:
 
 @inner
 def transform_products(setting: Setting, work: Work, is_on_grid: bool) -> None:
-    """To the transforms of local + i flux, and of the source.
+    """From the wave to the transform of local + i flux.
 
     The wave is on the grid, or else lacks only its innermost pass.
     """
