@@ -45,11 +45,6 @@ def fine_increments(study: Study, realisations: ArrayLike, start: int, stop: int
     return fine.transpose(0, 2, 1)
 
 
-def increments_of(study: Study, realisations: ArrayLike, start: int, stop: int) -> np.ndarray:
-    """ΔW over the time steps start, ..., stop − 1, shaped (realisation, step, mode)."""
-    return Paths(study).sums(np.asarray(realisations), start, stop)
-
-
 def _in_groups(study: Study, realisations: Any, steps: int) -> list[Any]:
     """Few enough in each that memory does not grow with the fine increments in a step."""
     size = max(1, _VALUES_IN_A_GROUP // (steps * study.clock.substeps * len(study.basis)))

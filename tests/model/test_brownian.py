@@ -5,7 +5,7 @@ from scipy import stats
 
 from parallel_sch.model.brownian import normals_from
 from parallel_sch.model.quantiles import many_normals
-from parallel_sch.simulation.paths import Paths, increments_of, sampled_paths
+from parallel_sch.simulation.paths import Paths, sampled_paths
 
 
 def path(realisation=0, **overrides):
@@ -43,7 +43,7 @@ def test_a_batch_of_paths_has_the_bits_that_numpy_gives_each(seed, substeps):
     study, chosen = helpers.study(overrides), np.array([*range(60), 2**31 + 5])
     paths, steps = [study.path(j) for j in chosen.tolist()], study.clock.sample_steps
     np.testing.assert_array_equal(
-        increments_of(study, chosen, 3, 14), [p.increments(3, 14) for p in paths]
+        Paths(study).sums(chosen, 3, 14), [p.increments(3, 14) for p in paths]
     )
     W = sampled_paths(study, chosen, Paths(study))
     np.testing.assert_array_equal(W, [p.after(steps) for p in paths])

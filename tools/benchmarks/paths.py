@@ -19,7 +19,7 @@ from benchmarks import cases, peers
 from benchmarks.norms import relative_distance
 from parallel_sch.analysis.plots import style
 from parallel_sch.model.brownian import over_steps
-from parallel_sch.simulation.paths import increments_of
+from parallel_sch.simulation.paths import Paths
 
 _WANTED = 0.003
 _FINER = 16  # The reference has this many times the increments of the finest path that is tried.
@@ -95,7 +95,7 @@ def _curves(folder: Path, case: Case) -> Curves:
     simulation.advance(_REFERENCE_STEPS)
     exact = simulation.at(peers.X)
     coarser = _varied(study, _REFERENCE_PARTICLES, 4 * finest, _FINER * finest)
-    fine = increments_of(coarser, range(case.members), 0, 4 * finest)
+    fine = Paths(coarser).sums(np.arange(case.members), 0, 4 * finest)
 
     def point(run: peers.Run) -> Point:
         with np.errstate(all="ignore"):  # Some steps are too long to be stable.

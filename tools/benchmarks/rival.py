@@ -15,7 +15,7 @@ import parallel_sch as sch
 from benchmarks import cases, peers
 from benchmarks.norms import relative_distance
 from benchmarks.peers import Run
-from parallel_sch.simulation.paths import increments_of
+from parallel_sch.simulation.paths import Paths
 
 _MEMBERS = 32
 _FIRST_TURNS = 3
@@ -70,7 +70,7 @@ def _costs(
 
     def draw() -> Run:
         began = time.process_time()
-        increments = increments_of(study, range(_MEMBERS), 0, study.clock.steps)
+        increments = Paths(study).sums(np.arange(_MEMBERS), 0, study.clock.steps)
         return Run((time.process_time() - began) / _MEMBERS, increments)
 
     def spread(count: int) -> np.ndarray:

@@ -13,12 +13,12 @@ from parallel_sch.engines.lanes import (
     get,
     load,
     load_flat,
-    look_up,
     magnitude,
     store,
     store_flat,
     width_of,
 )
+from parallel_sch.engines.particles.look_up import look_up
 from parallel_sch.engines.particles.workspace import Setting, Work
 from parallel_sch.jit import inner
 
