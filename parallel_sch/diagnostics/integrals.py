@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -24,15 +25,11 @@ def declare(study: Study) -> Iterator[Declaration]:
     has_x = any("x" in integrand.names for integrand in study.integrands.values())
     widest = study.dx.min() if has_x else np.inf
 
+    def integrands(**variables: Any) -> list[Any]:
+        return [integrand(**variables) for integrand in study.integrands.values()]
+
     def measure(fields: Fields) -> Sequence[np.ndarray]:
-        rows = [
-            [
-                np.sum(weights * np.broadcast_to(integrand(x=x, u=u, u_x=u_x), u.shape))
-                for integrand in study.integrands.values()
-            ]
-            for x, weights, u, u_x in fields.quadratures(widest)
-        ]
-        return list(np.transpose(rows))
+        return list(fields.integrals(integrands, widest))
 
     if formulas := study.diagnostics.integrals:
         texts = {f"integral_{name}": f"integral of {formulas[name]}" for name in study.integrands}

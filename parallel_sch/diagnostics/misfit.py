@@ -1,11 +1,13 @@
 """How far the highest peak is from being a peakon. One resolution tells, even after breaking."""
 
+import functools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from parallel_sch.diagnostics.declaration import Declaration, Derived, Sampled, Values, first_time
-from parallel_sch.model.fields.base import Fields
+from parallel_sch.model.fields.base import Fields, Integrands
 from parallel_sch.study import Study
 
 _TINY = np.finfo(float).tiny
@@ -49,10 +51,14 @@ def _misfit(fields: Fields) -> list[np.ndarray]:
 
 def _overlap(fields: Fields) -> np.ndarray:
     """Integrate (1 − T²) u² near the peak."""
-    totals = []
-    half = fields.length / 2
-    for (x, weights, u, _), peak in zip(fields.quadratures(), fields.peak_position(), strict=True):
-        distance = np.abs((x - peak + half) % fields.length - half)
-        share = (distance <= fields.reach) / np.cosh((half - distance) / fields.alpha) ** 2
-        totals.append(np.sum(weights * share * u**2))
-    return np.array(totals)
+    integrand = _overlap_integrand(fields.length / 2, fields.alpha, fields.reach)
+    return fields.integrals(integrand, peak=fields.peak_position())[0]
+
+
+@functools.lru_cache(maxsize=4)
+def _overlap_integrand(half: float, alpha: float, reach: float) -> Integrands:
+    def integrand(x: Any, u: Any, u_x: Any, peak: Any) -> list[Any]:
+        distance = np.abs(half - np.abs(x - peak))  # from the point opposite the peak
+        return [np.where(half - distance <= reach, (u / np.cosh(distance / alpha)) ** 2, 0)]
+
+    return integrand

@@ -1,8 +1,10 @@
 """Compiles the kernels. All that leans on the internals of Numba and LLVM is in this folder.
 
 Begin here, with `compiled` and `inner`, and then with `lanes`, the vector type of the kernels.
-`complex_lanes`, `unrolling`, `look_up`, `words` and `calls` add operations, and `cache` keeps the
-code on disk. tests/jit/test_internals.py tells if a new Numba has changed what they rely on.
+`complex_lanes`, `unrolling`, `look_up`, `words` and `calls` add operations. `pipelines` and
+`references` make compiling quicker, and `cache` keeps the code on disk. A user's formula is
+compiled by `formulas`, from `tracing`, `elementary` and `instructions`. The tests in
+tests/jit/test_internals.py tell if a new Numba has changed what these rely on.
 
 This file imports Numba on first use, so that a module with compiled parts costs nothing to import.
 """
@@ -20,11 +22,13 @@ from parallel_sch.errors import InputError, InputWarning
 AnyFunction = TypeVar("AnyFunction", bound=Callable[..., Any])
 
 Flag = tuple[bool, ...]
-"""A boolean that is free to test once compiled, by `len`. Its length is part of its type."""
+"""A field of a named tuple that is true or false when the code is compiled. Its type says which."""
 
 # NumPy's error model turns a division by zero into inf, which the engines report as a failure.
 # There is no fastmath: it would let the same member round differently in different vectors.
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# Without its runtime Numba counts no references, which would cost more than the arithmetic, and is
+# slow to compile. So compiled code makes no arrays, and its caller in Python gives it room.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def flag(value: object) -> Flag:
@@ -32,15 +36,24 @@ def flag(value: object) -> Flag:
 
 
 def inner(function: AnyFunction) -> AnyFunction:
-    """Compile a function that only other compiled functions call, and that makes no arrays."""
-    numba = _numba()
-    # Without its runtime Numba counts no references, which would cost more than the arithmetic.
-    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, _nrt=False, **_OPTIONS)
+    """Compile a function that only other compiled functions call."""
+    return _for_linking(function, is_inlined=True)
 
 
 def subroutine(function: AnyFunction) -> AnyFunction:
     """Compile a function as `inner` does, but without copying it to each place that calls it."""
-    return _numba().njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+    return _for_linking(function, is_inlined=False)
+
+
+def _for_linking(function: AnyFunction, is_inlined: bool) -> AnyFunction:
+    numba = _numba()
+    from parallel_sch.jit.pipelines import InnerCompiler, take_arguments
+    from parallel_sch.jit.references import by_reference, by_value
+
+    options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": is_inlined}
+    dispatcher = numba.njit(function, pipeline_class=InnerCompiler, **options)
+    take_arguments(dispatcher, by_reference if is_inlined else by_value)
+    return dispatcher
 
 
 def compiled(function: AnyFunction, variant: str = "", **names: Any) -> AnyFunction:
@@ -60,12 +73,20 @@ def compiled(function: AnyFunction, variant: str = "", **names: Any) -> AnyFunct
 def _dispatcher(function: Any, variant: str, **names: Any) -> Any:
     numba = _numba()
     from parallel_sch.jit.cache import enable_caching
+    from parallel_sch.jit.pipelines import KernelCompiler
 
     twin = types.FunctionType(function.__code__, function.__globals__ | names)
     twin.__qualname__ = f"{function.__name__}_{variant}_{_digest(function)}"
-    dispatcher = numba.njit(twin, **_OPTIONS)
+    dispatcher = numba.njit(twin, pipeline_class=KernelCompiler, **_OPTIONS)
     enable_caching(dispatcher)
     return dispatcher
+
+
+def evaluate(formula: Any, /, *fixed: Any, **variables: Any) -> Any:
+    """Call `formulas.evaluate`, which is imported only now."""
+    from parallel_sch.jit import formulas
+
+    return formulas.evaluate(formula, *fixed, **variables)
 
 
 def _digest(function: Any) -> str:

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.types.containers import Tuple, UniTuple
-from numba.core.types.misc import unliteral
+from numba.core.types.containers import Tuple
 from numba.extending import intrinsic
+
+from parallel_sch.jit.references import by_value
 
 
 def address_of(function: Any) -> int:
@@ -21,7 +23,7 @@ def call_compiled(_: Any, address: Any, arguments: Any) -> Any:
     A function that is called by name is optimised again with each caller, which is slow if it is
     large. The arguments must have the very types that it was compiled for.
     """
-    kinds = tuple(map(unliteral, arguments))
+    kinds = tuple(map(by_value, arguments))
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         prototype = context.call_conv.get_function_type(types.none, kinds)
@@ -34,19 +36,13 @@ def call_compiled(_: Any, address: Any, arguments: Any) -> Any:
 
 
 @intrinsic
-def call_python(_: Any, function_id: Any, integers: Any) -> Any:
-    """Call a Python function with a tuple's integers. What it raises passes through."""
+def run_loop(_: Any, loop: Any) -> Any:
+    """Work out a formula on the arrays to which `formulas.bind` has tied it."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        python = context.get_python_api(builder)
-        function = builder.inttoptr(values[0], python.pyobj)
-        numbers = cgutils.unpack_tuple(builder, values[1])
-        arguments = [python.long_from_longlong(value) for value in numbers]
-        result = python.call_function_objargs(function, arguments)
-        for reference in *arguments, result:
-            python.decref(reference)
-        with builder.if_then(cgutils.is_null(builder, result)):
-            context.call_conv.return_exc(builder)
+        words = context.make_array(loop)(context, builder, values[0]).data
+        prototype = ir.FunctionType(ir.VoidType(), [words.type])
+        builder.call(builder.inttoptr(builder.load(words), prototype.as_pointer()), [words])
         return context.get_dummy_value()
 
-    return types.none(types.intp, UniTuple(types.int64, len(integers))), generate
+    return types.none(loop), generate

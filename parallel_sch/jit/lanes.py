@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from parallel_sch.jit import inner
+from parallel_sch.jit.instructions import INSTRUCTIONS, in_every_lane
 
 Vector = Any  # A Lanes value, which exists only in compiled code.
 
@@ -63,10 +64,7 @@ class _LanesModel(models.PrimitiveModel):
 def spread(context: Any, builder: Any, value: Any, source: Any, lanes: Lanes) -> Any:
     if isinstance(source, Lanes):
         return value
-    empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
-    scalar = context.cast(builder, value, source, lanes.dtype)
-    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), lanes.width)(None))
+    return in_every_lane(builder, context.cast(builder, value, source, lanes.dtype), lanes.width)
 
 
 def _lanewise(emit: Callable[..., Any], *operands: Any, result: Any = None) -> Any:
@@ -80,18 +78,7 @@ def _lanewise(emit: Callable[..., Any], *operands: Any, result: Any = None) -> A
     return Lanes(result or lanes.dtype, lanes.width)(*operands), generate
 
 
-def _llvm(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, *vectors: Any) -> Any:
-        vector = vectors[0].type
-        full_name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
-        prototype = ir.FunctionType(vector, [vector] * len(vectors))
-        function = cgutils.get_or_insert_function(builder.module, prototype, full_name)
-        return builder.call(function, vectors)
-
-    return emit
-
-
-emit_fma = _llvm("fma")
+emit_fma = INSTRUCTIONS["fma"]
 
 
 def _define_operator(symbol: Any, emit: Callable[..., Any], result: Any = None) -> None:
@@ -116,9 +103,9 @@ _define_operator(operator.truediv, ir.IRBuilder.fdiv)
 _define_operator(operator.and_, ir.IRBuilder.and_)
 _define_operator(operator.or_, ir.IRBuilder.or_)
 _define_operator(operator.xor, ir.IRBuilder.xor)
-_define_operator(operator.gt, lambda ir_, a, b: ir_.fcmp_ordered(">", a, b), types.boolean)
-_define_operator(operator.ne, lambda ir_, a, b: ir_.fcmp_unordered("!=", a, b), types.boolean)
-_define_operator(operator.le, lambda ir_, a, b: ir_.fcmp_ordered("<=", a, b), types.boolean)
+_define_operator(operator.gt, INSTRUCTIONS["greater"], types.boolean)
+_define_operator(operator.ne, INSTRUCTIONS["not_equal"], types.boolean)
+_define_operator(operator.le, INSTRUCTIONS["less_equal"], types.boolean)
 
 
 @type_callable(operator.neg)
@@ -139,17 +126,17 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 @intrinsic
 def sqrt(_: Any, a: Any) -> Any:
-    return _lanewise(_llvm("sqrt"), a)
+    return _lanewise(INSTRUCTIONS["sqrt"], a)
 
 
 @intrinsic
 def floor(_: Any, a: Any) -> Any:
-    return _lanewise(_llvm("floor"), a)
+    return _lanewise(INSTRUCTIONS["floor"], a)
 
 
 @intrinsic
 def magnitude(_: Any, a: Any) -> Any:
-    return _lanewise(_llvm("fabs"), a)
+    return _lanewise(INSTRUCTIONS["absolute"], a)
 
 
 @intrinsic

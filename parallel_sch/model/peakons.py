@@ -56,23 +56,24 @@ class Weights(NamedTuple):
 
 
 def interpolation_weights(x: np.ndarray, q: np.ndarray, length: float, alpha: float) -> Weights:
-    """Weigh the particles on either side of each x. q may have a row for each of several waves."""
-    first = q[..., :1]
-    q = np.concatenate([q, first + length], axis=-1)
-    x = first + (x - first) % length
-    rows = zip(np.atleast_2d(q), np.atleast_2d(x), strict=True)
-    following = np.reshape([corners.searchsorted(own, "right") for corners, own in rows], x.shape)
-    gap = np.minimum(following, q.shape[-1] - 1) - 1
-    behind = (x - np.take_along_axis(q, gap, -1)) / alpha
-    ahead = (np.take_along_axis(q, gap + 1, -1) - x) / alpha
+    """Weigh the particles on either side of each x."""
+    corners = np.append(q, q[0] + length)
+    x = q[0] + (x - q[0]) % length
+    gap = np.minimum(corners.searchsorted(x, "right"), len(q)) - 1
+    behind = (x - corners[gap]) / alpha
+    ahead = (corners[gap + 1] - x) / alpha
+    with np.errstate(invalid="ignore"):
+        return Weights(gap, *weights_at(behind, ahead))
+
+
+def weights_at(behind: Any, ahead: Any) -> tuple[Any, Any]:
+    """Weigh the two ends of a gap, which are so many α behind and ahead of a point."""
     # Ratios of sinh, in a form that holds for gaps of any width.
     left = np.exp(-behind) * np.expm1(-2 * ahead)
     right = np.exp(-ahead) * np.expm1(-2 * behind)
     whole = np.expm1(-2 * (behind + ahead))
     is_open = whole != 0
-    left = np.divide(left, whole, out=np.ones_like(left), where=is_open)
-    right = np.divide(right, whole, out=np.zeros_like(right), where=is_open)
-    return Weights(gap, left, right)
+    return np.where(is_open, left / whole, 1), np.where(is_open, right / whole, 0)
 
 
 def interpolate(
@@ -80,8 +81,7 @@ def interpolate(
 ) -> np.ndarray:
     """The sum of peakons at q that equals u there. q rises through less than one period."""
     gap, left, right = interpolation_weights(x, q, length, alpha)
-    following = (gap + 1) % u.shape[-1]
-    return np.take_along_axis(u, gap, -1) * left + np.take_along_axis(u, following, -1) * right
+    return u[gap] * left + u[(gap + 1) % len(u)] * right
 
 
 def in_order(q: np.ndarray, length: float) -> np.ndarray:

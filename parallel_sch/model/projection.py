@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,13 @@ def gauss_rule(points: int) -> tuple[np.ndarray, np.ndarray]:
     """The places and weights of Gauss-Legendre quadrature on [0, 1]."""
     places, weights = np.polynomial.legendre.leggauss(points)
     return (places + 1) / 2, weights / 2
+
+
+def gauss_means(functions: Callable[[float], Sequence[Any]], points: int) -> list[Any]:
+    """Average each of some functions over [0, 1]. Their values may be symbols."""
+    places, weights = gauss_rule(points)
+    samples = zip(*map(functions, places), strict=True)
+    return [sum(w * value for w, value in zip(weights, own, strict=True)) for own in samples]
 
 
 def quadrature(cells: int, length: float, kinks: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:

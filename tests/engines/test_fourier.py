@@ -8,7 +8,6 @@ from scipy.integrate import quad
 
 import parallel_sch as sch
 from parallel_sch.engines.fourier import FourierEngine
-from parallel_sch.engines.fourier.forcing import ForcingCallback
 
 X = np.linspace(0, 40, 77)
 FIREDRAKE = {"solver.engine": "firedrake"}
@@ -133,15 +132,6 @@ def test_any_grid_gives_the_galerkin_rate_alone_or_in_lanes(cells):
     np.testing.assert_array_equal(alone[0], together[2])
     found = (alone[0].view(complex) - series) / dt
     np.testing.assert_allclose(found, rate[waves - 1 :], atol=1e-5 * np.abs(rate).max())
-
-
-def test_an_interrupt_in_the_forcing_passes_through_the_kernel(monkeypatch):
-    def interrupt(*arguments):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(ForcingCallback, "_evaluate", interrupt)
-    with pytest.raises(KeyboardInterrupt):
-        at_end({"equation.forcing": "-0.3 * m"})
 
 
 def test_a_rough_matern_field_has_its_variance():

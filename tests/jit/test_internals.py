@@ -4,7 +4,7 @@ After an upgrade of either, read a failure here before any other.
 """
 
 import inspect
-import operator
+from typing import NamedTuple
 
 import llvmlite
 import numba
@@ -13,8 +13,9 @@ import pytest
 from numba.core import caching
 
 from parallel_sch import jit
-from parallel_sch.jit.calls import address_of, call_compiled, call_python
+from parallel_sch.jit.calls import address_of, call_compiled, run_loop
 from parallel_sch.jit.complex_lanes import coefficient
+from parallel_sch.jit.formulas import bind, evaluate
 from parallel_sch.jit.lanes import allocate, as_lanes, fma, load, store, where
 from parallel_sch.jit.look_up import look_up
 from parallel_sch.jit.unrolling import read, unrolled, write
@@ -97,21 +98,48 @@ def probe_calls():
     numba.njit(lambda at, values: call_compiled(at, (values,)))(address_of(add_one), values)
     assert values[0] == 2
 
-    calling = numba.njit(lambda function, a, b: call_python(function, (a, b)))
-    heard = {}
-    listen = heard.__setitem__
-    calling(id(listen), 3, 4)
-    assert heard == {3: 4}
-    with pytest.raises(ZeroDivisionError):
-        calling(id(operator.floordiv), 1, 0)
+    rows = ROWS.copy()
+    loop = bind(lambda a, b: [a * b], {"a": ROWS[::2], "b": ROWS[:1]}, [rows[:4]])
+    numba.njit(lambda loop: run_loop(loop))(loop)
+    np.testing.assert_array_equal(rows, [*ROWS[::2] * ROWS[0], *ROWS[4:]])
+
+
+def probe_formulas():
+    found = evaluate(lambda a: [np.exp(a), np.arctan(a)], a=ROWS)
+    np.testing.assert_allclose(found, [np.exp(ROWS), np.arctan(ROWS)], rtol=1e-15)
+
+
+class Setting(NamedTuple):
+    size: float
+    is_on: jit.Flag
+
+
+def probe_pipelines():
+    """The branch that a Flag rules out is never compiled, so it need make no sense."""
+
+    def kernel(setting):
+        return setting.size.nonsense if setting.is_on else setting.size
+
+    assert jit.compiled(kernel)(Setting(2.0, jit.flag(False))) == 2
+
+
+def probe_references():
+    size_of = jit.inner(lambda setting: setting.size)
+    twice = jit.subroutine(lambda setting: 2 * size_of(setting))
+    both = jit.inner(lambda setting: twice(setting) + size_of(setting))
+    assert numba.njit(lambda setting: both(setting))(Setting(2.0, ())) == 6
+    assert all("Reference" in str(signature) for signature in size_of.signatures)
 
 
 PROBES = {
     "__init__.py": probe_init,
     "cache.py": probe_cache,
     "calls.py": probe_calls,
+    "formulas.py": probe_formulas,
     "lanes.py": probe_lanes,
     "look_up.py": probe_look_up,
+    "pipelines.py": probe_pipelines,
+    "references.py": probe_references,
     "unrolling.py": probe_unrolling,
     "words.py": probe_words,
 }

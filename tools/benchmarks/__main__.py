@@ -16,6 +16,7 @@ from benchmarks.ranks.root import overheads
 from benchmarks.speed.coefficients import coefficients
 from benchmarks.speed.draws import draws
 from benchmarks.speed.engines import speed
+from benchmarks.speed.features import features
 from benchmarks.speed.firedrake_speed import firedrake
 from benchmarks.speed.paths import paths
 from benchmarks.speed.rival import rival, whole
@@ -26,6 +27,7 @@ if __name__ == "__main__":
     speeds = (
         speed,
         firedrake,
+        features,
         coefficients,
         terms,
         orders,

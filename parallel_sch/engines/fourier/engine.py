@@ -13,9 +13,9 @@ from parallel_sch.engines.catalogue import dealiased_points
 from parallel_sch.engines.fourier import kernel
 from parallel_sch.engines.fourier.fft import lanes_for
 from parallel_sch.engines.fourier.fields import FourierFields
-from parallel_sch.engines.fourier.forcing import NO_FORCING, ForcingCallback
+from parallel_sch.engines.fourier.forcing import Forcing
 from parallel_sch.engines.fourier.setting import make_setting
-from parallel_sch.engines.fourier.workspace import FourierWork, work_stack
+from parallel_sch.engines.fourier.workspace import FourierWork, make_work
 from parallel_sch.jit import check_processor, compiled, vector_bits
 from parallel_sch.jit.lanes import members_in_lanes
 from parallel_sch.model.profiles import Profile
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from parallel_sch.study import Study
 
 _VECTORS_IN_A_BATCH = 8  # which share the cost of each call
-_POINTS_TOGETHER = 2**13  # in one call of a forcing. With more, its arrays leave the cache.
 _SAMPLED_POINTS = 2**12  # at least, on which the series of a profile is found
 
 
@@ -38,10 +37,8 @@ class FourierEngine(Engine):
         self._waves = (cells + 1) // 2
         self._points = dealiased_points(cells)
         self._setting = make_setting(study, self._waves, self._points)
-        self._forcing = (
-            ForcingCallback(study, self._setting, self._points) if study.forcing else None
-        )
-        self._stack = functools.lru_cache(maxsize=4)(self._allocate)
+        self._forcing = Forcing(study, self._setting, self._points) if study.forcing else None
+        self._work = functools.cache(self._allocate)
 
     @classmethod
     def batch_size(cls) -> int:
@@ -61,8 +58,7 @@ class FourierEngine(Engine):
     def fields(self, states: np.ndarray) -> FourierFields:
         domain = self.study.domain
         series = np.ascontiguousarray(states).view(complex)
-        u = fft.irfft(series, self.cells, norm="forward")
-        return FourierFields(u, domain.length, domain.alpha, series)
+        return FourierFields(series, self.cells, domain.length, domain.alpha)
 
     def advance(
         self,
@@ -73,29 +69,22 @@ class FourierEngine(Engine):
     ) -> StepStatus:
         status = StepStatus.none(len(states))
         coefficients = coefficients or Coefficients.typical(self.study, len(states))
+        numbers = self._forcing.numbers(coefficients) if self._forcing else np.empty((0, 0))
         batch = kernel.Batch(
             states,
             np.ascontiguousarray(increments),
             coefficients.viscosity / self._setting.unit,
+            numbers,
             status.reason,
             status.failed,
             first_step,
         )
         width = lanes_for(len(states), self._points)
         members = members_in_lanes(len(states), width)
-        advance = compiled(kernel.advance, str(width))
-        if self._forcing is None:
-            advance(self._setting, self._stack(width, 1), NO_FORCING, batch, members)
-            return status
-
-        depth = max(1, _POINTS_TOGETHER // (width * self._points))
-        for first in range(0, len(members), depth):
-            together = members[first : first + depth]
-            stack = self._stack(width, len(together))
-            callback = self._forcing.callback(stack, coefficients.take(together.ravel()))
-            with np.errstate(all="ignore"):
-                advance(self._setting, stack, id(callback), batch, together)
+        work = self._work(numbers.shape[1], width)
+        compiled(kernel.advance, str(width))(self._setting, work, batch, members)
         return status
 
-    def _allocate(self, width: int, depth: int) -> FourierWork:
-        return work_stack(self._setting, self._points, len(self.study.driving.modes), width, depth)
+    def _allocate(self, numbers: int, width: int) -> FourierWork:
+        work = make_work(self._setting, self._points, len(self.study.driving.modes), numbers, width)
+        return self._forcing.tied_to(work) if self._forcing else work

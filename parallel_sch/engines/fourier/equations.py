@@ -11,6 +11,8 @@ can. Products are formed on half as many points again as the series needs, by Or
 quadratic terms have no aliasing.
 """
 
+import numpy as np
+
 from parallel_sch.engines.catalogue import INNERMOST_RADIX, MOST_GROWTH, STABLE_TURN
 from parallel_sch.engines.fourier.fft import (
     Block,
@@ -18,21 +20,26 @@ from parallel_sch.engines.fourier.fft import (
     field,
     finish_to_series,
     harmonics,
+    pair,
     read_block,
     set_entry,
+    set_register,
     sum_on_grid,
+    to_grid,
     to_series,
     write_block,
 )
 from parallel_sch.engines.fourier.workspace import (
     GROWTH,
     NO_TERM,
+    SIZE,
     TURNING,
     FourierSetting,
     FourierWork,
     Terms,
 )
 from parallel_sch.jit import inner
+from parallel_sch.jit.calls import run_loop
 from parallel_sch.jit.complex_lanes import (
     Complex,
     coefficient,
@@ -161,14 +168,43 @@ def _products(setting: FourierSetting, work: FourierWork, place: int, wave: Comp
 
 
 @inner
-def transform_source(setting: FourierSetting, work: FourierWork, is_forced: bool) -> None:
-    """Form the source from the wave on the grid, and transform it."""
+def find_forcing(setting: FourierSetting, work: FourierWork, series: np.ndarray) -> None:
+    """Begin the source with −f. The wave must be on the grid already."""
+    if len(setting.bend_pairing):
+        pair(work.plan, series, setting.bend_pairing, work.bends)
+        to_grid(work.plan, work.bends)
+    run_loop(work.find_source)
+
+
+@inner
+def measure_forcing(setting: FourierSetting, work: FourierWork) -> None:
+    """Find the greatest rates at which the forcing grows and turns waves."""
+    plan = work.plan
+    size = growth = turning = filled(load(work.wave, 0), 0.0)
+    for place in range(plan.points):
+        gain = magnitude(field(plan, work.source, 0, place)) * setting.dt
+        size = larger(magnitude(field(plan, work.wave, 0, place)) + gain, size)
+    set_register(plan, work.numbers, SIZE, size)
+    run_loop(work.find_rates)
+    for place in range(plan.points):
+        rates = entry(plan, work.rates, place)
+        growth = larger(rates[0], growth)
+        turning = larger(rates[1], turning)
+    store(work.each, GROWTH, growth)
+    store(work.each, TURNING, turning)
+
+
+@inner
+def transform_source(setting: FourierSetting, work: FourierWork) -> None:
+    """Add the noise's terms to the source, from the wave on the grid, and transform it."""
     zero = filled(load(work.wave, 0), 0.0)
-    for place in range(work.plan.points):
-        u, u_x = entry(work.plan, work.wave, place)
-        source = -load(work.forcing, place) if is_forced else zero
-        source = _with_noise(source, setting.source, work, place, u, u_x)
-        set_entry(work.plan, work.source, place, (source, zero))
+    terms = setting.source
+    if max(terms.by_one, terms.by_u, terms.by_u_x) != NO_TERM:
+        for place in range(work.plan.points):
+            u, u_x = entry(work.plan, work.wave, place)
+            source = field(work.plan, work.source, 0, place) if len(work.find_source) else zero
+            source = _with_noise(source, setting.source, work, place, u, u_x)
+            set_entry(work.plan, work.source, place, (source, zero))
     to_series(work.plan, work.source)
 
 

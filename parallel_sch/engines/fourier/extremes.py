@@ -13,6 +13,7 @@ from parallel_sch.engines.catalogue import transform_points
 from parallel_sch.engines.fourier.fft import (
     FftPlan,
     entry,
+    field,
     field_in_lane,
     harmonics,
     jet_pairing,
@@ -35,6 +36,7 @@ from parallel_sch.jit.complex_lanes import (
 from parallel_sch.jit.lanes import (
     Vector,
     allocate,
+    any_lane,
     fill_lane,
     filled,
     fma,
@@ -49,7 +51,8 @@ from parallel_sch.jit.lanes import (
     where,
     width_of,
 )
-from parallel_sch.model.fields.base import Crest, Peaks, Slopes
+from parallel_sch.model.fields.base import Crest, Slopes
+from parallel_sch.model.fields.peaks import Maxima, Peaks
 
 _FINER = 4  # times the points of the study's grid
 _NEWTON_STEPS = 3
@@ -98,15 +101,26 @@ def shape_of(series: np.ndarray, cells: int, length: float, alpha: float, reach:
     )
 
 
-def maxima_near(series: np.ndarray, cells: int, length: float, places: np.ndarray) -> Peaks:
-    """Find the maxima of u near some points of the fine grid, shaped (member, point)."""
+def rough_maxima(series: np.ndarray, cells: int, length: float) -> Maxima:
+    """List the maxima of u on the fine grid, each at the top of a parabola through three points."""
     width = lanes_for(len(series), search_points(cells))
     work = _work(series.shape[1], search_points(cells), length, length, width)
-    peaks = Peaks(np.empty(places.shape), np.empty(places.shape))
     members = members_in_lanes(len(series), width)
-    refine = compiled(_refine, str(width))
-    refine(work, series.view(float), members, np.ascontiguousarray(places), *peaks)
-    return peaks
+    maxima = Maxima.room(members.size, search_points(cells) // 2)
+    compiled(_list_maxima, str(width))(work, series.view(float), members, *maxima)
+    return Maxima(*(values[: len(series)] for values in maxima))
+
+
+def refined(series: np.ndarray, cells: int, length: float, rough: Peaks) -> Peaks:
+    """Move rough peaks to the maxima of the series itself, and keep them in order."""
+    width = lanes_for(len(series), search_points(cells))
+    work = _work(series.shape[1], search_points(cells), length, length, width)
+    heights, positions = np.empty((2, *rough.heights.shape))
+    members = members_in_lanes(len(series), width)
+    places = rough.positions * (search_points(cells) / length)
+    compiled(_refine, str(width))(work, series.view(float), members, places, heights, positions)
+    order = np.arange(len(series))[:, None], np.argsort(-heights, axis=1, kind="stable")
+    return Peaks(heights[order], positions[order] % length)
 
 
 @functools.lru_cache(maxsize=8)
@@ -151,6 +165,41 @@ def _measure(
         _find_crest(work, alpha, reach, window)
         for lane, member in enumerate(vector):
             read_lane(work.found, lane, found[member])
+
+
+def _list_maxima(
+    work: _ExtremesWork,
+    series: np.ndarray,
+    members: np.ndarray,
+    heights: np.ndarray,
+    positions: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    """Fill the arrays of a Maxima, which have a row for each lane."""
+    plan = work.plan
+    width = width_of(work.series)
+    for vector in range(len(members)):
+        for lane in range(width):
+            fill_lane(work.series, lane, series[members[vector, lane]])
+        pair(plan, work.series, work.pairing, work.signal)
+        to_grid(plan, work.signal)
+        here = field(plan, work.signal, 0, plan.places[-1])
+        right = field(plan, work.signal, 0, plan.places[0])
+        for point in range(plan.points):
+            left = here
+            here = right
+            right = field(plan, work.signal, 0, plan.places[point + 1 - plan.points])
+            is_maximum = (here > left) & (right <= here)
+            if any_lane(is_maximum):
+                move = (right - left) / (2 * ((here - left) + (here - right)))
+                store(work.room, 0, where(is_maximum, here + move * (right - left) * 0.25, np.nan))
+                store(work.room, 1, (move + point) * (work.length / plan.points))
+                for lane in range(width):
+                    row = vector * width + lane
+                    if not math.isnan(get(work.room, 0, lane)):
+                        heights[row, counts[row]] = get(work.room, 0, lane)
+                        positions[row, counts[row]] = get(work.room, 1, lane)
+                        counts[row] += 1
 
 
 def _refine(

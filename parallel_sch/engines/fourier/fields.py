@@ -1,6 +1,5 @@
 """Fourier series as fields: extremes by Newton's method, and exact integrals."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,19 +7,11 @@ import numpy as np
 from scipy import fft
 
 from parallel_sch.engines.fourier import extremes
-from parallel_sch.model.fields.base import (
-    Crest,
-    Fields,
-    Peaks,
-    Quadrature,
-    Slopes,
-    only_local_maxima,
-)
-from parallel_sch.model.projection import gauss_rule, nodes
+from parallel_sch.engines.fourier.integrals import integrals_of
+from parallel_sch.model.fields.base import Crest, Fields, Integrands, Slopes
+from parallel_sch.model.fields.peaks import Maxima, Peaks
 
 _LEVEL = 1e-12  # of the energy of the mean. A wave with less is round-off.
-_GAUSS_POINTS = 6  # between each two points of the grid
-_SPARE_MAXIMA = 64  # that are refined, since some prove to be ripples on a peak
 _TINY = np.finfo(float).tiny
 
 
@@ -28,6 +19,13 @@ _TINY = np.finfo(float).tiny
 class FourierFields(Fields):
     series: np.ndarray
     """The coefficients in u = Re Σ (2 − δₖ₀) series[k] e^{ikx}."""
+    cells: int
+    length: float
+    alpha: float
+
+    @cached_property
+    def u(self) -> np.ndarray:  # type: ignore[override]
+        return self._sampled(self.series, self.cells)
 
     @cached_property
     def height(self) -> np.ndarray:
@@ -36,13 +34,11 @@ class FourierFields(Fields):
     def peak_position(self) -> np.ndarray:
         return self._shape.position % self.length
 
-    def local_maxima(self, count: int) -> Peaks:
-        cells = self.u.shape[1]
-        maxima = only_local_maxima(self._sampled(self.series, extremes.search_points(cells)))
-        highest = np.argsort(-maxima, axis=1, kind="stable")[:, : count + _SPARE_MAXIMA]
-        heights, positions = extremes.maxima_near(self.series, cells, self.length, highest)
-        exists = np.isfinite(np.take_along_axis(maxima, highest, 1))
-        return Peaks(np.where(exists, heights, -np.inf), positions)
+    def local_maxima(self) -> Maxima:
+        return extremes.rough_maxima(self.series, self.cells, self.length)
+
+    def peaks(self, count: int) -> Peaks:
+        return extremes.refined(self.series, self.cells, self.length, super().peaks(count))
 
     def at(self, x: np.ndarray) -> np.ndarray:
         parts = np.array_split(x, 1 + x.size * len(self._k) // 2**20)
@@ -51,9 +47,9 @@ class FourierFields(Fields):
         return np.hstack([np.einsum("mk,pk->mp", rows, wave).real for wave in waves])
 
     def on_grid(self, points: int) -> np.ndarray:
-        if points == self.u.shape[1]:
+        if points == self.cells:
             return self.u
-        every = -(-self.u.shape[1] // points)
+        every = -(-self.cells // points)
         return self._sampled(self.series, points * every)[:, ::every]
 
     def slopes(self) -> Slopes:
@@ -71,16 +67,10 @@ class FourierFields(Fields):
     def crest(self) -> Crest:
         return self._shape.crest
 
-    def quadratures(self, widest: float = np.inf) -> Iterator[Quadrature]:
-        count = self.u.shape[1]
-        (places, weights) = gauss_rule(_GAUSS_POINTS)
-        offsets = places[:, None] * self.length / count
-        weights = weights[:, None] * self.length / count
-        for series in self.series:
-            moved = series * np.exp(1j * self._k * offsets)
-            u = self._sampled(moved, count)
-            u_x = self._sampled(1j * self._k * moved, count)
-            yield Quadrature(nodes(count, self.length) + offsets, weights, u, u_x)
+    def integrals(
+        self, integrands: Integrands, widest: float = np.inf, **numbers: np.ndarray
+    ) -> np.ndarray:
+        return integrals_of(self.series, self.length, self.alpha, integrands, numbers)
 
     @cached_property
     def _k(self) -> np.ndarray:
@@ -97,7 +87,7 @@ class FourierFields(Fields):
 
     @cached_property
     def _shape(self) -> extremes.Shape:
-        return extremes.shape_of(self.series, self.u.shape[1], self.length, self.alpha, self.reach)
+        return extremes.shape_of(self.series, self.cells, self.length, self.alpha, self.reach)
 
     @staticmethod
     def _sampled(series: np.ndarray, points: int) -> np.ndarray:

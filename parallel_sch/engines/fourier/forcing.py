@@ -1,98 +1,86 @@
-"""The study's forcing. NumPy evaluates the formula, so the kernel calls back to Python for it."""
+"""The study's forcing, as formulas that are compiled and tied to the kernel's arrays.
 
-import functools
-from collections.abc import Callable
+The formulas take the study's units, and the kernel has its own.
+"""
+
+from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
-from scipy import fft
 
-from parallel_sch.engines.fourier.etdrk4 import STAGE_TIMES
-from parallel_sch.engines.fourier.fft import part_of, places_of
-from parallel_sch.engines.fourier.workspace import (
-    GROWTH,
-    SUBSTEP,
-    TURNING,
-    FourierSetting,
-    FourierWork,
-)
+from parallel_sch.engines.fourier.fft import places_of, registers_of, spread
+from parallel_sch.engines.fourier.workspace import SIZE, TIME, FourierSetting, FourierWork
+from parallel_sch.jit.formulas import bind
 from parallel_sch.model.projection import nodes
 from parallel_sch.study import Study
 from parallel_sch.study.coefficients import Coefficients, forcing_parameters
 
-NO_FORCING = 0  # in place of the id of a function
-
-_IN_THE_WAVE = "u", "u_x"  # the real and the imaginary part of that signal
+_ORDERS = {"u": 0, "u_x": 1, "u_xx": 2, "u_xxx": 3}  # of the derivatives in the signals
 _NUDGE = 1e-6  # of the size of a field, for the forcing's derivative by a finite difference
 
 
-class ForcingCallback:
-    """A study's forcing, as the kernel calls it."""
+class Forcing:
+    """A study's forcing, on one grid. Its parts in x alone are worked out only once."""
 
     def __init__(self, study: Study, setting: FourierSetting, points: int) -> None:
         assert study.forcing is not None
-        steady = "x", "strength", *forcing_parameters(study)
-        self._steady_parts, self._formula = study.forcing.hoisted(steady)
+        self._parts, self._formula = study.forcing.hoisted(["x"])
+        self._x = nodes(points, study.domain.length)[np.argsort(places_of(points))]
+        self._parameters = forcing_parameters(study)
         self._unit = setting.unit
-        self._dt = study.clock.piece
-        self._order = np.argsort(places_of(points))  # in which the kernel has the points
-        self._x = nodes(points, study.domain.length)[self._order]
+        self._alpha = study.domain.alpha
+        self._kept: list[np.ndarray] = []
 
-        # The Fourier multiplier that takes u to each field that the forcing names.
-        ik = 1j * setting.k / setting.unit
-        symbols = {"u": ik**0, "u_x": ik, "u_xx": ik**2, "u_xxx": ik**3, "m": 1 / setting.inverse_H}
-        self._symbols = {name: symbols[name] for name in symbols if name in study.forcing.names}
-        self._gains = {name: np.abs(symbols[name] * setting.inverse_H).max() for name in symbols}
-        self._nudges = {name: _NUDGE / setting.unit ** name.count("x") for name in symbols}
+        # The most that u_t can gain from a unit of each field in the forcing.
+        k = setting.k / setting.unit
+        gains = {name: (k**order * setting.inverse_H).max() for name, order in _ORDERS.items()}
+        gains["m"] = 1.0
+        self._gains = {name: gains[name] for name in gains if name in study.forcing.names}
 
-    def callback(
-        self, stack: FourierWork, coefficients: Coefficients
-    ) -> Callable[[int, int, int], None]:
-        """Make the function that the kernel calls with the step, the sub-steps taken and the stage.
+    def numbers(self, coefficients: Coefficients) -> np.ndarray:
+        """List each member's strength and parameters."""
+        parameters = (coefficients.parameters[name] for name in self._parameters)
+        return np.column_stack([coefficients.strength, *parameters])
 
-        The `coefficients` have a member for each lane.
-        """
-        numbers = {"strength": coefficients.strength, **coefficients.parameters}
-        columns = {name: values.reshape(len(stack.u), -1, 1) for name, values in numbers.items()}
-        parts = {name: part(x=self._x, **columns) for name, part in self._steady_parts.items()}
-        return functools.partial(self._evaluate, stack, parts)
+    def tied_to(self, work: FourierWork) -> FourierWork:
+        """Add the loops that work out the source, and the rates, from the wave on the grid."""
+        plan = work.plan
+        signals = *registers_of(plan, work.wave, 2), *registers_of(plan, work.bends, 2)
+        variables = dict(zip(_ORDERS, signals, strict=True))
+        names = {TIME: "t", SIZE: "the size"}
+        names |= dict(enumerate(["strength", *self._parameters], len(names)))
+        numbers = registers_of(plan, work.numbers, len(names))
+        variables |= {name: numbers[row] for row, name in names.items()}
+        for name, part in self._parts.items():
+            variables[name] = spread(plan, work.wave, part(x=self._x))
+        self._kept += variables.values()
+        return work._replace(
+            find_source=bind(self._source, variables, registers_of(plan, work.source, 2)),
+            find_rates=bind(self._rates, variables, registers_of(plan, work.rates, 2)),
+        )
 
-    def _evaluate(
-        self, stack: FourierWork, parts: dict[str, np.ndarray], step: int, taken: int, stage: int
-    ) -> None:
-        """Fill in `stack.forcing`, and at first the rates at which it turns and grows waves."""
-        each = stack.each["lanes"]
-        fields = {name: self._field(name, stack, stage) for name in self._symbols}
-        substep = each[:, SUBSTEP, :, None] * self._unit
-        time = step * self._dt + substep * (taken + STAGE_TIMES[stage])
-        forcing = self._formula(t=time, **parts, **fields)
-        _by_member(stack.forcing)[:] = forcing * self._unit
-        if taken or stage:
-            return
-        each[:, [TURNING, GROWTH]] = 0
-        if not fields:
-            return
-        sizes = np.abs(self._field("u", stack, stage)) + np.abs(forcing) * self._dt
-        size = sizes.max(axis=-1, keepdims=True)  # of u, by the end of the step
-        for name in fields:
-            nudge = size * self._nudges[name]
-            nudged = self._formula(t=time, **parts, **fields | {name: fields[name] + nudge})
-            derivative = np.abs(np.nan_to_num((nudged - forcing) / nudge)).max(axis=-1)
-            only_turns = name == "u_xxx"  # as dispersion does
-            each[:, TURNING if only_turns else GROWTH] += (
-                derivative * self._gains[name] * self._unit
-            )
+    def _source(self, /, **variables: Any) -> list[Any]:
+        return [self._formula(**self._in_the_study(variables)) * -self._unit, 0]
 
-    def _field(self, name: str, stack: FourierWork, stage: int) -> np.ndarray:
-        """Evaluate a field that the forcing names, shaped (vector, lane, place)."""
-        if name in _IN_THE_WAVE:
-            order = _IN_THE_WAVE.index(name)
-            values = part_of(stack.plan, stack.wave, order)
-            return values / self._unit if order else values
-        series = _by_member(stack.stage if stage else stack.u).copy().view(complex)
-        values = fft.irfft(series * self._symbols[name], len(self._x), norm="forward")
-        return values.take(self._order, axis=-1)
+    def _rates(self, /, **variables: Any) -> list[Any]:
+        """Bound the rates at which the forcing grows waves, and turns them as dispersion does."""
+        variables = self._in_the_study(variables)
+        forcing = self._formula(**variables)
+        growth: Any = 0
+        turning: Any = 0
+        for name, gain in self._gains.items():
+            nudge = variables["the size"] * (_NUDGE / self._unit ** _ORDERS.get(name, 0))
+            change = self._formula(**variables | {name: variables[name] + nudge}) - forcing
+            rate = np.abs(change) * (gain * self._unit / nudge)
+            rate = np.where(rate > 0, rate, 0)  # A nudge may be 0, or lead out of bounds.
+            if name == "u_xxx":
+                turning += rate
+            else:
+                growth += rate
+        return [growth, turning]
 
-
-def _by_member(vectors: np.ndarray) -> np.ndarray:
-    """View a stack of vectors in the shape (vector, lane, row)."""
-    return vectors["lanes"].transpose(0, 2, 1)
+    def _in_the_study(self, variables: dict[str, Any]) -> dict[str, Any]:
+        fields = {name: variables[name] * self._unit**-order for name, order in _ORDERS.items()}
+        fields["m"] = fields["u"] - self._alpha**2 * fields["u_xx"]
+        return variables | fields | {"t": variables["t"] * self._unit}

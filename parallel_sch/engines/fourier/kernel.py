@@ -3,8 +3,6 @@
 Each increment is spread evenly over its step. That is the Wong-Zakai approximation (1965), which
 converges to the Stratonovich solution. It leaves an ordinary differential equation for ETDRK4.
 Each member takes as many sub-steps as it needs, so its result does not depend on the others.
-
-A stack of vectors goes through each stage together, so that one call of a forcing serves them all.
 """
 
 from typing import NamedTuple
@@ -19,19 +17,20 @@ from parallel_sch.engines.fourier.fft import (
     innermost_pass,
     pair,
     set_harmonics,
+    set_register,
+    set_registers,
 )
-from parallel_sch.engines.fourier.forcing import NO_FORCING
 from parallel_sch.engines.fourier.workspace import (
+    OWN_NUMBERS,
     SUBSTEP,
     SUBSTEPS,
+    TIME,
     VISCOSITY,
     WANTED,
     FourierSetting,
     FourierWork,
-    layer,
 )
 from parallel_sch.jit import inner
-from parallel_sch.jit.calls import call_python
 from parallel_sch.jit.complex_lanes import Complex, set_coefficient
 from parallel_sch.jit.lanes import (
     any_lane,
@@ -57,104 +56,85 @@ class Batch(NamedTuple):
     states: np.ndarray
     increments: np.ndarray
     viscosity: np.ndarray
+    numbers: np.ndarray  # that the forcing may use
     reasons: np.ndarray
     failed: np.ndarray
     first_step: int
 
 
-def advance(
-    setting: FourierSetting, stack: FourierWork, forcing: int, batch: Batch, members: np.ndarray
-) -> None:
-    """Take a batch through its steps.
-
-    `members` are shaped (vector, lane), and `forcing` is the id of a callback, or NO_FORCING.
-    """
-    depth = len(stack.u)
-    for first in range(0, len(members), depth):
-        _advance_stack(setting, stack, forcing, batch, members[first : first + depth])
+def advance(setting: FourierSetting, work: FourierWork, batch: Batch, members: np.ndarray) -> None:
+    """Take a batch through its steps. `members` are shaped (vector, lane)."""
+    for vector in range(len(members)):
+        _advance_vector(setting, work, batch, members[vector])
 
 
 @inner
-def _advance_stack(
-    setting: FourierSetting, stack: FourierWork, forcing: int, batch: Batch, members: np.ndarray
+def _advance_vector(
+    setting: FourierSetting, work: FourierWork, batch: Batch, members: np.ndarray
 ) -> None:
-    for (n, lane), member in np.ndenumerate(members):
-        fill_lane(stack.u[n], lane, batch.states[member])
-        put(stack.each[n], VISCOSITY, lane, batch.viscosity[member])
+    for lane, member in enumerate(members):
+        fill_lane(work.u, lane, batch.states[member])
+        put(work.each, VISCOSITY, lane, batch.viscosity[member])
+    set_registers(work.plan, work.numbers, OWN_NUMBERS, batch.numbers, members)
 
     for step in range(batch.increments.shape[1]):
-        for (n, lane), member in np.ndenumerate(members):
-            fill_lane(stack.increments[n], lane, batch.increments[member, step])
-        _take_step(setting, stack, forcing, batch.first_step + step)
+        for lane, member in enumerate(members):
+            fill_lane(work.increments, lane, batch.increments[member, step])
+        _take_step(setting, work, batch.first_step + step)
 
         have_failed = True
-        for (n, lane), member in np.ndenumerate(members):
-            reason = _outcome(stack.u[n], stack.each[n], lane)
+        for lane, member in enumerate(members):
+            reason = _outcome(work.u, work.each, lane)
             if reason and not batch.reasons[member]:
                 batch.reasons[member] = reason
                 batch.failed[member] = batch.first_step + step
             have_failed &= reason != 0
         if have_failed:
             break
-    for (n, lane), member in np.ndenumerate(members):
-        read_lane(stack.u[n], lane, batch.states[member])
+    for lane, member in enumerate(members):
+        read_lane(work.u, lane, batch.states[member])
 
 
 @inner
-def _take_step(setting: FourierSetting, stack: FourierWork, forcing: int, step: int) -> None:
-    depth = len(stack.u)
-    for n in range(depth):
-        equations.set_noise(setting, layer(stack, n))
-
+def _take_step(setting: FourierSetting, work: FourierWork, step: int) -> None:
+    equations.set_noise(setting, work)
     taken = 0
-    is_moving = True
-    while is_moving:
+    while taken == 0 or any_lane(load(work.each, SUBSTEPS) > taken):
         for stage in range(len(etdrk4.STAGE_TIMES)):
-            for n in range(depth):
-                _begin_stage(setting, layer(stack, n), stage)
-            if forcing != NO_FORCING:
-                call_python(forcing, (step, taken, stage))
-            for n in range(depth):
-                _finish_stage(setting, layer(stack, n), forcing != NO_FORCING, taken, stage)
+            _take_stage(setting, work, step, taken, stage)
         taken += 1
-        is_moving = False
-        for n in range(depth):
-            is_moving |= any_lane(load(stack.each[n], SUBSTEPS) > taken)
-
     if setting.translates:
-        for n in range(depth):
-            equations.translate(setting, layer(stack, n))
+        equations.translate(setting, work)
 
 
 @inner
-def _begin_stage(setting: FourierSetting, work: FourierWork, stage: int) -> None:
-    """Take the wave towards the grid. Later stages find it paired by the one before."""
-    if stage == 0:
+def _take_stage(
+    setting: FourierSetting, work: FourierWork, step: int, taken: int, stage: int
+) -> None:
+    """Go to the grid, form the products, and come back. `taken` counts the sub-steps so far."""
+    begins_step = taken == 0 and stage == 0
+    if stage == 0:  # Later stages find the wave paired by the one before.
         pair(work.plan, work.u, setting.wave_pairing, work.wave)
     begin_to_grid(work.plan, work.wave)
     if setting.has_source:
         innermost_pass(work.plan, work.wave)
+        if len(work.find_source):
+            into_step = load(work.each, SUBSTEP) * (taken + etdrk4.STAGE_TIMES[stage])
+            set_register(work.plan, work.numbers, TIME, into_step + step * setting.dt)
+            equations.find_forcing(setting, work, work.stage if stage else work.u)
+            if begins_step:
+                equations.measure_forcing(setting, work)
+        equations.transform_source(setting, work)
 
-
-@inner
-def _finish_stage(
-    setting: FourierSetting, work: FourierWork, is_forced: bool, taken: int, stage: int
-) -> None:
-    """Form the products and take the stage. `taken` counts the sub-steps before this one."""
-    if setting.has_source:
-        equations.transform_source(setting, work, is_forced)
-    begins_step = taken == 0 and stage == 0
     sizes = equations.transform_products(setting, work, begins_step)
     if begins_step:
         _choose_substeps(setting, work, sizes)
         etdrk4.tabulate(setting, work)
-    _use_products(setting, work, is_forced, taken, stage)
+    _use_products(setting, work, taken, stage)
 
 
 @inner
-def _use_products(
-    setting: FourierSetting, work: FourierWork, is_forced: bool, taken: int, stage: int
-) -> None:
+def _use_products(setting: FourierSetting, work: FourierWork, taken: int, stage: int) -> None:
     """Add N(u) to the step, and pair the next stage's wave.
 
     Waves p and q share their places, so it can go straight back into those.
@@ -172,7 +152,7 @@ def _use_products(
             else:
                 following = etdrk4.add_term(work, stage, n, N)
                 found = harmonics_of(setting.wave_pairing, n, following)
-                if is_forced:
+                if len(setting.bend_pairing):
                     set_coefficient(work.stage, n, following)
         return found
 

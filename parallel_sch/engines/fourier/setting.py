@@ -63,6 +63,7 @@ def make_setting(study: Study, waves: int, points: int) -> FourierSetting:
         k=k,
         inverse_H=inverse_H,
         wave_pairing=jet_pairing(k),
+        bend_pairing=_bend_pairing(study, k),
         gains=_gains(k, inverse_H, points),
         modes=modes,
         kinds=max(len(kinds), 1),
@@ -75,6 +76,14 @@ def make_setting(study: Study, waves: int, points: int) -> FourierSetting:
         growth_terms=np.array([n for (total, _), n in numbers.items() if total == _GROWTH], int),
         has_source=bool(study.forcing) or terms("source") != Terms(),
     )
+
+
+def _bend_pairing(study: Study, k: np.ndarray) -> np.ndarray:
+    names = study.forcing.names if study.forcing else set()
+    needed = k if names & {"u_xx", "u_xxx", "m"} else k[:0]
+    # The round-off of a u_xxx that is not needed would fall on u_xx.
+    factors = jet_pairing(needed if "u_xxx" in names else 0 * needed)["lanes"]
+    return as_lanes(factors * -(needed[:, None] ** 2))
 
 
 def _gains(k: np.ndarray, inverse_H: np.ndarray, points: int) -> np.ndarray:

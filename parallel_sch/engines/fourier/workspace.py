@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_sch.engines.fourier.fft import FftPlan, make_plan
-from parallel_sch.jit import inner
 from parallel_sch.jit.lanes import allocate
 
 NO_TERM = -1
@@ -13,6 +12,9 @@ TABLE_ROWS = 5  # of ETDRK4, for each wave
 
 # Rows of `FourierWork.each`. WANTED is the number of sub-steps, before any limit.
 VISCOSITY, WANTED, SUBSTEPS, SUBSTEP, TURNING, GROWTH, TABLED_VISCOSITY, TABLED_SUBSTEP = range(8)
+
+# The first registers of `FourierWork.numbers`. SIZE is that of u, by the end of the step.
+TIME, SIZE, OWN_NUMBERS = range(3)
 
 
 class Terms(NamedTuple):
@@ -38,6 +40,7 @@ class FourierSetting(NamedTuple):
     k: np.ndarray  # the wavenumbers
     inverse_H: np.ndarray
     wave_pairing: np.ndarray  # for u and u_x
+    bend_pairing: np.ndarray  # for u_xx and u_xxx. It is empty unless the forcing needs them.
     gains: np.ndarray  # from the transformed products to N(u)
     modes: ModeSeries
     kinds: int  # of term. Each has its own series in v, one after the other.
@@ -52,12 +55,13 @@ class FourierSetting(NamedTuple):
 
 
 class FourierWork(NamedTuple):
-    """The arrays for one vector of members. In a stack, each has a first axis for the vector."""
+    """The arrays for one vector of members."""
 
     plan: FftPlan
     each: np.ndarray  # a few numbers about each member
     room: np.ndarray  # for two more
     increments: np.ndarray  # a row for each mode
+    numbers: np.ndarray  # a register for each of the forcing's variables that is the same for all x
 
     # Series.
     u: np.ndarray
@@ -71,24 +75,31 @@ class FourierWork(NamedTuple):
     wave: np.ndarray  # u + i u_x, and then local + i flux, and then the transform of that
     source: np.ndarray
     noise: np.ndarray  # one after the other
-    forcing: np.ndarray  # a row for each place
+    bends: np.ndarray  # u_xx + i u_xxx
+    rates: np.ndarray  # at which the forcing grows waves, + i that at which it turns them
+
+    # The Loops of forcing.py, which fill `source` and `rates`. They are empty without a forcing.
+    find_source: np.ndarray = np.zeros(0, np.int64)
+    find_rates: np.ndarray = np.zeros(0, np.int64)
 
 
-def work_stack(
-    setting: FourierSetting, points: int, modes: int, width: int, depth: int
+def make_work(
+    setting: FourierSetting, points: int, modes: int, numbers: int, width: int
 ) -> FourierWork:
-    """Allocate the arrays for a stack of `depth` vectors."""
+    """Allocate the arrays for `width` members, each of which gives the forcing some `numbers`."""
 
     def vectors(count: int) -> np.ndarray:
-        return allocate(depth * count, width, np.float64).reshape(depth, count)
+        return allocate(count, width, np.float64)
 
+    plan = make_plan(points, width)
     waves = len(setting.k)
     waves_in_v = setting.kinds * setting.noise_waves
     return FourierWork(
-        plan=make_plan(points, width),
+        plan=plan,
         each=vectors(TABLED_SUBSTEP + 1),
         room=vectors(2),
         increments=vectors(modes),
+        numbers=vectors((OWN_NUMBERS + numbers) * plan.full["lanes"].size // width),
         u=vectors(2 * waves),
         stage=vectors(2 * waves),
         total=vectors(2 * waves),
@@ -98,25 +109,6 @@ def work_stack(
         wave=vectors(2 * points),
         source=vectors(2 * points),
         noise=vectors(2 * points * len(setting.noise_pairings) // waves_in_v),
-        forcing=vectors(points),
-    )
-
-
-@inner
-def layer(stack: FourierWork, n: int) -> FourierWork:
-    return FourierWork(
-        stack.plan,
-        stack.each[n],
-        stack.room[n],
-        stack.increments[n],
-        stack.u[n],
-        stack.stage[n],
-        stack.total[n],
-        stack.rest_of_c[n],
-        stack.v[n],
-        stack.table[n],
-        stack.wave[n],
-        stack.source[n],
-        stack.noise[n],
-        stack.forcing[n],
+        bends=vectors(2 * points),
+        rates=vectors(2 * points),
     )

@@ -132,7 +132,7 @@ def take_stage(setting: ParticleSetting, work: ParticleWork, stage: int) -> None
         term_fields.sample_velocity(setting, work, work.v_xx, False)
         next_v = load(work.v, 0)
         next_slope = load(work.v_x, 0)
-    if len(setting.has_terms):
+    if setting.has_terms:
         term_fields.sample_gain(setting, work, work.v_xx)
         if setting.has_source:
             _find_loads(setting, work, source)
@@ -156,7 +156,7 @@ def take_stage(setting: ParticleSetting, work: ParticleWork, stage: int) -> None
             next_v = v
             next_slope = slope
         p_rate = p * growth
-        if len(setting.has_terms):
+        if setting.has_terms:
             p_rate = fma(p, load(work.gain, k), p_rate)
             p_rate = p_rate + load(work.loads, k)
         add_rate(work, stage, weights, k, p_rate)

@@ -48,13 +48,17 @@ class Clocks(NamedTuple):
     spares: np.ndarray  # the particles that are not yet in use
 
 
-class _Occupancy(NamedTuple):
+class Occupancy(NamedTuple):
     """What each lane is doing."""
 
     member: np.ndarray  # or _IDLE
     has_table: np.ndarray  # of the fields in that member's present step
     term_rate: np.ndarray  # at which those stretch or scale the wave
     v_range: np.ndarray  # max v − min v
+
+    @classmethod
+    def idle(cls, width: int) -> "Occupancy":
+        return cls(np.full(width, _IDLE), np.zeros(width, bool), np.zeros(width), np.zeros(width))
 
 
 def advance(
@@ -65,12 +69,10 @@ def advance(
     increments: np.ndarray,
     first_step: int,
     progress: Clocks,
+    lanes: Occupancy,
 ) -> None:
     """Take the given members to the end of the block, or until they cannot go on."""
     width = width_of(work.substep)
-    lanes = _Occupancy(
-        np.full(width, _IDLE), np.zeros(width, np.bool_), np.zeros(width), np.zeros(width)
-    )
     begun = 0
     while True:
         # 1. Fill the idle lanes, and tabulate the fields in those that begin a step.
@@ -92,7 +94,7 @@ def advance(
             return
 
         # 2. A source needs particles everywhere, so split the gaps that have grown too wide.
-        if len(setting.has_terms) and setting.has_source:
+        if setting.has_terms and setting.has_source:
             too_wide = filled(load(work.substep, 0), 0.0)
             for k in range(setting.particles):
                 is_wide = form.width_of_gap(setting, work.unknowns, k) > setting.widest

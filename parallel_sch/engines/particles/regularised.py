@@ -147,7 +147,7 @@ def take_stage(setting: ParticleSetting, work: ParticleWork, stage: int) -> None
     u = load(source, _U * count)
     round_the_back = q + setting.length
     v = slope = bend = filled(u, 0.0)  # v, v′ and v″
-    if len(setting.has_terms):
+    if setting.has_terms:
         _sample_terms(setting, work, source)
     if setting.has_velocity:
         term_fields.sample_velocity(setting, work, source, True)
@@ -171,7 +171,7 @@ def take_stage(setting: ParticleSetting, work: ParticleWork, stage: int) -> None
         is_narrow = _NARROW > S
         is_small = small_gap > magnitude(next_q - q)
         divisor = filled(S, 1.0)
-        if setting.has_velocity or len(setting.has_terms):
+        if setting.has_velocity or setting.has_terms:
             divisor = where(is_small, 1.0, where(is_narrow, next_q - q, S))
         inverse = 1.0 / (C * (C + S) * divisor)  # One division serves for three.
         E = inverse * (C * divisor)  # 1 / (C + S)
@@ -216,7 +216,7 @@ def take_stage(setting: ParticleSetting, work: ParticleWork, stage: int) -> None
         leftwards = E * (even - odd)
 
         # The gain and the source, as loads on the gap's two ends. a1 is the difference a_[1].
-        if len(setting.has_terms):
+        if setting.has_terms:
             gain = load(work.gain, k)
             next_gain = load(work.gain, following)
             gain_slope = load(work.gain_slope, k)
@@ -257,7 +257,7 @@ def take_stage(setting: ParticleSetting, work: ParticleWork, stage: int) -> None
         # λₖ = E² λₖ₊₁ + E (even − odd)
         lam = fma(lam, load(scratch, _DECAY * count + k), load(scratch, _LEFTWARDS * count + k))
         u_rate = (rho - lam) * 0.5
-        if len(setting.has_terms):
+        if setting.has_terms:
             gain = load(work.gain, k)
             u_rate = fma(gain * alpha, load(source, _U * count + k), u_rate)
         add_rate(work, stage, weights, _U * count + k, u_rate)

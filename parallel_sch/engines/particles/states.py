@@ -65,11 +65,11 @@ class StateLayout:
 
     def spares(self, cores: np.ndarray) -> np.ndarray:
         """Count the spares in each core."""
-        if not self._study.has_source:
-            return np.zeros(len(cores), np.int64)
-        return compiled(_count_spares)(
-            np.ascontiguousarray(cores), self.particles(cores), self._is_canonical(cores)
-        )
+        spares = np.zeros(len(cores), np.int64)
+        if self._study.has_source:
+            rows = np.ascontiguousarray(cores)
+            compiled(_count_spares)(rows, self.particles(cores), self._is_canonical(cores), spares)
+        return spares
 
     def resized(self, cores: np.ndarray, count: int, into: np.ndarray | None = None) -> np.ndarray:
         """Give cores a number of particles, by dropping or repeating their first spares."""
@@ -99,9 +99,10 @@ class StateLayout:
         return np.pad(momenta, spares), np.pad(np.repeat(gaps / parts, parts), spares)
 
 
-def _count_spares(cores: np.ndarray, count: int, is_canonical: np.ndarray) -> np.ndarray:
+def _count_spares(
+    cores: np.ndarray, count: int, is_canonical: np.ndarray, spares: np.ndarray
+) -> None:
     """Count the first particles that are just like the next, with no gap between them."""
-    spares = np.zeros(len(cores), np.int64)
     for m in range(len(cores)):
         core = cores[m]
         for k in range(count - 1):
@@ -113,4 +114,3 @@ def _count_spares(cores: np.ndarray, count: int, is_canonical: np.ndarray) -> np
             if not is_spare:
                 break
             spares[m] += 1
-    return spares

@@ -144,7 +144,8 @@ class Stepper:
                 variant = f"{form.__name__.rpartition('.')[2]}_{self._variant(width)}"
                 work = self._work(form, setting.particles, width)
                 advance = compiled(kernel.advance, variant, form=form)
-                advance(setting, work, cores, rows, increments, first_step, progress)
+                lanes = kernel.Occupancy.idle(width)
+                advance(setting, work, cores, rows, increments, first_step, progress, lanes)
 
         if setting.stops:
             advance_in(canonical, rows)

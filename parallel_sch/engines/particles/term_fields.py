@@ -46,7 +46,7 @@ def tabulate(
     if setting.has_velocity:
         low, high, rate = _tabulate(setting, work, setting.fields[VELOCITY], lane, increment)
         v_range = high - low
-    if len(setting.has_terms):
+    if setting.has_terms:
         rates_of_a_unit = 0.0, 1.0, setting.dt / setting.alpha, 1.0, 1 / setting.alpha
         for number in range(GAIN, len(setting.fields)):
             if setting.fields[number].entries:

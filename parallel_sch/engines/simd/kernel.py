@@ -92,7 +92,7 @@ def _take_step(setting: SimdSetting, work: SimdWork, step: int) -> None:
     zero = filled(load(work.u, 0), 0.0)
     guess = zero  # for the start of the periodic Helmholtz recursion
     top = bottom = previous = round_off = single(zero)
-    last_update = 2 if len(setting.only_shifts) else 3
+    last_update = 2 if setting.only_shifts else 3
     for iteration in range(MAX_ITERATIONS):
         is_update = 1 < iteration <= last_update
 

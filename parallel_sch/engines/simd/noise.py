@@ -70,7 +70,8 @@ def _parts(count: int, values_each: int) -> list[slice]:
 
 @inner
 def sum_modes(setting: SimdSetting, stencils: Stencils, work: SimdWork) -> None:
-    shapes, mixing = stencils
+    shapes = stencils.shapes
+    mixing = stencils.mixing
     size = stencil_size(setting)
     nodes, count, _ = shapes.shape
     weights = work.mixed if len(mixing) else work.increments

@@ -48,8 +48,10 @@ def sweep(
     The periodic Helmholtz recursion begins from the guess `start`, whose precision the whole sweep
     takes. Returns its last value, and for AT_U also max u and min u.
     """
-    courant, slope_weight, nonlocal_weight, decay = setting[:4]
-    slope_weight *= 2 if kind == UPDATE else 1
+    courant = setting.courant
+    slope_weight = setting.slope_weight * (2 if kind == UPDATE else 1)
+    nonlocal_weight = setting.nonlocal_weight
+    decay = setting.decay
     cells = len(work.u)
     zero = filled(start, 0.0)
     helmholtz = start
@@ -89,25 +91,25 @@ def sweep(
             right_square = rise * rise
             product = v_mid * total
         r_F = fma(right_square + left_square, slope_weight, product)
-        if len(setting.is_viscous):
+        if setting.is_viscous:
             local = fma(v_mid - v_left - rise, viscous_weight, local)
 
         # There too: advection by U = w Δt + V, and r_G. They add to the source at all three nodes.
-        if len(setting.varies):
+        if setting.varies:
             weights = _weights(setting, work, mid, start)
             shift = in_precision_of(start, _shift(setting, work, right))
-        if len(setting.varies) and len(setting.advects):
+        if setting.varies and setting.advects:
             local = fma(across, fma(total, courant, shift_mid + shift_mid), local)
             local = fma(rise, shift, fma(v_mid - v_left, shift_left, local))
         else:
             local = fma(across, fma(total, courant, shift * 3.0), local)
-        if not len(setting.weighs):
+        if not setting.weighs:
             source = r_F - source_left
             source_left = source_mid
             source_mid = r_F
         else:
             r_G = fma(weights[2], v, fma(weights[1], v_mid, weights[0] * v_left))
-            if len(setting.adds) and kind != UPDATE:
+            if setting.adds and kind != UPDATE:
                 r_G = r_G + weights[3]
             source = r_F + r_G + source_left
             source_left = fma(r_G, 4.0, source_mid)
@@ -148,7 +150,7 @@ def factorise(setting: SimdSetting, work: SimdWork) -> tuple[Vector, Vector]:
     top = bottom = single(load(work.midpoint, 0))
     at_rest = _under_the_root(work)
     for i in range(len(work.u)):
-        shift = _shift(setting, work, i if len(setting.varies) else 0)
+        shift = _shift(setting, work, i if setting.varies else 0)
         w = single(load(work.midpoint, i))
         _store_weights(setting, work, i, w, single(shift), at_rest)
         top = larger(w, top)
@@ -173,7 +175,7 @@ def _weights(
 @inner
 def _shift(setting: SimdSetting, work: SimdWork, node: int) -> Vector:
     """Read V / 2Δx at a node."""
-    if len(setting.advects):
+    if setting.advects:
         return load(work.stencils, stencil_size(setting) * node + WEIGHTS)
     return filled(load(work.stencils, 0), 0.0)
 

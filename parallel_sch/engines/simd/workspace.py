@@ -39,7 +39,7 @@ WEIGHTS = 3
 
 @inner
 def stencil_size(setting: SimdSetting) -> int:
-    return WEIGHTS + len(setting.advects) + len(setting.adds)
+    return WEIGHTS + (1 if setting.advects else 0) + (1 if setting.adds else 0)
 
 
 class SimdWork(NamedTuple):

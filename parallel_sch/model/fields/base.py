@@ -1,12 +1,16 @@
 """The velocities of a batch of members at one instant: what diagnostics are measured on."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from parallel_sch.model.fields.peaks import Maxima, Peaks, highest_peaks
+
+Integrands = Callable[..., Sequence[Any]]
+"""A formula for `jit.formulas`, of x, u, u_x and any numbers. It should be made only once."""
 
 
 class Slopes(NamedTuple):
@@ -27,23 +31,6 @@ class Crest(NamedTuple):
     right: np.ndarray
 
 
-class Peaks(NamedTuple):
-    """The heights and positions of some peaks, each shaped (member, peak)."""
-
-    heights: np.ndarray
-    positions: np.ndarray
-
-
-class Quadrature(NamedTuple):
-    """A rule for integrals over the domain, and one member's wave at its points."""
-
-    x: np.ndarray
-    weights: np.ndarray
-    u: np.ndarray
-    u_x: np.ndarray
-
-
-@dataclass(frozen=True)
 class Fields(ABC):
     """The waves of a batch of members. Not a bit of one may depend on which others are there."""
 
@@ -71,27 +58,11 @@ class Fields(ABC):
 
         One that is within α/2 of a higher one is taken for a ripple on it.
         """
-        heights, positions = self.local_maxima(count)
-        members = np.arange(len(heights))
-        half = self.length / 2
-        found_heights = np.full((len(members), count), np.nan)
-        found_positions = np.full((len(members), count), np.nan)
-        for rank in range(count):
-            best = heights.argmax(axis=1)
-            height = heights[members, best]
-            position = positions[members, best]
-            exists = np.isfinite(height)
-            found_heights[exists, rank] = height[exists]
-            found_positions[exists, rank] = position[exists]
+        return highest_peaks(self.local_maxima(), count, self.length, self.alpha / 2)
 
-            distance = np.abs((positions - position[:, None] + half) % self.length - half)
-            heights = np.where(distance < self.alpha / 2, -np.inf, heights)
-        return Peaks(found_heights, found_positions % self.length)
-
-    def local_maxima(self, count: int) -> Peaks:
-        """List enough points for that many peaks: u at a local maximum, and otherwise −∞."""
-        x = np.arange(self.u.shape[1]) * (self.length / self.u.shape[1])
-        return Peaks(only_local_maxima(self.u), np.broadcast_to(x, self.u.shape))
+    @abstractmethod
+    def local_maxima(self) -> Maxima:
+        """List the points that may be peaks."""
 
     @abstractmethod
     def peak_position(self) -> np.ndarray:
@@ -118,14 +89,11 @@ class Fields(ABC):
         """Measure the wave round its highest point, exactly."""
 
     @abstractmethod
-    def quadratures(self, widest: float = np.inf) -> Iterator[Quadrature]:
-        """Give each member a Gauss rule over the domain that straddles no kink.
+    def integrals(
+        self, integrands: Integrands, widest: float = np.inf, **numbers: np.ndarray
+    ) -> np.ndarray:
+        """Integrate over the domain by a Gauss rule that straddles no kink.
 
+        The result is shaped (integrand, member), and each of the `numbers` has one for each member.
         Fields without cells of their own keep the rule's pieces to the `widest`.
         """
-
-
-def only_local_maxima(u: np.ndarray) -> np.ndarray:
-    """Replace all but the local maxima along the periodic axis 1 by −∞."""
-    is_maximum = (u > np.roll(u, 1, axis=1)) & (u >= np.roll(u, -1, axis=1))
-    return np.where(is_maximum, u, -np.inf)

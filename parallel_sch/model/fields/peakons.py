@@ -5,30 +5,21 @@ docs/explanation/method.md has the algebra.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_sch.jit import compiled
-from parallel_sch.model.fields.base import (
-    Crest,
-    Fields,
-    Peaks,
-    Quadrature,
-    Slopes,
-    only_local_maxima,
-)
+from parallel_sch.jit import compiled, evaluate
+from parallel_sch.model.fields.base import Crest, Fields, Integrands, Slopes
+from parallel_sch.model.fields.gap_integrals import integrals_over_gaps
+from parallel_sch.model.fields.peaks import Maxima
 from parallel_sch.model.fields.slopes import sampled_slopes
-from parallel_sch.model.peakons import gaps_between, in_order, interpolate
-from parallel_sch.model.projection import gauss_rule, nodes
+from parallel_sch.model.peakons import gaps_between, weights_at
+from parallel_sch.model.projection import nodes
 
-_GAUSS_POINTS = 5  # in each piece of a gap
-_PIECES_PER_ALPHA = 4
 _KINK = 0.5  # Of a lone peakon's slope.
-_VALUES_TOGETHER = 2**14  # that are interpolated at once, so that they stay in the cache
 _CLOSED = 1e-6  # In units of α. A narrower gap has no inside to speak of.
 
 _Q, _U, _R, _B = range(4)  # arrays in a row of unknowns
@@ -60,6 +51,9 @@ class _Maximum(NamedTuple):
 class PeakonFields(Fields):
     """Waves that are sums of peakons."""
 
+    u: np.ndarray
+    length: float
+    alpha: float
     unknowns: np.ndarray
     """A row for each member, which begins with q, u, r and b. The q rise by less than L."""
     spares: np.ndarray
@@ -78,25 +72,17 @@ class PeakonFields(Fields):
     def peak_position(self) -> np.ndarray:
         return self._maximum.position % self.length
 
-    def local_maxima(self, count: int) -> Peaks:
-        """List the crests.
-
-        A peakon is one even beside a taller one, but a smooth wave's kinks are not.
-        """
-        left, right = self._slopes_beside_peakons()
-        if self.labels is None:
-            least = _KINK * np.abs(self.u) / self.alpha
-            is_maximum = (left > least) & (right < -least)
-            is_maximum |= np.isfinite(only_local_maxima(self.u))
-        else:
-            is_maximum = (left > 0) & (right < 0)
-        return Peaks(np.where(is_maximum, self.u, -np.inf), self.q)
+    def local_maxima(self) -> Maxima:
+        maxima = Maxima.room(*self.u.shape)
+        sides = self._slopes_beside_peakons()
+        compiled(_list_crests)(self.unknowns, *sides, self.alpha, self.labels is None, *maxima)
+        return maxima
 
     def at(self, x: np.ndarray) -> np.ndarray:
-        q = in_order(self.q, self.length)
-        parts = min(len(q), 1 + len(q) * len(x) // _VALUES_TOGETHER)
-        rows = np.array_split(np.arange(len(q)), parts)
-        return np.vstack([interpolate(x, q[n], self.u[n], self.length, self.alpha) for n in rows])
+        behind, ahead, left, right = found = np.empty((4, len(self.u), len(x)))
+        sizes = self.u.shape[1], self.length, self.alpha
+        compiled(_locate)(self.unknowns, self.spares, *sizes, np.array(x, float), found)
+        return evaluate(_between, behind=behind, ahead=ahead, left=left, right=right)[0]
 
     def on_grid(self, points: int) -> np.ndarray:
         return self.at(nodes(points, self.length))
@@ -116,36 +102,21 @@ class PeakonFields(Fields):
         return self.alpha * (left - right)
 
     def mass_and_energy(self) -> tuple[np.ndarray, np.ndarray]:
-        return compiled(_totals)(self._gaps.mass, self._gaps.energy)
+        mass, energy = np.empty((2, len(self.u)))
+        compiled(_totals)(self._gaps.mass, self._gaps.energy, mass, energy)
+        return mass, energy
 
     def crest(self) -> Crest:
+        crest = np.zeros((3, len(self.u)))
         sizes = self.length, self.alpha, self.reach
-        return Crest(*compiled(_crest)(self.unknowns, self._gaps.energy, self.peak, *sizes))
+        compiled(_crest)(self.unknowns, self._gaps.energy, self.peak, *sizes, crest)
+        return Crest(*crest)
 
-    def quadratures(self, widest: float = np.inf) -> Iterator[Quadrature]:
-        places, weights = gauss_rule(_GAUSS_POINTS)
-        for q, u, r, b in zip(self.q, self.u, self._unknown(_R), self._unknown(_B), strict=True):
-            # Each gap is cut into pieces. Lengths are in units of α.
-            apart = gaps_between(q, self.length) / self.alpha
-            widths = np.where(r * r < 1, 2 * np.arcsinh(r * r), apart)
-            pieces = np.ceil(widths * max(_PIECES_PER_ALPHA, self.alpha / widest)).astype(int)
-            gap = np.repeat(np.arange(len(q)), pieces)
-            piece = np.arange(len(gap)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
-            width = widths[gap]
-            piece_width = widths[gap] / pieces[gap]
-            inside = (piece + places[:, None]) * piece_width
-
-            # u is a cosh and a sinh about the middle of its gap.
-            even = np.exp(inside - width) + np.exp(-inside)
-            odd = np.expm1(inside - width) - np.expm1(-inside)
-            level = (u + np.roll(u, -1))[gap] / 2 / (1 + np.exp(-width))
-            tilt = (r * b)[gap] / -np.expm1(-width)
-            yield Quadrature(
-                x=(q[gap] + self.alpha * inside) % self.length,
-                weights=self.alpha * weights[:, None] * piece_width,
-                u=level * even + tilt * odd,
-                u_x=(level * odd + tilt * even) / self.alpha,
-            )
+    def integrals(
+        self, integrands: Integrands, widest: float = np.inf, **numbers: np.ndarray
+    ) -> np.ndarray:
+        sizes = self.u.shape[1], self.length, self.alpha, widest
+        return integrals_over_gaps(self.unknowns, *sizes, integrands, numbers)
 
     @cached_property
     def _maximum(self) -> _Maximum:
@@ -156,29 +127,23 @@ class PeakonFields(Fields):
         """
         rows = np.arange(len(self.u))
         found = _Maximum(self.u[rows, self.peak], self.q[rows, self.peak], np.full(len(rows), -1))
-        for row in np.flatnonzero(found.height < 0):
-            q = self.q[row]
-            left = self.u[row]
-            right = np.roll(left, -1)
+        if len(rows := np.flatnonzero(found.height < 0)):
+            q = self.q[rows]
+            u = self.u[rows]
             width = gaps_between(q, self.length) / self.alpha
-            decay = np.exp(-width)
-            with np.errstate(all="ignore"):
-                behind = left - decay * right
-                ahead = right - decay * left
-                offset = (width + np.log(behind / ahead)) / 2
-                tops = 2 * np.sqrt(behind * ahead * decay) / np.expm1(-2 * width)
-            is_inside = (offset > 0) & (offset < width) & (width > _CLOSED)
-            tops[~is_inside] = -np.inf
-            best = tops.argmax()
-            if tops[best] > found.height[row]:
-                found.height[row] = tops[best]
-                found.position[row] = q[best] + self.alpha * offset[best]
-                found.gap[row] = best
+            tops, offsets = evaluate(_top, width=width, left=u, right=np.roll(u, -1, axis=1))
+            best = np.arange(len(rows)), tops.argmax(axis=1)
+            inside = tops[best], q[best] + self.alpha * offsets[best], best[1]
+            is_higher = tops[best] > found.height[rows]
+            for values, own in zip(found, inside, strict=True):
+                values[rows[is_higher]] = own[is_higher]
         return found
 
     @cached_property
     def _gaps(self) -> _Gaps:
-        return _Gaps(*compiled(_gaps)(self.unknowns, self.u.shape[1], self.length, self.alpha))
+        measures = np.empty((4, *self.u.shape))
+        compiled(_gaps)(self.unknowns, self.u.shape[1], self.length, self.alpha, measures)
+        return _Gaps(*measures)
 
     def _unknown(self, number: int) -> np.ndarray:
         count = self.u.shape[1]
@@ -186,15 +151,90 @@ class PeakonFields(Fields):
 
     def _slopes_beside_peakons(self) -> tuple[np.ndarray, np.ndarray]:
         """u_x just to the left of each, and just to the right."""
-        tilt = self._gaps.slope * np.hypot(1, self._unknown(_R) ** 2)
-        bow = self._gaps.mass / (2 * self.alpha**2)
-        return np.roll(tilt + bow, 1, axis=1), tilt - bow
+        gaps = {"slope": self._gaps.slope, "mass": self._gaps.mass, "r": self._unknown(_R)}
+        at_starts, at_ends = evaluate(_slopes_at_ends, self.alpha, **gaps)
+        return np.hstack([at_ends[:, -1:], at_ends[:, :-1]]), at_starts
 
 
-def _gaps(unknowns: np.ndarray, count: int, length: float, alpha: float) -> np.ndarray:
+def _slopes_at_ends(alpha: float, slope: Any, mass: Any, r: Any) -> list[Any]:
+    tilt = slope * np.sqrt(1 + r**4)
+    bow = mass * (1 / (2 * alpha**2))
+    return [tilt - bow, tilt + bow]
+
+
+def _between(behind: Any, ahead: Any, left: Any, right: Any) -> list[Any]:
+    of_left, of_right = weights_at(behind, ahead)
+    return [left * of_left + right * of_right]
+
+
+def _top(width: Any, left: Any, right: Any) -> list[Any]:
+    """Find the height of any maximum inside a gap, or else −∞, and how far into the gap it is."""
+    decay = np.exp(-width)
+    behind = left - decay * right
+    ahead = right - decay * left
+    offset = (width + np.log(behind / ahead)) / 2
+    top = 2 * np.sqrt(behind * ahead * decay) / np.expm1(-2 * width)
+    is_inside = (offset > 0) & (offset < width) & (width > _CLOSED)
+    return [np.where(is_inside, top, -np.inf), offset]
+
+
+def _locate(
+    unknowns: np.ndarray,
+    spares: np.ndarray,
+    count: int,
+    length: float,
+    alpha: float,
+    x: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    """Find each point's gap by bisection, and list the arguments of `_between`."""
+    for m in range(len(unknowns)):
+        q = unknowns[m]
+        for point in range(len(x)):
+            inside = q[0] + (x[point] - q[0]) % length
+            left = spares[m]
+            right = count
+            while right - left > 1:
+                middle = (left + right) // 2
+                is_behind = q[middle] <= inside
+                left = middle if is_behind else left
+                right = right if is_behind else middle
+            end = q[right] if right < count else q[0] + length
+            found[0, m, point] = (inside - q[left]) / alpha
+            found[1, m, point] = (end - inside) / alpha
+            found[2, m, point] = unknowns[m, count + left]
+            found[3, m, point] = unknowns[m, count + right % count]
+
+
+def _list_crests(
+    unknowns: np.ndarray,
+    left: np.ndarray,
+    right: np.ndarray,
+    alpha: float,
+    is_smooth: bool,
+    heights: np.ndarray,
+    positions: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    """A peakon is a crest even beside a taller one, but a smooth wave's kinks are not."""
+    members, count = left.shape
+    for m in range(members):
+        u = unknowns[m, count : 2 * count]
+        for k in range(count):
+            least = _KINK / alpha * abs(u[k]) if is_smooth else 0.0
+            is_kink = left[m, k] > least and right[m, k] < -least
+            if is_kink or (is_smooth and u[k] > u[k - 1] and u[k] >= u[k + 1 - count]):
+                heights[m, counts[m]] = u[k]
+                positions[m, counts[m]] = unknowns[m, k]
+                counts[m] += 1
+
+
+def _gaps(
+    unknowns: np.ndarray, count: int, length: float, alpha: float, result: np.ndarray
+) -> None:
     """Work out the parts of a _Gaps. `mass` first holds the mean of u at a gap's two ends."""
-    result = np.empty((4, len(unknowns), count))
-    for m, row in enumerate(unknowns):
+    for m in range(len(unknowns)):
+        row = unknowns[m]
         q = row[:count]
         u = row[count:]
         r = row[2 * count :]
@@ -218,20 +258,19 @@ def _gaps(unknowns: np.ndarray, count: int, length: float, alpha: float) -> np.n
         for k in range(count):
             ratio = b[k] / (alpha * r[k])
             slope[k] = ratio if r[k] != 0 else 0.0
-    return result
 
 
-def _totals(masses: np.ndarray, energies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _totals(
+    masses: np.ndarray, energies: np.ndarray, total_mass: np.ndarray, total_energy: np.ndarray
+) -> None:
     """Add up each member's gaps in order, so that the number of its spares changes no bit."""
-    totals = np.empty((2, len(masses)))
     for m in range(len(masses)):
         mass = energy = 0.0
         for k in range(masses.shape[1]):
             mass += masses[m, k]
             energy += energies[m, k]
-        totals[0, m] = mass
-        totals[1, m] = energy
-    return totals[0], totals[1]
+        total_mass[m] = mass
+        total_energy[m] = energy
 
 
 def _crest(
@@ -241,12 +280,12 @@ def _crest(
     length: float,
     alpha: float,
     reach: float,
-) -> np.ndarray:
-    """The rows of a Crest, from a walk over the gaps to either side of the peak."""
+    crest: np.ndarray,
+) -> None:
+    """Fill the rows of a Crest, from a walk over the gaps to either side of the peak."""
     members, count = energies.shape
     q = unknowns[:, :count]
     u = unknowns[:, count:]
-    crest = np.zeros((3, members))
     for m in range(members):
         for side in range(2):
             near = peaks[m]
@@ -273,7 +312,8 @@ def _crest(
             end += u[m, far] * math.exp(-rest) * math.expm1(-2 * part)
             end /= math.expm1(-2 * (part + rest))
             tanh = math.tanh(part / 2)
-            total += alpha * ((end + u[m, near]) ** 2 * tanh + (end - u[m, near]) ** 2 / tanh) / 4
+            both = end + u[m, near]
+            rise = end - u[m, near]
+            total += alpha * (both * both * tanh + rise * rise / tanh) / 4
             crest[0, m] += total
             crest[1 + side, m] = end
-    return crest

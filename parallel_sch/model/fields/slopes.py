@@ -21,7 +21,9 @@ def sampled_slopes(
     extremes = values.argmax(axis=1), values.argmin(axis=1)
     skipped = np.zeros(len(values), np.int64) if skipped is None else skipped
     peak, highest, lowest = np.maximum(np.array([after_peak, *extremes]) - skipped, 0)
-    return Slopes(*compiled(_walk)(values, positions, skipped, peak, highest, lowest, length))
+    found = Slopes(*np.empty((5, len(values))))
+    compiled(_walk)(values, positions, skipped, peak, highest, lowest, length, found)
+    return found
 
 
 def _walk(
@@ -32,14 +34,14 @@ def _walk(
     highest: np.ndarray,
     lowest: np.ndarray,
     length: float,
-) -> tuple[np.ndarray, ...]:
-    members = len(slopes)
-    high, low, apart, jump, width = np.empty((5, members))
+    found: Slopes,
+) -> None:
+    high, low, apart, jump, width = found
 
     def rightwards(x: np.ndarray, start: int, end: int) -> float:
         return max(x[end] - x[start] + (length if end < start else 0.0), 0.0)
 
-    for m in range(members):
+    for m in range(len(slopes)):
         row = slopes[m, skipped[m] :]
         x = positions[m % len(positions), skipped[m] :]
         count = len(row)
@@ -57,4 +59,3 @@ def _walk(
             right += 1
         jump[m] = row[left] - row[right]
         width[m] = rightwards(x, left % count, right % count)
-    return high, low, apart, jump, width

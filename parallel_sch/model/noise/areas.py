@@ -39,25 +39,30 @@ def two_pieces(fine: np.ndarray, substeps: int, terms: AreaTerms, further: int) 
     members, count, modes = fine.shape
     pieces = np.zeros((members, count // substeps, PIECES, modes + further))
     by_mode = np.require(fine.transpose(0, 2, 1), float, ("C", "W"))
-    compiled(_fill_pieces)(by_mode, substeps, *terms, pieces)
+    paired = modes if len(terms.target) else 0  # Modes that commute need no Lévy areas.
+    room = np.empty((modes, substeps)), np.empty((paired, paired))
+    compiled(_fill_pieces)(by_mode, *terms, *room, pieces)
     return pieces
 
 
 def _fill_pieces(
     fine: np.ndarray,
-    substeps: int,
     term_i: np.ndarray,
     term_j: np.ndarray,
     target: np.ndarray,
     weight: np.ndarray,
+    middles: np.ndarray,
+    lacking: np.ndarray,
     pieces: np.ndarray,
 ) -> None:
-    """Work out the pieces. The path is straight in each fine step, so midpoints are exact."""
-    members, modes, _ = fine.shape
-    paired = modes if len(target) else 0  # Modes that commute need no Lévy areas.
-    middles = np.empty((modes, substeps))  # W, halfway along each fine increment
-    lacking = np.empty((paired, paired))  # of the Lévy areas
-    for member in range(members):
+    """Work out the pieces. The path is straight in each fine step, so midpoints are exact.
+
+    `middles` is room for W halfway along each fine increment, and `lacking` for the Lévy areas that
+    the pieces lack.
+    """
+    modes, substeps = middles.shape
+    paired = len(lacking)
+    for member in range(len(fine)):
         for step in range(pieces.shape[1]):
             start = step * substeps
             first = pieces[member, step, 0]

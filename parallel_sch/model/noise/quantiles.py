@@ -81,18 +81,18 @@ def _rounds_like_scipy() -> bool:
 def _by_vectors(words: np.ndarray, deviation: float) -> np.ndarray:
     words = np.ascontiguousarray(words)
     normals = np.empty(words.shape)
-    if compiled(_fill)(words.reshape(-1), deviation, normals.reshape(-1)) >= _FAR:
+    room = *np.empty((3, _TOGETHER)), np.empty(_TOGETHER, np.uint64)
+    if compiled(_fill)(words.reshape(-1), deviation, normals.reshape(-1), room) >= _FAR:
         is_far = np.abs(normals) > deviation * (_FAR - 1)
         normals[is_far] = normals_from(words[is_far]) * deviation
     return normals
 
 
-def _fill(words: np.ndarray, deviation: float, normals: np.ndarray) -> float:
+def _fill(
+    words: np.ndarray, deviation: float, normals: np.ndarray, room: tuple[np.ndarray, ...]
+) -> float:
     """Fill in the normals, first as if none were in the tails. Returns the largest s."""
-    y = np.empty(_TOGETHER)
-    tails = np.empty(_TOGETHER, np.uint64)  # where they are
-    s = np.empty(_TOGETHER)
-    sizes = np.empty(_TOGETHER)
+    y, s, sizes, tails = room  # The last says where the tails are.
     furthest = 0.0
 
     def horner(coefficients: tuple[float, ...], x: float) -> float:

@@ -42,7 +42,7 @@ def _of_one(on_values: Callable[..., Any], rule: jets.Rule) -> Operation:
 
 def _power(a: Any, b: Any) -> Any:
     """Raise a to the power b. NumPy's own way is slow for all small whole powers but the square."""
-    if np.ndim(b) == 0 and b in (3, 4):
+    if isinstance(b, float) and b in (3, 4):
         return functools.reduce(np.multiply, [a] * int(b))
     return a**b
 

@@ -5,6 +5,7 @@ A signal holds two real fields on the grid, as its real and its imaginary part. 
     plan       `make_plan`, for `lanes_for` some members, and a `pairing` for each two fields
     go out     `pair` a series into a signal, and take that `to_grid`, or `sum_on_grid` several
     work       `entry` and `set_entry`, at places whose order is that of `places_of`
+    or apply   a compiled formula to the `registers_of` a signal
     come back  `to_series`, and read the `harmonics`
 
 The kernel fuses its products with the innermost pass: `begin_to_grid`, then `read_block` and
@@ -32,10 +33,14 @@ from parallel_sch.engines.fourier.fft.transforms import (
     innermost_pass,
     lanes_for,
     make_plan,
-    part_of,
     places_of,
     read_block,
+    register_row,
+    registers_of,
     set_entry,
+    set_register,
+    set_registers,
+    spread,
     to_grid,
     to_series,
     write_block,
@@ -57,11 +62,15 @@ __all__ = [
     "make_plan",
     "pair",
     "pairing",
-    "part_of",
     "places_of",
     "read_block",
+    "register_row",
+    "registers_of",
     "set_entry",
     "set_harmonics",
+    "set_register",
+    "set_registers",
+    "spread",
     "sum_on_grid",
     "to_grid",
     "to_series",

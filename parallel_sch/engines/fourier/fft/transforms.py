@@ -26,7 +26,7 @@ from parallel_sch.engines.fourier.fft.butterflies import transformed
 from parallel_sch.jit import compiled, inner, subroutine, vector_bits
 from parallel_sch.jit.calls import address_of, call_compiled
 from parallel_sch.jit.complex_lanes import Complex
-from parallel_sch.jit.lanes import Vector, allocate, as_lanes, get, load, store, width_of
+from parallel_sch.jit.lanes import Vector, allocate, as_lanes, get, load, put, store, width_of
 from parallel_sch.jit.unrolling import read, turned, write
 
 _RADICES = 8, 6, 5, 4, 3, 2  # Longer ones spill out of the registers.
@@ -100,11 +100,35 @@ def _radices(length: int) -> tuple[int, ...]:
     return min(choices, key=lambda radices: (len(radices), sum(radices)))
 
 
-def part_of(plan: FftPlan, signals: np.ndarray, part: int) -> np.ndarray:
-    """Copy the real (0) or imaginary (1) part of each signal, shaped (signal, lane, place)."""
-    count, _, width = signals["lanes"].shape
-    registers = signals["lanes"].reshape(count, -1, 2, plan.full["lanes"].size)
-    return registers[:, :, part].reshape(count, -1, width).transpose(0, 2, 1).copy()
+def registers_of(plan: FftPlan, vectors: np.ndarray, count: int) -> list[np.ndarray]:
+    """View so many things that take registers in turn, such as a signal's two fields."""
+    registers = vectors["lanes"].reshape(-1, count, plan.full["lanes"].size)
+    return list(registers.transpose(1, 0, 2))
+
+
+def spread(plan: FftPlan, signal: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Make registers that match a signal's, from a value for all members at each place."""
+    repeated = np.repeat(values, signal["lanes"].shape[1])
+    return as_lanes(repeated.reshape(-1, plan.full["lanes"].size))["lanes"]
+
+
+@inner
+def set_register(plan: FftPlan, vectors: np.ndarray, register: int, value: Vector) -> None:
+    """Fill a register with a number for each member, the same at all its places."""
+    together = width_of(plan.full) // width_of(vectors)
+    for row in range(register * together, (register + 1) * together):
+        store(vectors, row, value)
+
+
+@inner
+def set_registers(
+    plan: FftPlan, vectors: np.ndarray, first: int, numbers: np.ndarray, members: np.ndarray
+) -> None:
+    """Fill a register for each column of `numbers`, which has a row for each member."""
+    together = width_of(plan.full) // width_of(vectors)
+    for row in range(together * numbers.shape[1]):
+        for lane, member in enumerate(members):
+            put(vectors, together * first + row, lane, numbers[member, row // together])
 
 
 @inner
@@ -136,12 +160,16 @@ def _row_of(plan: FftPlan, signals: np.ndarray, number: int, place: int) -> int:
 
     With four places to a register, a signal's rows are  r₀ r₁ r₂ r₃  i₀ i₁ i₂ i₃  r₄ r₅ r₆ r₇ ...
     """
-    together = width_of(plan.full) // width_of(signals)  # places in a register: a power of two
     part = number & 1  # 0 for the real part, and 1 for the imaginary
+    return (number - part) * plan.points + register_row(plan, signals, part, 2, place)
+
+
+@inner
+def register_row(plan: FftPlan, vectors: np.ndarray, number: int, count: int, place: int) -> int:
+    """Find the row at a place, of one of so many fields that take registers in turn."""
+    together = width_of(plan.full) // width_of(vectors)  # places in a register: a power of two
     in_register = place & (together - 1)
-    start_of_signal = (number - part) * plan.points
-    start_of_register = 2 * (place - in_register) + part * together
-    return start_of_signal + start_of_register + in_register
+    return count * (place - in_register) + number * together + in_register
 
 
 @inner
