@@ -41,7 +41,8 @@ def mean_and_spread(results: ResultsLike, name: str) -> Moments:
     the rest. Positions are averaged round the domain. The variable is never loaded whole.
     """
     results = as_results(results)
-    rows = [moments(results, name, strength) for strength in range(len(results.status))]
+    with results.held_open():
+        rows = [moments(results, name, strength) for strength in range(len(results.status))]
     mean, spread, members = map(np.array, zip(*rows, strict=True))
     found = Moments(mean, spread)
     notes = []

@@ -166,9 +166,17 @@ class Summary:
         return without_nan(dataclasses.asdict(self))
 
 
-def summarise(results: ResultsLike) -> Summary:
-    """Work out the counts, medians, probabilities of events and warnings at each strength."""
+def summarise(results: ResultsLike, spectra: bool = True) -> Summary:
+    """Work out the counts, medians, probabilities of events and warnings at each strength.
+
+    Without `spectra` each strength's `spectrum` is None, which saves most of the time.
+    """
     results = as_results(results)
+    with results.held_open():
+        return _summary(results, spectra)
+
+
+def _summary(results: Results, spectra: bool) -> Summary:
     study = results.study
     issues = results.doubts
     ended = stopped(results)
@@ -189,7 +197,7 @@ def summarise(results: ResultsLike) -> Summary:
             omega=spread_of(values["omega"][i]),
             events={name: summarise_event(times[i]) for name, times in events.items()},
             final={name: _spread(results, name, column[i]) for name, column in final.items()},
-            spectrum=Spectrum.of(waves.final_heights(results, i, SPECTRUM_MEMBERS)),
+            spectrum=_spectrum(results, i) if spectra else None,
             reached_end=int(np.sum((results.status[i] == Status.DONE) & ~ended[i])),
             doubted=tuple(
                 sorted({q for d in issues if strength in d.biased for q in d.quantities})
@@ -222,6 +230,10 @@ def summarise(results: ResultsLike) -> Summary:
         shares_path=study.shares_path,
         has_lax_pair=study.has_lax_pair,
     )
+
+
+def _spectrum(results: Results, strength: int) -> Spectrum:
+    return Spectrum.of(waves.final_heights(results, strength, SPECTRUM_MEMBERS))
 
 
 def shows_indicators(results: Results) -> bool:

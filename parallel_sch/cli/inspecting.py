@@ -68,7 +68,8 @@ def report(paths: tuple[Path, ...], as_json: bool, as_csv: bool, full: bool) -> 
     if as_csv:
         return _print_csv(files)
 
-    summaries = {label: sch.summarise(results) for label, results in files.items()}
+    spectra = as_json or full
+    summaries = {label: sch.summarise(results, spectra) for label, results in files.items()}
     if as_json:
         data = [
             {"file": str(files[label].path), "label": label} | summary.to_dict()

@@ -31,7 +31,7 @@ def _defines(function: Any) -> Callable[[Any], Any]:
     return lambda definition: DEFINITIONS.setdefault(function, definition)
 
 
-def fma(a: Any, b: Any, c: Any) -> Symbol:
+def fma(a: Any, b: Any, c: Any) -> Any:
     """a * b + c, rounded once."""
     return _instruction("fma", a, b, c)
 

@@ -9,7 +9,8 @@ _FEWEST_POINTS = 2**13  # at which the slope is scanned
 _SMALLEST = 1e-3  # jump in the slope, against the steepest slope
 _SPIKE = 20  # times the change in slope a few points away
 _AWAY = 3  # those few points
-_BISECTIONS = 45  # which narrow a cell of the scan to round-off
+_PARTS = 2**9  # into which a cell is cut, again and again
+_CUTS = 5  # which narrow a cell of the scan to round-off
 
 
 def find_kinks(curve: Curve, length: float, particles: int) -> np.ndarray:
@@ -25,17 +26,20 @@ def find_kinks(curve: Curve, length: float, particles: int) -> np.ndarray:
     if not len(cells):
         return np.empty(0)
 
-    # Bisect each cell, for where the slope is halfway through its jump.
+    # Search each cell, for where the slope is halfway through its jump.
     cells = cells[np.argsort(-change[cells], kind="stable")]
+    each = np.arange(len(cells))
     low = x[cells]
     high = x[cells + 1]
     halfway = (slope[cells] + slope[cells + 1]) / 2
     starts_above = slope[cells] > halfway
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        is_before = (curve.jet(middle)[1] > halfway) == starts_above
-        low = np.where(is_before, middle, low)
-        high = np.where(is_before, high, middle)
+    for _ in range(_CUTS):
+        edges = np.linspace(low, high, _PARTS + 1)
+        is_past = (curve.jet(edges[1:])[1] > halfway) != starts_above
+        is_past[-1] = True
+        part = is_past.argmax(axis=0)
+        low = edges[part, each]
+        high = edges[part + 1, each]
     return high % length
 
 

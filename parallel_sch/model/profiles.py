@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from parallel_sch.model import peakons
-from parallel_sch.model.curves import Curve, Spline
+from parallel_sch.model.curves import Curve, GridSpline
 from parallel_sch.model.kinks import find_kinks, moved_onto
 from parallel_sch.model.projection import GOLDEN, nodes, project
 
@@ -72,7 +72,7 @@ class VelocityProfile(SmoothProfile):
     u: Curve
 
     def velocity(self, x: np.ndarray) -> np.ndarray:
-        return self.u.jet(x)[0]
+        return self.u.values(x)
 
     def momentum(self, x: np.ndarray) -> np.ndarray:
         u, _, u_xx = self.u.jet(x)
@@ -93,10 +93,10 @@ class MomentumProfile(SmoothProfile):
     m: Curve
 
     def velocity(self, x: np.ndarray) -> np.ndarray:
-        return self._u.jet(x)[0]
+        return self._u.values(x)
 
     def momentum(self, x: np.ndarray) -> np.ndarray:
-        return self.m.jet(x)[0]
+        return self.m.values(x)
 
     def particles(self, count: int, graded: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """Choose peakons that each have the sign of m where they are."""
@@ -117,8 +117,7 @@ class MomentumProfile(SmoothProfile):
 
     @cached_property
     def _u(self) -> Curve:
-        u = np.fft.irfft(self._series, norm="forward")
-        return Spline(np.append(nodes(self.detail, self.length), self.length), np.append(u, u[0]))
+        return GridSpline(np.fft.irfft(self._series, norm="forward"), self.length)
 
     @cached_property
     def _series(self) -> np.ndarray:

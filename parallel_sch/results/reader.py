@@ -199,16 +199,17 @@ class Results:
     ) -> np.ndarray:
         """What `reduce` makes of blocks of the named variables, by strength and realisation."""
         result = np.full((*self.status.shape, *shape), np.nan)
-        for strength, row in enumerate(result):
-            for realisations, values in self.blocks(names, strength):
-                row[realisations] = reduce(*values.values())
+        with self.held_open():
+            for strength, row in enumerate(result):
+                for realisations, values in self.blocks(names, strength):
+                    row[realisations] = reduce(*values.values())
         return result
 
     def records(self, members: np.ndarray) -> Iterator[Records]:
         """Read what is stored for the finished members in a mask, in batches."""
         with self._opened() as file:
+            dataset = functools.cache(file.__getitem__)
             for strength, row in enumerate(members):
-                dataset = functools.cache(file.__getitem__)
                 yield from self._records(dataset, strength, np.flatnonzero(row))
 
     def to_xarray(self, cells: int | None = None) -> xarray.Dataset:

@@ -38,7 +38,7 @@ def sample_function(key: str, function: PythonFunction, length: float, cells: in
 
 def _misses_detail(spline: Spline, key: str, function: PythonFunction, between: np.ndarray) -> bool:
     exact = _called(key, function, between)
-    return bool(np.abs(spline.jet(between)[0] - exact).sum() > _MISSED * np.abs(exact).sum())
+    return bool(np.abs(spline.values(between) - exact).sum() > _MISSED * np.abs(exact).sum())
 
 
 def _called(key: str, function: PythonFunction, x: np.ndarray) -> np.ndarray:

@@ -3,13 +3,13 @@
 import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_sch.errors import InputError
-from parallel_sch.model.curves import Curve, FromJet, Spline, Sum
+from parallel_sch.model.curves import Curve, GridSpline, Sum
 from parallel_sch.model.noise.brownian import named_normals
 from parallel_sch.model.noise.matern import matern_field, matern_variances
 from parallel_sch.model.profiles import (
@@ -127,7 +127,7 @@ class Starts:
         if not self.is_random:
             return kind(*sizes, curve, detail=fine_points(self.cells, FULL_DETAIL))
         detail = fine_points(self.cells, _DETAIL)
-        is_valid = (np.abs(curve.jet(nodes(detail // 4, self._length))[0]) <= MAX_SIZE).all()
+        is_valid = (np.abs(curve.values(nodes(detail // 4, self._length))) <= MAX_SIZE).all()
         return kind(*sizes, curve, detail=detail) if is_valid else None
 
     def each(self, normals: np.ndarray, make: Callable[[Profile], np.ndarray]) -> np.ndarray:
@@ -190,14 +190,14 @@ class Starts:
     def _curve(self, normals: np.ndarray, values: dict[str, float]) -> Curve:
         curve: Curve
         if self.ensemble is not None:
-            rows, points = self.ensemble.shape
+            rows = len(self.ensemble)
             share = Law("uniform", 0, rows).draw(normals[self.names.index(_ROW)])
             row = np.asarray(self.ensemble[min(int(share), rows - 1)], float)
-            curve = Spline(nodes(points, self._length), row, period=self._length)
+            curve = GridSpline(row, self._length)
         else:
             (curve,) = self.curves.values()
-            if isinstance(curve, Expression) and curve.names & values.keys():
-                curve = FromJet(partial(curve.jet, **values))
+            if isinstance(curve, Expression):
+                curve = curve.given(values)
         if not self.initial.perturbation:
             return curve
         first = self.names.index("initial.perturbation[0]")

@@ -39,7 +39,7 @@ def step(study: Study, u: np.ndarray, increments: np.ndarray, t: float = 0) -> n
         return np.fft.rfft(values, norm="forward")[: len(u)]
 
     # Each kind of term has a steady V / Δt through the step. Constant noise only shifts the wave.
-    modes = np.array([mode.jet(x)[0] for mode in study.driving.modes])
+    modes = np.array([mode.values(x) for mode in study.driving.modes])
     shift = 0.0
     terms = {}
     for kind, places in study.driving.kinds.items():

@@ -119,7 +119,7 @@ def _mode_series(
 
 
 def _sampled_series(mode: Curve, x: np.ndarray) -> np.ndarray:
-    return fft.rfft(mode.jet(x)[0], norm="forward")
+    return fft.rfft(mode.values(x), norm="forward")
 
 
 def _multipliers(kind: NoiseKind, ik: np.ndarray, alpha: float) -> Multipliers:

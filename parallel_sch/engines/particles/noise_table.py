@@ -72,7 +72,7 @@ def count_pieces(study: Study, cells: int) -> int:
     pieces = _FEWEST_PIECES
     for number in reversed(range(len(driving.modes))):  # The finest tend to come last.
         mode = driving.modes[number]
-        exact = mode.jet(probes * length)[0]
+        exact = mode.values(probes * length)
         allowed = accuracies[number] * np.abs(exact).max()
         while np.abs(_looked_up(_fitted(mode, length, pieces), probes) - exact).max() > allowed:
             pieces *= 2
@@ -122,7 +122,7 @@ def _fitted(mode: Curve, length: float, pieces: int) -> np.ndarray:
     width = length / pieces
     starts = nodes(pieces, length)
     left = mode.jet(starts) * width ** np.arange(3)[:, None]
-    inside = [mode.jet(starts + s * width)[0] for s in _INSIDE]
+    inside = [mode.values(starts + s * width) for s in _INSIDE]
     data = np.concatenate([left, np.roll(left, -1, axis=-1), inside])
     data[_VALUE_ROWS] -= left[0]  # so that a constant has no other terms, even at round-off
     coefficients = np.einsum("ce,ep->pc", _fitting_matrix(), data)

@@ -5,6 +5,7 @@ changes, so no kill can leave HDF5's own structures half written.
 """
 
 import errno
+import functools
 import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
@@ -43,10 +44,16 @@ def provenance(study: Study, driver: str) -> dict[str, Any]:
     engine = study.solver.engine
     mesh_free = int(not method_of(study).has_grid)
     attributes = {"engine": engine, "mesh_free": mesh_free, "hdf5_driver": driver}
+    return attributes | _versions()
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    versions = {}
     for library in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
-            attributes[f"{library.replace('-', '_')}_version"] = metadata.version(library)
-    return attributes | {"hdf5_version": h5py.version.hdf5_version}
+            versions[f"{library.replace('-', '_')}_version"] = metadata.version(library)
+    return versions | {"hdf5_version": h5py.version.hdf5_version}
 
 
 def file_bytes(study: Study, variables: Variables, rows: Rows) -> int:

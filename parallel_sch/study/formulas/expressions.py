@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parallel_sch.errors import InputError, nearest_hint
+from parallel_sch.model.curves import Curve
 from parallel_sch.study.formulas import jets
 from parallel_sch.study.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
 
@@ -97,7 +98,7 @@ def _error(key: str, problem: str) -> InputError:
     return InputError(f"{key} {problem}".strip())
 
 
-class Expression:
+class Expression(Curve):
     """A formula in some variables, and L, alpha, pi and any `constants`. In x alone it is a Curve.
 
     `key` names it in messages.
@@ -179,6 +180,11 @@ class Expression:
             stack[first:] = [[*itertools.chain(*operands), term]]
         return parts, self._with_terms(lifted(stack[0]))
 
+    def given(self, numbers: Mapping[str, float]) -> Expression:
+        """Put numbers in place of some variables."""
+        fixed = {Token(variable=name): Token(number=number) for name, number in numbers.items()}
+        return self._with_terms([fixed.get(term, term) for term in self._terms])
+
     def _with_terms(self, terms: list[Token]) -> Expression:
         other = object.__new__(Expression)
         vars(other).update(vars(self), _terms=terms)
@@ -194,10 +200,12 @@ class Expression:
     def __call__(self, /, **variables: Any) -> np.ndarray:
         return self._evaluate(variables, np.float64, lambda operation: operation.on_values)
 
-    def jet(self, x: np.ndarray, /, **others: float) -> np.ndarray:
-        variables = {name: jets.constant(value) for name, value in others.items()}
+    def values(self, x: np.ndarray, /) -> np.ndarray:
+        return np.full(x.shape, self(x=x))
+
+    def jet(self, x: np.ndarray, /) -> np.ndarray:
         result = np.empty((3, *x.shape))
-        variables["x"] = x, 1.0, 0.0
+        variables = {"x": (x, 1.0, 0.0)}
         parts = self._evaluate(variables, jets.constant, lambda operation: operation.on_jets)
         for derivative, part in enumerate(parts):
             result[derivative] = part  # which may be a scalar
