@@ -96,7 +96,7 @@ def test_the_weights_of_etdrk4_are_the_integrals_that_define_them(log_z, log_h):
     )
     engine = FourierEngine(still, 4)
     engine.advance(engine.initial_state()[None], np.zeros((1, 1, 1)))
-    decay, stage, f1, f2, f3 = engine._stack(1, 1).table["lanes"][0, 5:, 0]  # of the wavenumber 1
+    decay, stage, f1, f2, f3 = engine._work(0, 1).table["lanes"][5:, 0]  # of the wavenumber 1
 
     def integral(polynomial, rate=z):
         reach = min(1, -50 / rate)

@@ -19,8 +19,9 @@ from benchmarks.speed.engines import speed
 from benchmarks.speed.features import features
 from benchmarks.speed.firedrake_speed import firedrake
 from benchmarks.speed.paths import paths
-from benchmarks.speed.rival import rival, whole
+from benchmarks.speed.rival import forced, rival
 from benchmarks.speed.terms import broken, orders, terms
+from benchmarks.speed.waits import compiling, reporting
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # Many cases are too coarse on purpose.
@@ -35,7 +36,9 @@ if __name__ == "__main__":
         precision,
         paths,
         rival,
-        whole,
+        forced,
+        compiling,
+        reporting,
         draws,
     )
     costs = overheads, resources, leaks, scaling, sleepers, projection, filters

@@ -51,11 +51,14 @@ def run_cost(folder: str, name: str, overrides: Overrides) -> float:
     return seconds * 1e9 / (len(study.members) * sum(study.domain.cells) * study.clock.steps)
 
 
-def first_run(folder: str, name: str, overrides: Overrides) -> float:
-    """Core-seconds for a run so small that it is all compiling."""
+def first_use(folder: str, name: str, overrides: Overrides) -> float:
+    """Core-seconds for a run and a lone wave, which are so small that they are all compiling."""
     warnings.simplefilter("ignore")
-    os.environ["NUMBA_CACHE_DIR"], began = tempfile.mkdtemp(dir=folder), time.process_time()
-    sch.run(sch.load_study(name, overrides), Path(folder, "timed.h5"), overwrite=True)
+    os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(dir=folder)
+    began = time.process_time()
+    study = sch.load_study(name, overrides)
+    sch.run(study, Path(folder, "timed.h5"), overwrite=True)
+    sch.solve(study, strength=study.noise.strengths[-1])
     return time.process_time() - began
 
 

@@ -29,8 +29,6 @@ _RATIOS = [
     ("particles, one member, last release", "particles, one member"),
     ("simd, six modes, last release", "simd, six modes"),
     ("ms for the true answer, last release", "ms for the true answer"),
-    ("s to compile simd, last release", "s to compile simd"),
-    ("s to compile particles, last release", "s to compile particles"),
     ("ms for a member on simd", "ms for the true answer"),
 ]
 
@@ -72,22 +70,14 @@ def _timers(folder: Path) -> dict[str, Callable[[], float]]:
     def here(name: str, overrides: cases.Overrides) -> Callable[[], float]:
         return partial(cases.run_cost, str(folder), name, overrides)
 
-    def both(
-        label: str, name: str, overrides: cases.Overrides, function: str = "run_cost"
-    ) -> dict[str, Any]:
+    def both(label: str, name: str, overrides: cases.Overrides) -> dict[str, Any]:
         versions = {label: {}, f"{label}, last release": cases.last_release(folder)}
-        arguments = function, str(folder), name, overrides
+        arguments = "run_cost", str(folder), name, overrides
         return {key: partial(cases.elsewhere, env, *arguments) for key, env in versions.items()}
 
     full = engine_class("simd").batch_size()
     after = {"domain.cells": [1000, 2000], "time.step": 4e-3, "noise.step": 2e-3}
     after |= {"time.sample_every": 0.02}
-    tiny = {
-        "time.end": 2,
-        "domain.cells": 100,
-        "noise.realisations": 16,
-        "noise.strengths": [0, 0.1],
-    }
     return {
         "baseline": baseline(),
         **both("simd", "steep", size(full, 4)),
@@ -109,8 +99,6 @@ def _timers(folder: Path) -> dict[str, Callable[[], float]]:
             "steep-conserve",
             cases.TRUE_ANSWER | {"noise.realisations": 1024},
         ),
-        **both("s to compile simd", "steep", tiny, "first_run"),
-        **both("s to compile particles", "steep-sines-conserve", tiny, "first_run"),
     }
 
 

@@ -1,8 +1,9 @@
 """The outside peers: Fourier collocation in JAX, batched and compiled, with Diffrax or exponax.
 
 Each line of input names an .npz file. That holds u and the noise's modes on a grid, the increments
-ξΔW and space-time areas ξH, the length, the viscosity, the step and the solver, for α = 1 and
-transport noise. Each member's final u is saved beside it, and the core-seconds are printed.
+ξΔW and space-time areas ξH, the length, the viscosity, the step, the solver and whether to add
+`peers.FORCING`, for α = 1 and transport noise. Each member's final u is saved beside it, and the
+core-seconds are printed.
 
 Like our own engine, a peer keeps the wave as a series, and takes constant noise as an exact shift.
 Each solver's own step is called, which spares it a general loop.
@@ -38,7 +39,9 @@ class Equation:
         # Without viscosity, aliasing makes every solver blow up, so the shortest waves are dropped.
         kept = 1 if given["viscosity"] else _KEPT
         self.smoothing = (k <= kept * k[-1]) / self.helmholtz
-        self.is_constant = not np.ptp(given["modes"])
+        self.is_forced = bool(given["is_forced"])
+        self.source = 0.01 * np.sin(2 * np.pi * np.arange(points) / points)
+        self.is_constant = not np.ptp(given["modes"]) and not self.is_forced
         self.modes = np.fft.rfft(given["modes"])
         self.mode_jets = np.fft.irfft(np.stack([self.modes, self.ik * self.modes]))
 
@@ -49,15 +52,18 @@ class Equation:
             squares, slopes = jnp.fft.rfft(jnp.stack([w * w, w_x * w_x]))
             return -self.ik * (squares / 2 + (squares + slopes / 2) / self.helmholtz)
         velocity, momentum = self.jet(jnp.stack([u + noise, self.helmholtz * u])).swapaxes(0, 1)
-        return self.transport(velocity, momentum)
+        if not self.is_forced:
+            return self.transport(velocity, momentum)
+        w = velocity[0] - jnp.fft.irfft(noise)  # The stages of a step share this transform.
+        return self.transport(velocity, momentum, self.source - 0.1 * w * w * momentum[0])
 
     def jet(self, series: Any) -> Any:
         """The values and the slopes on the grid."""
         return jnp.fft.irfft(jnp.stack([series, self.ik * series]))
 
-    def transport(self, v: Any, m: Any) -> Any:
+    def transport(self, v: Any, m: Any, forcing: Any = 0) -> Any:
         """The change in u, from the jets of a velocity and the momentum."""
-        return -jnp.fft.rfft(v[0] * m[1] + 2 * v[1] * m[0]) * self.smoothing
+        return jnp.fft.rfft(forcing - v[0] * m[1] - 2 * v[1] * m[0]) * self.smoothing
 
 
 def _pairs(series: Any) -> Any:

@@ -19,6 +19,9 @@ from parallel_sch.model.projection import nodes
 X = nodes(4096, 40)
 """The points at which waves are compared."""
 
+FORCING = "-0.1*u^2*m + 0.01*sin(2*pi*x/L)"
+"""The one forcing that peer.py has. It leaves out t, which exponax's steps do not know."""
+
 _PYTHON = cases.ROOT / ".venv-peer/bin/python"
 
 
@@ -55,6 +58,7 @@ class Peer:
             viscosity=study.equation.viscosity,
             step=study.time.end / dw.shape[1],
             solver=solver,
+            is_forced=study.equation.forcing == FORCING,
         )
         return functools.partial(self._run, path)
 

@@ -8,13 +8,14 @@ import functools
 import itertools
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import parallel_sch as sch
-from benchmarks import cases
+from benchmarks.cases import Overrides
 from benchmarks.norms import relative_distance
 from benchmarks.speed import peers
 from benchmarks.speed.peers import Run
@@ -24,7 +25,6 @@ _MEMBERS = 32
 _FIRST_TURNS = 3
 _LIKELIEST = 3  # ways of each side
 _TURNS = 21
-_WHOLE_TURNS = 5
 _ERRORS = 1e-3, 1e-4, 1e-5, 1e-6
 _OURS = "fourier"
 _SIDES = [_OURS], ["Diffrax Bosh3", "Diffrax Tsit5"], ["exponax ETDRK3", "exponax ETDRK4"]
@@ -41,34 +41,42 @@ _FILTER = {
 }
 # The same for every side. Each has only small factors, so that it suits any transform.
 _POINTS = 48, 54, 64, 72, 80, 96, 108, 120, 128, 144, 160, 180, 192, 216, 240, 256, 288, 320, 384
-# With the parts into which a step may be cut.
-_CASES = {
-    "Smooth wave with viscosity": (_SMOOTH, (2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20)),
-    "The filter's Matérn case": (_FILTER, (1, 2, 3, 4)),
-}
+# The parts into which a step may be cut.
+_MANY = 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20
+_FEW = 1, 2, 3, 4
+_VISCOUS = {"equation.viscosity": 0.01}
+_FORCED = _VISCOUS | {"equation.forcing": peers.FORCING}
+_ONE_MODE = {"noise.basis": "sin(2*pi*x/L)"}
 _GRID_RANGE = 1.5  # A grid finer by more than this saves too few steps to be the cheapest.
 _EXACT_POINTS = 1024
-
-_WHOLE_RUN = {
-    "initial.u": "0.5 * sech(wrap(x - L/4))",
-    "noise.basis": "sin(2*pi*x/L)",
-    "noise.strengths": 0.2,
-    "noise.realisations": 128,
-    "domain.cells": 256,
-    "time": {"end": 4, "step": 0.01},
-    "solver.engine": "fourier",
-}
+_HEADING = (
+    "| Case | Error | Ours, ms | Diffrax over ours | exponax over ours |\n|---|--:|--:|--:|--:|"
+)
 
 
 def rival(folder: Path) -> None:
-    print("| Case | Error | Ours, ms | Diffrax over ours | exponax over ours |")
-    print("|---|--:|--:|--:|--:|")
-    for name, (tables, parts) in _CASES.items():
-        study = sch.build_study(**tables, equation={"viscosity": 0.01})  # type: ignore[arg-type]
-        with peers.started(folder) as peer:
-            for error, ours, *others in _costs(peer, study, parts):
-                ratios = " | ".join(f"{other / ours:.1f}" for other in others)
-                print(f"| {name} | {error:g} | {1e3 * ours:.2g} | {ratios} |", flush=True)
+    """Time waves with viscosity."""
+    print(_HEADING)
+    _compare(folder, "A smooth wave", _study(_SMOOTH, _VISCOUS), _MANY)
+    _compare(folder, "The filter's wave", _study(_FILTER, _VISCOUS), _FEW)
+
+
+def forced(folder: Path) -> None:
+    """Time waves that have a nonlinear forcing too."""
+    print(_HEADING)
+    _compare(folder, "A smooth wave", _study(_SMOOTH, _FORCED | _ONE_MODE), _MANY)
+    _compare(folder, "The filter's wave", _study(_FILTER, _FORCED), _FEW)
+
+
+def _study(tables: Mapping[str, Any], changes: Overrides) -> sch.Study:
+    return sch.load_study(sch.build_study(**tables), changes)
+
+
+def _compare(folder: Path, name: str, study: sch.Study, parts: Sequence[int]) -> None:
+    with peers.started(folder) as peer:
+        for error, ours, *others in _costs(peer, study, parts):
+            ratios = " | ".join(f"{other / ours:.1f}" for other in others)
+            print(f"| {name} | {error:g} | {1e3 * ours:.2g} | {ratios} |", flush=True)
 
 
 def _costs(peer: peers.Peer, study: sch.Study, parts: Sequence[int]) -> Iterator[list[float]]:
@@ -120,17 +128,6 @@ def _costs(peer: peers.Peer, study: sch.Study, parts: Sequence[int]) -> Iterator
         seconds = dict(zip(methods, peers.in_turns(methods, _TURNS), strict=True))
         least = (min(map(seconds.__getitem__, side), default=np.inf) for side in likeliest)
         yield [error, *(seconds[draw] + own for own in least)]
-
-
-def whole(folder: Path) -> None:
-    """Time a run with the default diagnostics, in turns with the last release."""
-    print("| Members | Nanoseconds for a cell-step | The last release over ours, in each turn |")
-    print("|--:|--:|---|")
-    for members in 128, 1:
-        arguments = "run_cost", str(folder), "steep", _WHOLE_RUN | {"noise.realisations": members}
-        turns = [cases.in_both(folder, *arguments) for _ in range(_WHOLE_TURNS)]
-        ratios = ", ".join(f"{old / new:.1f}" for new, old in turns)
-        print(f"| {members} | {np.median(turns, axis=0)[0]:.0f} | {ratios} |", flush=True)
 
 
 def _ours(study: sch.Study, points: int, dw: np.ndarray) -> peers.Method:
