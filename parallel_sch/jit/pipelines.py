@@ -1,7 +1,8 @@
 """Numba's way of compiling, less the work that a kernel of many small functions does not need.
 
-By itself Numba makes machine code of every function, and again in each of its callers. It compiles
-a function anew for each constant that is passed to it, and compiles branches that are never taken.
+By itself Numba optimises every function three times and makes machine code of it, and does so again
+in each of its callers. It compiles a function anew for each constant that is passed to it, and
+compiles branches that are never taken.
 """
 
 import gc
@@ -47,8 +48,19 @@ def _type_of_field(state: Any, value: Any) -> Any:
     return dict(zip(kind.fields, kind, strict=True)).get(value.attr)
 
 
-class _ForPython(codegen.JITCodeLibrary):
-    """LLVM code whose wrapper, which only unpacks Python's arguments, is not worth optimising."""
+class _Unoptimised(codegen.JITCodeLibrary):
+    """LLVM code that is left as it is while it is gathered."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+class _ForPython(_Unoptimised):
+    """LLVM code that is optimised once, all but the wrapper that unpacks Python's arguments."""
+
+    def _optimize_final_module(self) -> None:
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
 
     def add_ir_module(self, module: Any) -> None:
         if module.name == "wrapper":
@@ -59,7 +71,7 @@ class _ForPython(codegen.JITCodeLibrary):
         super().add_ir_module(module)
 
 
-class _ForLinking(codegen.JITCodeLibrary):
+class _ForLinking(_Unoptimised):
     """LLVM code that is not made into machine code until it has been linked into its caller's."""
 
     def _optimize_final_module(self) -> None:
