@@ -95,7 +95,7 @@ def _trace(formula: Formula, names: Iterable[str]) -> _Trace:
 
 def _compile(trace: _Trace, strides: Sequence[int], width: int) -> _Code:
     """Make the loop for arrays whose registers are so many `strides` apart."""
-    writer = _Writer(strides, width)
+    writer = _LoopWriter(strides, width)
     engine = _machine_code(str(writer.write(trace)))
     return _Code(engine.get_function_address("loop"), np.array(writer.constants))
 
@@ -109,7 +109,7 @@ def _machine_code(text: str) -> Any:
     return engine
 
 
-class _Writer:
+class _LoopWriter:
     """Writes a loop in LLVM's language. Nothing is worked out twice, nor inside it needlessly."""
 
     def __init__(self, strides: Sequence[int], width: int) -> None:

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import helpers
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ from scipy import stats
 import parallel_sch as sch
 from parallel_sch.analysis.events import EventTimes, summarise_event, wilson
 from parallel_sch.analysis.rates import fit_convergence
-from parallel_sch.results import reader
+from parallel_sch.results import opening, reader
 from parallel_sch.trust.signs.elements import noise_courant
 
 
@@ -68,3 +70,18 @@ def test_means_and_spreads_are_numpys_but_read_in_blocks(fragile, monkeypatch):
         mean, spread = sch.mean_and_spread(fragile, name)
         np.testing.assert_allclose(mean, np.nanmean(fragile[name], axis=1), atol=1e-14)
         np.testing.assert_allclose(spread, np.nanstd(fragile[name], axis=1, ddof=1), atol=1e-14)
+
+
+def test_a_summary_opens_its_file_once_for_any_number_of_strengths(tmp_path, monkeypatch):
+    study = helpers.study({"noise.strengths": np.linspace(0, 0.1, 7).tolist()})
+    results = sch.run(study, tmp_path / "r.h5")
+    opened = mock.Mock(wraps=opening.opened)
+    monkeypatch.setattr(opening, "opened", opened)
+    brief = sch.summarise(results, spectra=False).to_dict()
+    assert opened.call_count == 1
+
+    whole = sch.summarise(results).to_dict()
+    for row in whole["strengths"]:
+        assert row["spectrum"]["members"]
+        row["spectrum"] = None
+    assert brief == whole

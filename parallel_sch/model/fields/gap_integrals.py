@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from parallel_sch.jit import compiled, evaluate
+from parallel_sch.jit.elementary import polynomial
 from parallel_sch.model.fields.base import Integrands
 from parallel_sch.model.projection import gauss_means
 
@@ -98,8 +99,6 @@ def _over_a_piece(
     **numbers: Any,
 ) -> list[Any]:
     """Integrate over one of a gap's equal `pieces`, whose middle is so many of them into it."""
-    from parallel_sch.jit.elementary import polynomial
-
     # r keeps the digits of a narrow gap, and q those of a wide one.
     sinh = r * r
     narrow = 2 * np.log1p(sinh + sinh * sinh / (1 + np.sqrt(1 + sinh * sinh)))
