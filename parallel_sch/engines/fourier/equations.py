@@ -6,9 +6,14 @@ With H = 1 − α²∂ₓₓ, the forcing f, and the velocity v = Σ Ξ ΔW / Δ
 
     local = (u + v) u_x,    flux = u² + α²u_x²/2 − B,    source = A − f.
 
-The weak forms of the added terms give A − ∂ₓB, and setting.py moves A into local and flux where it
-can. Products are formed on half as many points again as the series needs, by Orszag's rule, so
-quadratic terms have no aliasing.
+The weak forms of the added terms give A − ∂ₓB. One transform takes only two sums back from the
+grid, so the three are made into two. Where it can, setting.py moves A into local and flux.
+Otherwise local joins the source, which needs u_xx on the grid:
+
+    N(u) = −H⁻¹ (∂ₓ (flux − α²∂ₓ local) + source + local).
+
+Products are formed on half as many points again as the series needs, by Orszag's rule, so quadratic
+terms have no aliasing.
 """
 
 import numpy as np
@@ -19,14 +24,11 @@ from parallel_sch.engines.fourier.fft import (
     entry,
     field,
     finish_to_series,
-    harmonics,
     pair,
     read_block,
-    set_entry,
     set_register,
     sum_on_grid,
     to_grid,
-    to_series,
     write_block,
 )
 from parallel_sch.engines.fourier.workspace import (
@@ -127,9 +129,12 @@ def _with_point(
 ) -> tuple[Vector, Vector]:
     speed, slope = sizes
     u, u_x = wave
-    if setting.local.by_u_x != NO_TERM:
-        u = u + field(work.plan, work.noise, setting.local.by_u_x, place)
-    return larger(magnitude(u), speed), larger(magnitude(u_x), slope)
+    return larger(magnitude(_with_v(setting, work, place, u)), speed), larger(magnitude(u_x), slope)
+
+
+@inner
+def _with_v(setting: FourierSetting, work: FourierWork, place: int, u: Vector) -> Vector:
+    return u if setting.v == NO_TERM else u + field(work.plan, work.noise, setting.v, place)
 
 
 @inner
@@ -161,6 +166,11 @@ def _products(setting: FourierSetting, work: FourierWork, place: int, wave: Comp
     slope = u_x * (setting.alpha * setting.alpha)
     local = u * u_x
     flux = fma(slope, u_x * 0.5, u * u)
+    if setting.has_source:
+        u_xx = field(work.plan, work.bends, 0, place)
+        local_x = fma(_with_v(setting, work, place, u), u_xx, u_x * u_x)  # but for v_x u_x
+        flux = fma(local_x, -setting.alpha * setting.alpha, flux)
+        local = local + field(work.plan, work.source, 0, place)
     if len(setting.noise_pairings):
         local = _with_noise(local, setting.local, work, place, u, u_x)
         flux = _with_noise(flux, setting.flux, work, place, u, slope)
@@ -168,12 +178,10 @@ def _products(setting: FourierSetting, work: FourierWork, place: int, wave: Comp
 
 
 @inner
-def find_forcing(setting: FourierSetting, work: FourierWork, series: np.ndarray) -> None:
-    """Begin the source with −f. The wave must be on the grid already."""
-    if len(setting.bend_pairing):
-        pair(work.plan, series, setting.bend_pairing, work.bends)
-        to_grid(work.plan, work.bends)
-    run_loop(work.find_source)
+def find_bends(setting: FourierSetting, work: FourierWork, series: np.ndarray) -> None:
+    """Put u_xx on the grid, and u_xxx if the forcing has it."""
+    pair(work.plan, series, setting.bend_pairing, work.bends)
+    to_grid(work.plan, work.bends)
 
 
 @inner
@@ -195,20 +203,6 @@ def measure_forcing(setting: FourierSetting, work: FourierWork) -> None:
 
 
 @inner
-def transform_source(setting: FourierSetting, work: FourierWork) -> None:
-    """Add the noise's terms to the source, from the wave on the grid, and transform it."""
-    zero = filled(load(work.wave, 0), 0.0)
-    terms = setting.source
-    if max(terms.by_one, terms.by_u, terms.by_u_x) != NO_TERM:
-        for place in range(work.plan.points):
-            u, u_x = entry(work.plan, work.wave, place)
-            source = field(work.plan, work.source, 0, place) if len(work.find_source) else zero
-            source = _with_noise(source, setting.source, work, place, u, u_x)
-            set_entry(work.plan, work.source, place, (source, zero))
-    to_series(work.plan, work.source)
-
-
-@inner
 def _with_noise(
     total: Vector, terms: Terms, work: FourierWork, place: int, u: Vector, slope: Vector
 ) -> Vector:
@@ -222,11 +216,7 @@ def _with_noise(
 
 
 @inner
-def nonlinear(
-    setting: FourierSetting, work: FourierWork, n: int, at_n: Complex, at_minus_n: Complex
-) -> Complex:
+def nonlinear(setting: FourierSetting, n: int, at_n: Complex, at_minus_n: Complex) -> Complex:
     """Coefficient n of N(u), from two harmonics of the transformed products."""
-    N = plus_scaled(scaled(at_n, setting.gains[n, 0]), conjugate(at_minus_n), setting.gains[n, 1])
-    if setting.has_source:
-        N = plus_scaled(N, harmonics(work.plan, work.source, n)[0], setting.gains[n, 2])
-    return N
+    own = scaled(at_n, setting.gains[n, 0])
+    return plus_scaled(own, conjugate(at_minus_n), setting.gains[n, 1])

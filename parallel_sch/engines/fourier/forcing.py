@@ -11,6 +11,7 @@ import numpy as np
 
 from parallel_sch.engines.fourier.fft import places_of, registers_of, spread
 from parallel_sch.engines.fourier.workspace import SIZE, TIME, FourierSetting, FourierWork
+from parallel_sch.jit.elementary import fma
 from parallel_sch.jit.formulas import bind
 from parallel_sch.model.projection import nodes
 from parallel_sch.study import Study
@@ -29,7 +30,7 @@ class Forcing:
         self._x = nodes(points, study.domain.length)[np.argsort(places_of(points))]
         self._parameters = forcing_parameters(study)
         self._unit = setting.unit
-        self._alpha = study.domain.alpha
+        self._alpha = setting.alpha
         self._kept: list[np.ndarray] = []
 
         # The most that u_t can gain from a unit of each field in the forcing.
@@ -56,12 +57,12 @@ class Forcing:
             variables[name] = spread(plan, work.wave, part(x=self._x))
         self._kept += variables.values()
         return work._replace(
-            find_source=bind(self._source, variables, registers_of(plan, work.source, 2)),
+            find_source=bind(self._source, variables, registers_of(plan, work.source, 2)[:1]),
             find_rates=bind(self._rates, variables, registers_of(plan, work.rates, 2)),
         )
 
     def _source(self, /, **variables: Any) -> list[Any]:
-        return [self._formula(**self._in_the_study(variables)) * -self._unit, 0]
+        return [self._formula(**self._in_the_study(variables)) * -self._unit]
 
     def _rates(self, /, **variables: Any) -> list[Any]:
         """Bound the rates at which the forcing grows waves, and turns them as dispersion does."""
@@ -81,6 +82,6 @@ class Forcing:
         return [growth, turning]
 
     def _in_the_study(self, variables: dict[str, Any]) -> dict[str, Any]:
-        fields = {name: variables[name] * self._unit**-order for name, order in _ORDERS.items()}
-        fields["m"] = fields["u"] - self._alpha**2 * fields["u_xx"]
+        fields = {name: variables[name] * self._unit**-n for name, n in _ORDERS.items() if n}
+        fields["m"] = fma(variables["u_xx"], -(self._alpha**2), variables["u"])
         return variables | fields | {"t": variables["t"] * self._unit}

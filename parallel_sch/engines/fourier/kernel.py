@@ -31,6 +31,7 @@ from parallel_sch.engines.fourier.workspace import (
     FourierWork,
 )
 from parallel_sch.jit import inner
+from parallel_sch.jit.calls import run_loop
 from parallel_sch.jit.complex_lanes import Complex, set_coefficient
 from parallel_sch.jit.lanes import (
     any_lane,
@@ -118,13 +119,13 @@ def _take_stage(
     begin_to_grid(work.plan, work.wave)
     if setting.has_source:
         innermost_pass(work.plan, work.wave)
+        equations.find_bends(setting, work, work.stage if stage else work.u)
         if len(work.find_source):
             into_step = load(work.each, SUBSTEP) * (taken + etdrk4.STAGE_TIMES[stage])
             set_register(work.plan, work.numbers, TIME, into_step + step * setting.dt)
-            equations.find_forcing(setting, work, work.stage if stage else work.u)
+            run_loop(work.find_source)
             if begins_step:
                 equations.measure_forcing(setting, work)
-        equations.transform_source(setting, work)
 
     sizes = equations.transform_products(setting, work, begins_step)
     if begins_step:
@@ -146,13 +147,13 @@ def _use_products(setting: FourierSetting, work: FourierWork, taken: int, stage:
     def next_harmonics(n: int, at_n: Complex, at_minus_n: Complex) -> tuple[Complex, Complex]:
         found = (zero, zero), (zero, zero)
         if n < len(setting.k):
-            N = equations.nonlinear(setting, work, n, at_n, at_minus_n)
+            N = equations.nonlinear(setting, n, at_n, at_minus_n)
             if stage == etdrk4.LAST_STAGE:
                 etdrk4.add_last_term(work, n, N, is_moving)
             else:
                 following = etdrk4.add_term(work, stage, n, N)
                 found = harmonics_of(setting.wave_pairing, n, following)
-                if len(setting.bend_pairing):
+                if setting.has_source:
                     set_coefficient(work.stage, n, following)
         return found
 

@@ -27,6 +27,7 @@ _FINEST_FOLDED = 20  # αk of a mode. `_without_source` multiplies its round-off
 Role = tuple[str, str]  # the sum that a term of the noise adds to, and a field of its Terms
 Multipliers = dict[Role, np.ndarray]
 _GROWTH = "growth"  # in place of a sum, for the rate at which one kind stretches or scales a wave
+_VELOCITY = "v", ""  # the role of the velocity of transport noise by itself
 
 
 def make_setting(study: Study, waves: int, points: int) -> FourierSetting:
@@ -46,8 +47,12 @@ def make_setting(study: Study, waves: int, points: int) -> FourierSetting:
                 multipliers[role][number] = multiplier
             growth = ik[:noise_waves] if kind.advects else kind.rate_of_growth(alpha, dt)
             multipliers[_GROWTH, str(number)][number] = growth
-    if multipliers and not study.forcing and alpha * k[noise_waves - 1] <= _FINEST_FOLDED:
-        multipliers = _without_source(multipliers, ik[:noise_waves], alpha)
+    is_fine = alpha * k[noise_waves - 1] > _FINEST_FOLDED
+    has_source = bool(study.forcing) or (bool(multipliers) and is_fine)
+    if multipliers:
+        multipliers[_VELOCITY] = multipliers["local", "by_u_x"]
+        fold = _with_local_in_source if has_source else _without_source
+        multipliers = fold(multipliers, ik[:noise_waves], alpha)
     fields, numbers = _distinct(multipliers)
 
     def terms(total: str) -> Terms:
@@ -64,35 +69,35 @@ def make_setting(study: Study, waves: int, points: int) -> FourierSetting:
         inverse_H=inverse_H,
         wave_pairing=jet_pairing(k),
         bend_pairing=_bend_pairing(study, k),
-        gains=_gains(k, inverse_H, points),
+        gains=_gains(k, inverse_H, points, has_source),
         modes=modes,
         kinds=max(len(kinds), 1),
         noise_waves=noise_waves,
         translates=translates,
         noise_pairings=as_lanes(np.reshape(pairings, (-1, 4))),
+        v=numbers.get(_VELOCITY, NO_TERM),
         local=terms("local"),
         flux=terms("flux"),
-        source=terms("source"),
         growth_terms=np.array([n for (total, _), n in numbers.items() if total == _GROWTH], int),
-        has_source=bool(study.forcing) or terms("source") != Terms(),
+        has_source=has_source,
     )
 
 
 def _bend_pairing(study: Study, k: np.ndarray) -> np.ndarray:
-    names = study.forcing.names if study.forcing else set()
-    needed = k if names & {"u_xx", "u_xxx", "m"} else k[:0]
     # The round-off of a u_xxx that is not needed would fall on u_xx.
-    factors = jet_pairing(needed if "u_xxx" in names else 0 * needed)["lanes"]
-    return as_lanes(factors * -(needed[:, None] ** 2))
+    has_u_xxx = study.forcing and "u_xxx" in study.forcing.names
+    factors = jet_pairing(k if has_u_xxx else 0 * k)["lanes"]
+    return as_lanes(factors * -(k[:, None] ** 2))
 
 
-def _gains(k: np.ndarray, inverse_H: np.ndarray, points: int) -> np.ndarray:
-    """The factors by which `equations.nonlinear` multiplies P(k), P*(−k) and the source.
+def _gains(k: np.ndarray, inverse_H: np.ndarray, points: int, has_source: bool) -> np.ndarray:
+    """The factors by which `equations.nonlinear` multiplies P(k) and P*(−k).
 
     If P is the transform of the pair, local = (P(k) + P*(−k))/2 and i flux = (P(k) − P*(−k))/2.
     """
+    of_local = inverse_H if has_source else 1
     of_flux = k * inverse_H
-    return np.column_stack([(1 + of_flux) / 2, (1 - of_flux) / 2, inverse_H]) / -points
+    return np.column_stack([of_local + of_flux, of_local - of_flux]) / (-2 * points)
 
 
 def _mode_series(
@@ -140,7 +145,7 @@ def _multipliers(kind: NoiseKind, ik: np.ndarray, alpha: float) -> Multipliers:
 
 
 def _without_source(terms: Multipliers, ik: np.ndarray, alpha: float) -> Multipliers:
-    """Fold the noise's source into local and flux, which saves one of three transforms.
+    """Fold the noise's source into local and flux, which spares the transform of u_xx.
 
     With d = a − b_x, a source a u + b u_x is d u + ∂ₓ(b u), and d u = H(d u) + α²∂ₓ(d_x u + d u_x).
     """
@@ -151,6 +156,15 @@ def _without_source(terms: Multipliers, ik: np.ndarray, alpha: float) -> Multipl
     terms["local", "by_u"] = d
     terms["flux", "by_u"] = terms["flux", "by_u"] + b + alpha**2 * ik * d
     terms["flux", "by_u_x"] = terms["flux", "by_u_x"] + d
+    return terms
+
+
+def _with_local_in_source(terms: Multipliers, ik: np.ndarray, alpha: float) -> Multipliers:
+    """Make one sum of local and the source. The kernel adds the rest of −α²∂ₓ local to flux."""
+    terms = dict(terms)
+    for factor in Terms._fields:
+        terms["local", factor] = terms.get(("local", factor), 0) + terms.pop(("source", factor))
+    terms["flux", "by_u_x"] = terms["flux", "by_u_x"] - ik * terms[_VELOCITY]
     return terms
 
 

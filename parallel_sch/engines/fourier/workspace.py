@@ -40,16 +40,16 @@ class FourierSetting(NamedTuple):
     k: np.ndarray  # the wavenumbers
     inverse_H: np.ndarray
     wave_pairing: np.ndarray  # for u and u_x
-    bend_pairing: np.ndarray  # for u_xx and u_xxx. It is empty unless the forcing needs them.
+    bend_pairing: np.ndarray  # for u_xx and u_xxx
     gains: np.ndarray  # from the transformed products to N(u)
     modes: ModeSeries
     kinds: int  # of term. Each has its own series in v, one after the other.
     noise_waves: int  # up to the last that a mode has
     translates: bool  # whether the noise only moves the whole wave
     noise_pairings: np.ndarray  # for each two fields of the noise, one after the other
-    local: Terms
+    v: int  # the field that is the velocity of transport noise, or NO_TERM
+    local: Terms  # with any source
     flux: Terms  # Its `by_u_x` multiplies α²u_x.
-    source: Terms
     growth_terms: np.ndarray  # likewise, for the rate at which each kind stretches or scales a wave
     has_source: bool
 
@@ -65,7 +65,7 @@ class FourierWork(NamedTuple):
 
     # Series.
     u: np.ndarray
-    stage: np.ndarray  # where N is next evaluated, for a forcing to see
+    stage: np.ndarray  # where N is next evaluated, for a source to see
     total: np.ndarray  # the new u, so far
     rest_of_c: np.ndarray  # E a − Q N(u)
     v: np.ndarray
@@ -73,7 +73,7 @@ class FourierWork(NamedTuple):
 
     # Signals.
     wave: np.ndarray  # u + i u_x, and then local + i flux, and then the transform of that
-    source: np.ndarray
+    source: np.ndarray  # −f, as its first field
     noise: np.ndarray  # one after the other
     bends: np.ndarray  # u_xx + i u_xxx
     rates: np.ndarray  # at which the forcing grows waves, + i that at which it turns them
