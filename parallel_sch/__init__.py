@@ -7,8 +7,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from parallel_sch.analysis.figures import figures
     from parallel_sch.analysis.moments import mean_and_spread
+    from parallel_sch.analysis.plots.canvas import Figures
     from parallel_sch.analysis.summary import Summary, summarise
     from parallel_sch.diagnostics.spectrum import peakon_heights
     from parallel_sch.ensemble.runner import run
@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from parallel_sch.estimation.planning.answer import Estimate
     from parallel_sch.estimation.storage.file import open_estimate
     from parallel_sch.experiments.check import Check, check
+    from parallel_sch.experiments.sweep import sweep
+    from parallel_sch.presentation.drawing import figures, movie
+    from parallel_sch.presentation.reporting import report
+    from parallel_sch.presentation.runs import plan
     from parallel_sch.results import Results, open_results
     from parallel_sch.results.merge import merge
     from parallel_sch.results.studies import build_study, load_study
@@ -29,6 +33,7 @@ __all__ = [
     "AccuracyWarning",
     "Check",
     "Estimate",
+    "Figures",
     "InputError",
     "InputWarning",
     "NoiseWindow",
@@ -45,17 +50,21 @@ __all__ = [
     "load_study",
     "mean_and_spread",
     "merge",
+    "movie",
     "open_estimate",
     "open_results",
     "peakon_heights",
+    "plan",
+    "report",
     "run",
     "solve",
     "summarise",
+    "sweep",
 ]
 
 # Each name is imported on first use, so that Numba, MPI and Matplotlib load only when needed.
 _MODULES = {
-    "analysis.figures": ["figures"],
+    "analysis.plots.canvas": ["Figures"],
     "analysis.moments": ["mean_and_spread"],
     "analysis.summary": ["Summary", "summarise"],
     "ensemble.runner": ["run"],
@@ -68,6 +77,10 @@ _MODULES = {
     "estimation.storage.file": ["open_estimate"],
     "estimation.driver": ["estimate"],
     "experiments.check": ["Check", "check"],
+    "experiments.sweep": ["sweep"],
+    "presentation.drawing": ["figures", "movie"],
+    "presentation.reporting": ["report"],
+    "presentation.runs": ["plan"],
     "results": ["Results", "merge", "open_results"],
     "results.studies": ["build_study", "load_study"],
     "study": ["Study"],

@@ -12,6 +12,12 @@ class InputError(ValueError):
     """Raised for bad input or an unfit installation. The message names the cause."""
 
 
+class NotFoundError(InputError, KeyError, IndexError):
+    """Raised for a name or an index that a result does not have."""
+
+    __str__ = InputError.__str__  # That of KeyError would quote the message.
+
+
 class StoppedEarly(RuntimeError):
     """Raised once the work is saved, after a signal or a time limit. The same call will go on."""
 

@@ -12,8 +12,8 @@ import xarray as xr
 from helpers import cli
 
 import parallel_sch as sch
-from parallel_sch.cli import reports
 from parallel_sch.experiments.sweep import swept_studies
+from parallel_sch.presentation import ensembles as reports
 
 X = np.arange(40.0)
 U = np.cos(np.pi * X / 20)

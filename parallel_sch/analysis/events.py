@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from parallel_sch.notebook import Documented
 from parallel_sch.results import Results, Status
+from parallel_sch.results.members import event_labels
 
 _Z = NormalDist().inv_cdf(0.975)
 
@@ -64,8 +66,10 @@ class EventTimes:
 
 
 @dataclass(frozen=True)
-class EventSummary:
+class EventSummary(Documented):
     """The statistics of one event at one strength."""
+
+    _supported = "probability interval quartiles members seen unknown broke_first"
 
     members: int
     """The number of members that are done or have failed."""
@@ -89,12 +93,6 @@ class EventSummary:
     median_time_gap: float
     largest_time_gap: float
     """The most that the event's time differs between the two finest resolutions."""
-
-
-def event_labels(results: Results) -> dict[str, str]:
-    """What has happened at each event that the file has the times of."""
-    variables = sorted(results.variables.items())
-    return {name.removesuffix("_time"): v.event for name, v in variables if v.event}
 
 
 def stopped(results: Results) -> np.ndarray:

@@ -6,20 +6,25 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from parallel_sch.analysis.events import event_labels, stopped
-from parallel_sch.analysis.plots import averages, ensembles, fields, parameters, series
+from parallel_sch.analysis.events import stopped
+from parallel_sch.analysis.plots import averages, ensembles, fields, parameters, series, style
+from parallel_sch.analysis.plots.canvas import Figures
 from parallel_sch.analysis.plots.style import add_note
+from parallel_sch.analysis.trajectory import Trajectory
 from parallel_sch.diagnostics.indicators import INDICATORS, has_indicators
 from parallel_sch.errors import InputError
 from parallel_sch.results import Results, Status
 from parallel_sch.results.accuracy import covering
-from parallel_sch.results.studies import ResultsLike, as_results
+from parallel_sch.results.members import event_labels
 from parallel_sch.study import Member
-from parallel_sch.trust import AccuracyIssue, listed
+from parallel_sch.trust import AccuracyIssue
+from parallel_sch.wording import listed
 
-COMPARED = "events", "mean", "energy", "peakon_misfit", "probes", "integrals", "peak_height"
-"""The figures that several files can share."""
+NOTHING_YET = "there is nothing to draw until a member is finished"
 
+_COMPARED = "events", "mean", "energy", "peakon_misfit", "probes", "integrals", "peak_height"
+_STOPS = 'Particles stop when the wave breaks. To go on, set solver.breaking to "conserve".'
+_ENDS = "Every wave had ended by then. The report says why."
 
 _NEEDS = {  # The variables without which a figure cannot be drawn.
     "energy": ["energy"],
@@ -32,57 +37,78 @@ _NEEDS = {  # The variables without which a figure cannot be drawn.
     "histograms": list(INDICATORS),
     "trajectories": ["peak_height", "peak_position"],
 }
+_OF_A_MEMBER: dict[str, Callable[[Trajectory], Figure]] = {
+    "min_slope": lambda member: series.min_slope({"": member}),
+    "trajectories": series.trajectories,
+    "nu": series.nu,
+    "profiles": fields.profiles,
+    "space_time": fields.space_time,
+}
+_NU_IS_INFINITE = "the crests of initial.peakons are infinitely sharp"
 
 
-def figures(
-    results: ResultsLike, *, strength: float | None = None, realisation: int | None = None
-) -> dict[str, Figure]:
-    """Draw every figure that the results have the data for, and return them by name.
+def of_files(
+    files: Mapping[str, Results], strength: float | None, realisation: int | None
+) -> Figures:
+    """Draw one file, or else the figures that several share, with a curve for each."""
+    members = [choose_member(results, strength, realisation) for results in files.values()]
+    if not any(members):
+        return Figures()
+    lacking = skipped(*files.values())
+    drawn = Figures(_of_any_files(files, lacking))
+    results = next(iter(files.values()))
+    if len(files) == 1:
+        drawn |= _of_one_file(results, lacking)
 
-    There are none until a member is finished. Figures of one member show the given strength and
-    realisation. By default they show the first member that is done, with noise if there is any.
-    """
-    results = as_results(results)
-    member = choose_member(results, strength, realisation)
-    lacking = skipped(results)
-    if member is None:
-        return {}
-    of_ensemble = _of_any_files({"": results})
-    if "histograms" not in lacking:
-        of_ensemble["histograms"] = ensembles.histograms(results)
-    if "spectrum" not in lacking:
-        of_ensemble["spectrum"] = averages.spectrum(results)
-    if results.study.scope.random:
-        of_ensemble["parameters"] = parameters.outcomes(results)
-    issues = results.doubts
-    for name, figure in of_ensemble.items():
-        note_gaps(figure, results)
-        note_issues(figure, issues, _shown(name, results), results.study.noise.strengths)
-
-    drawers: dict[str, Callable[[Results, Member], Figure]] = {
-        "min_slope": lambda *case: series.min_slope({"": case}),
-        "trajectories": series.trajectories,
-        "nu": series.nu,
-        "profiles": fields.profiles,
-        "space_time": fields.space_time,
-    }
-    of_member = {n: draw(results, member) for n, draw in drawers.items() if n not in lacking}
-    for name, figure in of_member.items():
-        add_note(figure, describe(results, member))
-        own = [results.study.noise.strengths[member.strength]]
-        note_issues(figure, issues, _shown(name, results), own, paths=True)
-    return of_ensemble | of_member
-
-
-def compared_figures(files: Mapping[str, Results]) -> dict[str, Figure]:
-    """The figures of ensembles, with a curve for each of the labelled files."""
-    drawn = _of_any_files(files)
-    for label, results in files.items():
-        issues = results.doubts
-        strengths = results.study.noise.strengths
+    for label, own in files.items():
+        prefix = f"{label}: " if len(files) > 1 else ""
         for name, figure in drawn.items():
-            note_gaps(figure, results, f"{label}: ")
-            note_issues(figure, issues, _shown(name, results), strengths, prefix=f"{label}: ")
+            note_gaps(figure, own, prefix)
+            strengths = own.study.noise.strengths
+            note_issues(figure, own.doubts, _shown(name, own), strengths, prefix=prefix)
+    is_stopped = any(stopped(own).any() for own in files.values())
+    for figure in drawn.values():
+        style.explain_empty_panels(figure, _STOPS if is_stopped else _ENDS)
+
+    if len(files) == 1 and members[0]:
+        drawn |= _of_a_member(Trajectory.in_file(results, members[0]), {}, lacking)
+    drawn.skipped = {n: why for n, why in lacking.items() if len(files) == 1 or n in _COMPARED}
+    return drawn
+
+
+def of_trajectory(member: Trajectory) -> Figures:
+    """Draw a wave that is in no file."""
+    lacking = {"nu": _NU_IS_INFINITE} if "p" in member.series else {}
+    for figure, needs in _NEEDS.items():
+        if figure in _OF_A_MEMBER and not member.series.keys() >= set(needs):
+            lacking[figure] = f"add {', '.join(needs)} to diagnostics.keep"
+    contents = _contents([name for name in member.series if name.startswith("integral_")])
+    kept = {n: own for n, own in contents.items() if own and member.series.keys() >= set(own)}
+    drawn = Figures(_of_a_member(member, kept, lacking))
+    drawn.skipped = lacking
+    return drawn
+
+
+def _of_one_file(results: Results, lacking: Mapping[str, str]) -> dict[str, Figure]:
+    drawers = {"histograms": ensembles.histograms, "spectrum": averages.spectrum}
+    if results.study.scope.random:
+        drawers["parameters"] = parameters.outcomes
+    return {name: draw(results) for name, draw in drawers.items() if name not in lacking}
+
+
+def _of_a_member(
+    member: Trajectory, contents: Mapping[str, list[str]], lacking: Mapping[str, str]
+) -> dict[str, Figure]:
+    """Draw the figures that only one member has, and some `contents` that an ensemble has too."""
+    drawn = {name: draw(member) for name, draw in _OF_A_MEMBER.items() if name not in lacking}
+    drawn |= {name: series.of_one_member(member, names) for name, names in contents.items()}
+    for name, figure in drawn.items():
+        add_note(figure, member.label)
+        if member.has_stopped:
+            add_note(figure, f"It broke at t = {member.breaking_time:.4g}. {_STOPS}")
+        shown = contents.get(name) or _NEEDS.get(name, ["u"])
+        note_issues(figure, member.doubts, shown, [member.strength], paths=True)
+        style.explain_empty_panels(figure, "The wave had ended by then.")
     return drawn
 
 
@@ -93,9 +119,9 @@ def skipped(*files: Results) -> dict[str, str]:
         study = results.study
         stored = results.variables
         if not has_indicators(study):
-            reasons["histograms"] = "Π and ω need a mesh engine, and two or more domain.cells"
+            reasons["histograms"] = "use a mesh engine, with two or more domain.cells"
         if results.is_exact_in_space:
-            reasons["nu"] = "ν is infinite for initial.peakons"
+            reasons["nu"] = _NU_IS_INFINITE
         if not len(study.clock.snapshot_steps):
             reasons["profiles"] = reasons["space_time"] = (
                 "set time.snapshots or time.snapshot_every"
@@ -117,18 +143,12 @@ def skipped(*files: Results) -> dict[str, str]:
     return reasons
 
 
-def describe(results: Results, member: Member) -> str:
-    failed = " (failed)" if results.status[member] == Status.FAILED else ""
-    strength = results.study.noise.strengths[member.strength]
-    return f"ξ = {strength:g}, realisation {member.realisation}{failed}"
-
-
 def note_gaps(figure: Figure, results: Results, prefix: str = "") -> None:
     for status, text in (Status.PENDING, "Unfinished: {} to do"), (Status.FAILED, "{} failed"):
         if count := np.sum(results.status == status):
             add_note(figure, prefix + text.format(f"{count} of {results.status.size} members"))
     if stopped(results).any():
-        add_note(figure, f"{prefix}Members end when they break")
+        add_note(figure, prefix + _STOPS)
 
 
 def note_issues(
@@ -144,7 +164,7 @@ def note_issues(
         for issue in covering(issues, quantities, strength, paths):
             where.setdefault(issue.sign, []).append(strength)
     signs = (
-        sign if len(own) == len(strengths) else f"{sign} (ξ = {listed(own)})"
+        sign if len(own) == len(strengths) else f"{sign} (at strength {listed(own)})"
         for sign, own in where.items()
     )
     if where:
@@ -159,7 +179,6 @@ def _shown(figure: str, results: Results) -> list[str]:
         "histograms": list(INDICATORS),
         "probes": ["probe_u"],
         "integrals": _integrals(results),
-        "trajectories": ["peak_height", "peak_position"],
     }.get(figure, [figure if figure in results.variables else "u"])
 
 
@@ -195,17 +214,21 @@ def choose_member(
     )
 
 
-def _of_any_files(files: Mapping[str, Results]) -> dict[str, Figure]:
-    lacking = skipped(*files.values())
-    drawn = {} if "events" in lacking else {"events": ensembles.event_probabilities(files)}
-    if "mean" not in lacking:
-        drawn["mean"] = averages.final_mean(files)
-    contents = {
+def _contents(integrals: list[str]) -> dict[str, list[str]]:
+    """Name the series in each figure of them."""
+    return {
         "energy": ["energy"],
         "peakon_misfit": ["peakon_misfit"],
         "probes": ["probe_u"],
-        "integrals": _integrals(*files.values()),
+        "integrals": integrals,
     }
+
+
+def _of_any_files(files: Mapping[str, Results], lacking: Mapping[str, str]) -> dict[str, Figure]:
+    drawn = {} if "events" in lacking else {"events": ensembles.event_probabilities(files)}
+    if "mean" not in lacking:
+        drawn["mean"] = averages.final_mean(files)
+    contents = _contents(_integrals(*files.values()))
     if len(files) > 1 or "trajectories" in lacking:
         contents["peak_height"] = ["peak_height"]
     peak_counts = {results.study.diagnostics.peaks for results in files.values()}

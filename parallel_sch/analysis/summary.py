@@ -2,9 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +10,6 @@ import numpy as np
 from parallel_sch.analysis import waves
 from parallel_sch.analysis.events import (
     EventSummary,
-    event_labels,
     event_times,
     stopped,
     summarise_event,
@@ -20,14 +17,16 @@ from parallel_sch.analysis.events import (
 from parallel_sch.analysis.moments import is_position, unwrapping
 from parallel_sch.diagnostics.indicators import INDICATORS, has_indicators
 from parallel_sch.model.outcome import REASONS, Outcome
+from parallel_sch.notebook import ByName, Documented, Reported
 from parallel_sch.results import Results, Status
 from parallel_sch.results.accuracy import unchecked
 from parallel_sch.results.format.records import without_nan
-from parallel_sch.results.format.variables import in_group
+from parallel_sch.results.members import column, event_labels, final_values
 from parallel_sch.results.studies import ResultsLike, as_results
 from parallel_sch.study.formulas.laws import BETWEEN
 from parallel_sch.trust import AccuracyIssue
 from parallel_sch.trust.signs.elements import TRUSTED_COURANT, noise_courant
+from parallel_sch.wording import counted
 
 SPECTRUM_MEMBERS = 16  # of each strength: a spectrum can cost more than a member did
 
@@ -67,8 +66,13 @@ class Spectrum:
 
 
 @dataclass(frozen=True)
-class StrengthSummary:
+class StrengthSummary(Documented):
     """The statistics of the members at one strength, at the finest resolution."""
+
+    _supported = (
+        "strength done failed pending events final reached_end spectrum Pi Pi_published omega "
+        "noise_courant Pi_trusted doubted"
+    )
 
     strength: float
     """The strength of the noise."""
@@ -98,6 +102,8 @@ class StrengthSummary:
     """The number of members in `final`. The others failed, or stopped when they broke."""
     doubted: tuple[str, ...] = ()
     """The quantities whose statistics are in doubt."""
+    is_one_wave: bool = False
+    """Whether one wave is all there is at this strength, so that it has no statistics."""
 
     def __repr__(self) -> str:
         counts = f"{self.done} done, {self.failed} failed, {self.pending} pending"
@@ -116,8 +122,12 @@ class Failure:
 
 
 @dataclass(frozen=True)
-class Summary:
+class Summary(Reported):
     """What `parallel-sch report` prints. Values that do not exist are NaN or None."""
+
+    _supported = (
+        "strengths failures warnings unchecked finished initial_heights stopped_members to_dict"
+    )
 
     engine: str
     end: float
@@ -158,7 +168,8 @@ class Summary:
         done = sum(row.done for row in self.strengths)
         return (
             f"<Summary of {done} members on {self.engine} to t = {self.end:g}, at "
-            f"{len(self.strengths)} strength(s), with {len(self.warnings)} warning(s)>"
+            f"{counted(len(self.strengths), 'strength')}, with "
+            f"{counted(len(self.warnings), 'warning')}>"
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -180,7 +191,7 @@ def _summary(results: Results, spectra: bool) -> Summary:
     study = results.study
     issues = results.doubts
     ended = stopped(results)
-    values = {name: _column(results, name) for name in INDICATORS}
+    values = {name: column(results, name) for name in INDICATORS}
     events = event_times(results)
     final = final_values(results)
     courants = [noise_courant(study, xi) for xi in study.noise.strengths]
@@ -195,10 +206,11 @@ def _summary(results: Results, spectra: bool) -> Summary:
             Pi=spread_of(values["Pi"][i]),
             Pi_published=spread_of(values["Pi_published"][i]),
             omega=spread_of(values["omega"][i]),
-            events={name: summarise_event(times[i]) for name, times in events.items()},
-            final={name: _spread(results, name, column[i]) for name, column in final.items()},
+            events=ByName({name: summarise_event(own[i]) for name, own in events.items()}),
+            final=ByName({name: _spread(results, name, own[i]) for name, own in final.items()}),
             spectrum=_spectrum(results, i) if spectra else None,
             reached_end=int(np.sum((results.status[i] == Status.DONE) & ~ended[i])),
+            is_one_wave=study.noise.realisations == 1 or i == study.deterministic_index,
             doubted=tuple(
                 sorted({q for d in issues if strength in d.biased for q in d.quantities})
             ),
@@ -240,14 +252,6 @@ def shows_indicators(results: Results) -> bool:
     return has_indicators(results.study) and not results.variables.keys().isdisjoint(INDICATORS)
 
 
-def _column(results: Results, name: str) -> np.ndarray:
-    """One number for each member, at the finest resolution. NaN if the file does not keep it."""
-    if name not in results.variables:
-        return np.broadcast_to(np.nan, results.status.shape)
-    finest = int(np.argmax(results.study.domain.cells))
-    return results[name][..., finest] if results.variables[name].is_by_cells else results[name]
-
-
 def _random_starts(results: Results) -> list[str]:
     study = results.study
 
@@ -274,53 +278,8 @@ def _random_starts(results: Results) -> list[str]:
 def noiseless_values(results: Results) -> dict[str, float] | None:
     if (deterministic := results.rows.deterministic_index) is None or not shows_indicators(results):
         return None
-    values = {name: float(_column(results, name)[deterministic, 0]) for name in INDICATORS}
+    values = {name: float(column(results, name)[deterministic, 0]) for name in INDICATORS}
     return None if math.isnan(values["Pi"]) else values
-
-
-def member_rows(results: Results) -> Iterator[dict[str, Any]]:
-    """A row for each strength and realisation, at the finest resolution."""
-    names = *INDICATORS, "formation_time", "breaking_time"
-    columns = {name: _column(results, name) for name in names}
-    # Scripts may rely on the places of the columns, so newer ones come last.
-    events = {f"{name}_time" for name in event_labels(results)} - columns.keys()
-    later = {name: _column(results, name) for name in sorted(events)} | final_values(results)
-    failures = _failures(results)
-    for index, status in np.ndenumerate(results.status):
-        row = {
-            "strength": results.study.noise.strengths[index[0]],
-            "realisation": index[1],
-            "status": Status(status).name.lower(),
-        }
-        row |= {name: float(column[index]) for name, column in columns.items()}
-        for name in "time", "cells", "reason":
-            row[f"failure_{name}"] = getattr(failures.get(index), name, None)
-        yield without_nan(row | {name: float(column[index]) for name, column in later.items()})
-
-
-def final_values(results: Results) -> dict[str, np.ndarray]:
-    """Whatever else the file has that gives one number for each member."""
-    finest = int(np.argmax(results.study.domain.cells))
-    columns = dict[str, np.ndarray]()
-    places = {("cells", "time"): (finest, -1), ("cells",): (finest,), (): ()}
-    for name in in_group(results.variables, ""):
-        variable = results.variables[name]
-        if variable.event or name in INDICATORS or name.startswith(("failure_", "breaking_")):
-            continue
-        indices = {name: places[variable.dimensions]} if variable.dimensions in places else {}
-        if variable.dimensions == ("cells", "time", "probe"):
-            probes = enumerate(variable.axes[-1].values)
-            indices = {f"{name}({x:.10g})": (finest, -1, n) for n, x in probes}
-        if variable.dimensions == ("cells", "time", "peak"):
-            indices = {f"{name}({n})": (finest, -1, n) for n in range(variable.shape[-1])}
-        if indices:
-            table = results.reduced([name], partial(_pick, list(indices.values())), len(indices))
-            columns |= dict(zip(indices, np.moveaxis(table, -1, 0), strict=True))
-    return columns
-
-
-def _pick(indices: list[tuple[int, ...]], block: np.ndarray) -> np.ndarray:
-    return np.column_stack([np.moveaxis(block, 0, -1)[index] for index in indices])
 
 
 def _failures(results: Results) -> dict[tuple[int, ...], Failure]:

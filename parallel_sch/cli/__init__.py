@@ -1,7 +1,7 @@
 """The command line: argument parsing, printing and exit codes.
 
 Begin with `main` here. The commands are in `computing`, which starts MPI, and in `inspecting`,
-which does not. `reports`, `checks`, `estimates` and `text` lay out what they print.
+which does not. What they print is laid out by `presentation`.
 """
 
 import gc
@@ -17,6 +17,7 @@ from parallel_sch.cli import computing, doctor, inspecting
 from parallel_sch.cli.console import BAD_INPUT, FAILED, STOPPED, is_root, say, show_warnings_plainly
 from parallel_sch.errors import InputError, StoppedEarly
 from parallel_sch.runtime.mpi import world_rank
+from parallel_sch.wording import as_flags
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -52,7 +53,7 @@ def main() -> NoReturn:
     except click.ClickException as error:
         code = _complain(f"error: {error.format_message()}", BAD_INPUT)
     except InputError as error:
-        code = _complain(f"error: {error}", BAD_INPUT)
+        code = _complain(f"error: {as_flags(str(error))}", BAD_INPUT)
     except StoppedEarly as stop:
         code = _complain(
             f"parallel-sch: {stop}. Run the same command again to go on"

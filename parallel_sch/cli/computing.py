@@ -14,10 +14,10 @@ import click
 
 import parallel_sch as sch
 from parallel_sch.cli import options, quoting
-from parallel_sch.cli.console import FAILED, FINISHED, STOPPED, deliver, say, show_warnings_plainly
-from parallel_sch.errors import writing
+from parallel_sch.cli.console import FAILED, FINISHED, STOPPED, deliver, say
 from parallel_sch.runtime.mpi import aborting, together, world
 from parallel_sch.runtime.stopping import SIGNALS, Deadline, catching_signals, interruptible
+from parallel_sch.wording import as_flags, with_interval
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -78,73 +78,45 @@ def run(
     options.check_ranks(ranks, dry_run)
     deadline = Deadline(max_time)
     with _job() as comm:
-        from parallel_sch.cli import text
+        from parallel_sch.experiments.sweep import run_each, swept_studies
+        from parallel_sch.presentation.runs import outcome
 
+        place = output or Path()
+        overrides = options.with_engine(overrides, engine)
         with together(comm), interruptible():
-            studies = _studies(source, options.with_engine(overrides, engine), sweeps, output)
-        if dry_run or output is None:
-            for path, study in studies.items():
-                resumed = None if overwrite else path
-                _dry_run(comm, study, resumed, ranks or comm.size, group_size, shard)
-            return FINISHED
-        with together(comm), writing(output):
             if sweeps:
-                output.mkdir(parents=True, exist_ok=True)
+                studies = swept_studies(source, overrides, sweeps, place)
+            else:
+                studies = {place: sch.load_study(source, overrides)}
+        sharing: dict[str, Any] = {"group_size": group_size, "shard": shard}
+        if dry_run:
+            for path, study in studies.items():
+                resumed = None if overwrite or not output else path
+                _dry_run(comm, study, resumed, ranks=ranks or comm.size, **sharing)
+            return FINISHED
 
+        settings: dict[str, Any] = sharing | {"overwrite": overwrite, "progress": True}
+        if sweeps:
+            runs = run_each(studies, comm, deadline, **settings)
+        else:
+            time_left = deadline.remaining()
+            runs = iter([sch.run(studies[place], place, comm=comm, max_time=time_left, **settings)])
         code = FINISHED
-        for path, study in studies.items():
-            assert path is not None
-            with warnings.catch_warnings():  # This makes Python forget those of the last file.
-                if sweeps:
-                    show_warnings_plainly(prefix=f"{path}: ")
-                results = sch.run(
-                    study,
-                    path,
-                    comm=comm,
-                    group_size=group_size,
-                    shard=shard,
-                    max_time=deadline.remaining(),
-                    overwrite=overwrite,
-                    progress=True,
-                )
-            say(f"{path}: {text.counts(results.status)}")
+        for path, results in zip(studies, runs, strict=True):
+            say(f"{path}: {outcome(results)}")
             code = max(code, _exit_code([results]))
     return code
 
 
-def _studies(
-    source: str, overrides: dict[str, Any], sweeps: dict[str, list[Any]], output: Path | None
-) -> dict[Path | None, sch.Study]:
-    """Load the studies, each under the file that it goes to."""
-    from parallel_sch.engines import catalogue
-    from parallel_sch.experiments.sweep import swept_studies
-
-    if not sweeps:
-        return {output: sch.load_study(source, overrides)}
-    studies = swept_studies(source, overrides, sweeps, output or Path())
-    for study in studies.values():
-        catalogue.check(study)
-    return {(output or Path()) / name: study for name, study in studies.items()}
-
-
-def _dry_run(
-    comm: MPI.Intracomm,
-    study: sch.Study,
-    resumed: Path | None,
-    ranks: int,
-    group_size: int,
-    shard: tuple[int, int],
-) -> None:
-    from parallel_sch.cli import text
+def _dry_run(comm: MPI.Intracomm, study: sch.Study, resumed: Path | None, **sharing: Any) -> None:
     from parallel_sch.ensemble.calls import import_engine
-    from parallel_sch.ensemble.dry_run import plan
 
     import_engine(comm, study)
     with together(comm):
         if comm.rank == 0:
             with interruptible():
-                found = plan(study, resumed, ranks, group_size, shard)
-            deliver(text.plan(study, found))
+                plan = sch.plan(study, resumed, **sharing)
+            deliver(plan)
 
 
 @click.command()
@@ -189,7 +161,7 @@ def estimate(
     options.check_ranks(ranks, dry_run)
     deadline = Deadline(settings.pop("max_time"))
     with _job() as comm, warnings.catch_warnings(action="ignore", category=sch.AccuracyWarning):
-        from parallel_sch.cli import estimates
+        from parallel_sch.presentation import estimates
 
         with together(comm), interruptible():
             study = sch.load_study(source, options.with_engine(overrides, engine))
@@ -204,9 +176,9 @@ def estimate(
     if as_json:
         deliver(json.dumps(found.to_dict(), indent=1))
     elif dry_run:
-        deliver(estimates.plan(found, ranks or comm.size))
+        deliver(as_flags(estimates.plan(found, ranks or comm.size)))
     else:
-        deliver(estimates.report(found, with_levels=False))
+        deliver(as_flags(estimates.report(found, with_levels=False)))
     if dry_run or found.met.all():
         return FINISHED
     return FAILED if found.finished else STOPPED
@@ -249,8 +221,8 @@ def convergence(noise: str, **settings: Any) -> int:
     if paths:
         rates = json.loads(paths[0].read_text())
         for name in "space", "time":
-            low, high = rates[name]["interval"]
-            say(f"Rate in {name}: {rates[name]['rate']:.2f} (95% interval {low:.2f} to {high:.2f})")
+            rate = with_interval(rates[name]["rate"], *rates[name]["interval"])
+            say(f"Rate in {name}, with its 95% interval: {rate}")
     say("\n".join(map(str, paths)))
     return FINISHED
 

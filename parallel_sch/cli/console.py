@@ -11,6 +11,7 @@ from parallel_sch.errors import AccuracyWarning, InputError, InputWarning
 from parallel_sch.runtime import streams
 from parallel_sch.runtime.launcher import is_spare_copy
 from parallel_sch.runtime.mpi import world_rank
+from parallel_sch.wording import as_flags
 
 FINISHED = 0
 FAILED = 1
@@ -29,7 +30,7 @@ def say(text: object, err: bool = False) -> None:
         (streams.stderr if err else streams.stdout).write(f"{text}\n")
 
 
-def show_warnings_plainly(prefix: str = "") -> None:
+def show_warnings_plainly() -> None:
     """Make each of the package's own warnings one line, which the root says once."""
     show_in_full = warnings.showwarning
     shown = set()
@@ -39,7 +40,7 @@ def show_warnings_plainly(prefix: str = "") -> None:
             show_in_full(message, category, *details, **more)
         elif str(message) not in shown:
             shown.add(str(message))
-            say(f"warning: {prefix}{message}", err=True)
+            say(f"warning: {as_flags(str(message))}", err=True)
 
     warnings.showwarning = show
 

@@ -14,6 +14,7 @@ from parallel_sch.cli.console import BAD_INPUT, FINISHED, say
 from parallel_sch.errors import InputError
 from parallel_sch.runtime.launcher import launch
 from parallel_sch.runtime.mpi import library_name, start_mpi, world
+from parallel_sch.wording import counted
 
 _PROBE = "from parallel_sch.runtime.mpi import world; print('size', world().size)"
 _PROBE_SECONDS = 30
@@ -21,7 +22,7 @@ _PROBE_SECONDS = 30
 
 def _launcher() -> str:
     if launch().launcher:
-        return f"{launch().launcher}, with {world().size} rank(s) in one world"
+        return f"{launch().launcher}, with {counted(world().size, 'rank')} in one world"
     own = Path(sys.prefix, "bin", "mpiexec")
     remedy = f"activate the environment, or use {own}" if own.exists() else "load your MPI's module"
     if not (mpiexec := shutil.which("mpiexec")):

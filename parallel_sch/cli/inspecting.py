@@ -13,33 +13,21 @@ import parallel_sch as sch
 from parallel_sch.cli import options, quoting
 from parallel_sch.cli.console import FAILED, FINISHED, STOPPED, deliver, delivering, is_root, say
 from parallel_sch.errors import InputError, nearest_hint
+from parallel_sch.wording import as_flags
 
 _files = click.argument("paths", metavar="FILE...", nargs=-1, required=True, type=options.PATH)
 
 
-def _open_all(paths: Sequence[Path]) -> "dict[str, sch.Results]":
-    """Open files, by label. A folder stands for the results files in it, as a sweep leaves them."""
-    from parallel_sch.analysis.comparison import labelled
-
-    found: list[Path] = []
-    for path in paths:
-        inside = sorted(path.glob("*.h5")) if path.is_dir() else []
-        found += inside or [path]
-    return labelled([sch.open_results(path) for path in found])
-
-
-def _say_issues(files: "Mapping[str, sch.Results]", with_cautions: bool = True) -> None:
+def _say_doubts(found: Sequence[Any], of_members: bool = True) -> None:
     """Print the doubts of output that shows single members, and has no place for them itself."""
-    from parallel_sch.cli import text
-    from parallel_sch.results.accuracy import accuracy_issues, unchecked
+    from parallel_sch.presentation.runs import counts
+    from parallel_sch.results.accuracy import doubts_of_members
 
-    for results in files.values():
+    for results in (own for own in found if isinstance(own, sch.Results)):
         if not results.finished:
-            say(f"{results.path}: {text.counts(results.status)}", err=True)
-        if with_cautions:
-            issues = accuracy_issues(results, of_statistics=False)
-            for caution in [issue.text for issue in issues] + unchecked(results):
-                say(f"warning: {results.path.name}: {caution}", err=True)
+            say(f"{results.path}: {counts(results.status)}", err=True)
+        for doubt in doubts_of_members(results) if of_members else ():
+            say(f"warning: {results.path.name}: {as_flags(doubt)}", err=True)
 
 
 @click.command()
@@ -53,58 +41,35 @@ def report(paths: tuple[Path, ...], as_json: bool, as_csv: bool, full: bool) -> 
     The report has a row for each strength, and warns of any sign that the numbers are wrong.
     Several results files, or a folder of them, are shown side by side.
     """
-    from parallel_sch.analysis.comparison import path_note
-    from parallel_sch.cli import reports, text
+    from parallel_sch.analysis.comparison import labelled
+    from parallel_sch.presentation import subjects
 
     if as_json and as_csv:
         raise click.UsageError("Give --json or --csv, not both.")
     if not is_root():
         return
-    if found := _estimates(paths):
-        return _report_estimates(found, as_json, as_csv)
-    files = _open_all(paths)
-    if as_json or as_csv:
-        _say_issues(files, with_cautions=as_csv)
-    if as_csv:
-        return _print_csv(files)
-
-    spectra = as_json or full
-    summaries = {label: sch.summarise(results, spectra) for label, results in files.items()}
-    if as_json:
-        data = [
-            {"file": str(files[label].path), "label": label} | summary.to_dict()
-            for label, summary in summaries.items()
-        ]
-        deliver(json.dumps(data if len(files) > 1 else summaries[""].to_dict(), indent=1))
-    elif len(files) > 1:
-        deliver(reports.comparison(summaries, path_note(files)))
+    found = subjects.opened(paths)
+    if not (as_json or as_csv):
+        return deliver(sch.report(found, full=full))
+    _say_doubts(found, of_members=as_csv)
+    if not subjects.are_results(found):
+        if as_csv:
+            raise InputError("an estimate keeps no members, so has no rows for --csv. Use --json")
+        data = [estimate.to_dict() for estimate in found]
+    elif as_csv:
+        return _print_csv(labelled(found))
     else:
-        body = (reports.full_report if full else reports.report)(summaries[""])
-        deliver(f"{paths[0]}: {text.counts(files[''].status)}\n{body}")
-
-
-def _estimates(paths: Sequence[Path]) -> "list[sch.Estimate]":
-    """Open the files as estimates if the first holds one, and otherwise open none."""
-    from parallel_sch.results.opening import is_estimate
-
-    return list(map(sch.open_estimate, paths)) if is_estimate(paths[0]) else []
-
-
-def _report_estimates(found: "list[sch.Estimate]", as_json: bool, as_csv: bool) -> None:
-    from parallel_sch.cli import estimates
-
-    if as_csv:
-        raise InputError("an estimate keeps no members, so it has no rows for --csv. Use --json")
-    data = [estimate.to_dict() for estimate in found]
-    texts = (estimates.report(estimate, with_levels=True) for estimate in found)
-    deliver(
-        json.dumps(data if len(data) > 1 else data[0], indent=1) if as_json else "\n\n".join(texts)
-    )
+        data = [
+            ({"file": str(results.path), "label": label} if len(found) > 1 else {})
+            | sch.summarise(results).to_dict()
+            for label, results in labelled(found).items()
+        ]
+    deliver(json.dumps(data if len(data) > 1 else data[0], indent=1))
 
 
 def _print_csv(files: "Mapping[str, sch.Results]") -> None:
     from parallel_sch.analysis.comparison import varied_keys
-    from parallel_sch.analysis.summary import member_rows
+    from parallel_sch.results.members import member_rows
     from parallel_sch.study.keys.schema import names_a_file
 
     keys = varied_keys(list(files.values()))
@@ -147,46 +112,25 @@ def plot(
     It draws every figure that the file has the data for, and says how to get the others. Several
     results files, or a folder of them, are drawn on the same axes.
     """
-    from parallel_sch.analysis import figures
-    from parallel_sch.analysis.plots.movie import save_movie
-    from parallel_sch.analysis.plots.style import save_figures
+    from parallel_sch.analysis.figures import NOTHING_YET
+    from parallel_sch.presentation import subjects
     from parallel_sch.results.disk.claim import refuse_to_replace
 
     if not is_root():
         return
-    if found := _estimates(paths):
-        from parallel_sch.analysis.plots.estimates import estimate_figures
-
-        if len(found) > 1:
-            raise InputError("estimates are drawn one file at a time")
-        saved_figures = save_figures(estimate_figures(found[0]), folder, figure_format)
-        nothing = "This estimate has no figure: only a mean, or an event with one route, has one."
-        return say("\n".join(map(str, saved_figures)) or nothing)
-    files = _open_all(paths)
-    _say_issues(files)
-    cases = {
-        label or figures.describe(results, member): (results, member)
-        for label, results in files.items()
-        if (member := figures.choose_member(results, strength, realisation))
-    }
-    if not cases:
-        return say("There is nothing to draw until a member is finished.", err=True)
-    if len(files) > 1:
-        drawn = figures.compared_figures(files)
-    else:
-        drawn = figures.figures(files[""], strength=strength, realisation=realisation)
-    outputs = [folder / f"{name}.{figure_format}" for name in drawn]
+    found = subjects.opened(paths)
+    _say_doubts(found)
+    drawn = sch.figures(found, strength=strength, realisation=realisation)
+    if not drawn:
+        return say(f"{NOTHING_YET.capitalize()}.", err=True)
+    inputs = [own.path for own in found] if subjects.are_results(found) else paths
+    refuse_to_replace([folder / f"{name}.{figure_format}" for name in drawn], inputs)
     if movie:
-        outputs.append(folder / "movie.gif")
-    refuse_to_replace(outputs, [results.path for results in files.values()])
-
-    if movie:
-        say(save_movie(cases, outputs[-1]))
-    for saved in save_figures(drawn, folder, figure_format):
+        say(sch.movie(found, folder / "movie.gif", strength=strength, realisation=realisation))
+    for saved in drawn.save(folder, figure_format):
         say(saved)
-    for name, reason in figures.skipped(*files.values()).items():
-        if len(files) == 1 or name in figures.COMPARED:
-            say(f"Skipped {name}: {reason}", err=True)
+    for name, reason in drawn.skipped.items():
+        say(f"Skipped {name}: {reason}", err=True)
 
 
 @click.command()
@@ -212,14 +156,16 @@ def check(
     """Measure the errors of a study before a long run.
 
     A few members are run again with half the step, with twice the resolution, and on a second
-    engine. The verdict says whether single paths and statistics can be trusted, and what to change.
+    engine. The verdict says whether single paths and statistics can be trusted. If they cannot, it
+    gives options to add, which it has tried unless that would be slow.
     """
-    from parallel_sch.cli import checks
-
     if not is_root():
         return FINISHED
     found = sch.check(sch.load_study(source, options.with_engine(overrides, engine)), tolerance)
-    deliver(json.dumps(found.to_dict(), indent=1) if as_json else checks.report(found))
+    text = sch.report(found)
+    if engine:  # It would overrule the --set.
+        text = text.replace("--set solver.engine=", "--engine ")
+    deliver(json.dumps(found.to_dict(), indent=1) if as_json else text)
     return FAILED if strict and not found.trusted else FINISHED
 
 
@@ -260,15 +206,15 @@ def merge(paths: tuple[Path, ...], output: Path, overwrite: bool) -> int:
     A shard is a file from `run --shard`. If some members are in none of the files, the command
     names them, writes the rest, and exits with code 75.
     """
-    from parallel_sch.cli import text
+    from parallel_sch.presentation import runs
     from parallel_sch.results import Status
 
     if not is_root():
         return FINISHED
     results = sch.merge(paths, output, overwrite=overwrite)
-    say(f"{output}: {text.counts(results.status)}")
+    say(f"{output}: {runs.counts(results.status)}")
     if not results.finished:
-        say(text.missing(results), err=True)
+        say(runs.missing(results), err=True)
         say(f"To compute them: {quoting.command('run', output, '-o', output)}", err=True)
         return STOPPED
     return FAILED if (results.status == Status.FAILED).any() else FINISHED

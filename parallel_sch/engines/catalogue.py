@@ -12,6 +12,7 @@ from parallel_sch.errors import InputError
 from parallel_sch.model.projection import fine_points
 from parallel_sch.study import Study, limits, read_study
 from parallel_sch.study.named_terms import instead_of_forcing
+from parallel_sch.wording import on_engine
 
 
 class Feature(NamedTuple):
@@ -37,7 +38,7 @@ DISSIPATION = Feature(
     lambda s: 'solver.breaking = "dissipate"',
     ". On a mesh, a small equation.viscosity dissipates in its place",
 )
-AREAS = Feature(lambda s: s.noise.areas, lambda s: "noise.areas", ", or set noise.areas = false")
+AREAS = Feature(lambda s: s.noise.areas, lambda s: "noise.areas", ", or use `noise.areas = false`")
 FEATURES = VISCOSITY, ANY_NOISE, FORCING, MOMENTUM_SCHEME, DISSIPATION, AREAS
 
 
@@ -313,7 +314,7 @@ def terms_for_breaking(study: Study) -> str | None:
     """Say how to rewrite a forcing for an engine that is right through breaking, if that serves."""
     keys = instead_of_forcing(study)
     engine = keys and engine_for_breaking(read_study(study, {"equation.forcing": None}))
-    return engine and f"{keys}, with --engine {engine}"
+    return engine and f"{keys}, with {on_engine(engine)}"
 
 
 def is_practical(study: Study) -> bool:
@@ -359,7 +360,7 @@ def check(study: Study) -> None:
     if not lacking:
         return
     if able := able_engines(study):
-        remedy = f"use --engine {' or '.join(able)}"
+        remedy = f"use {' or '.join(map(on_engine, able))}"
     else:
         remedy = f"no engine has {' together with '.join(feature.name(study) for feature in needs)}"
     if lacking == [FORCING] and ANY_NOISE in entry_of(study).features:

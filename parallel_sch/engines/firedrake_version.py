@@ -6,6 +6,7 @@ import re
 import warnings
 
 from parallel_sch.errors import InputError, InputWarning
+from parallel_sch.wording import on_engine
 
 OLDEST = 2026, 10
 """The oldest Firedrake that has been tested. The extra in pyproject.toml says the same."""
@@ -13,7 +14,7 @@ OLDEST = 2026, 10
 REMEDY = (
     "Load your cluster's Firedrake or install it (https://www.firedrakeproject.org/install.html), "
     "and install parallel-sch beside it; in a clone on Debian or Ubuntu, tools/setup --firedrake "
-    "does both. Or use --engine simd"
+    'does both. Or use `solver.engine = "simd"`'
 )
 
 
@@ -27,6 +28,6 @@ def check() -> None:
     if tuple(map(int, re.findall(r"\d+", version)[:2])) < OLDEST:
         message = (
             f"parallel-sch supports Firedrake from {OLDEST[0]}.{OLDEST[1]} on, and this is "
-            f"{version}, which is untested. Compare a member with --engine simd"
+            f"{version}, which is untested. Compare a member with {on_engine('simd')}"
         )
         warnings.warn(message, InputWarning, stacklevel=2)

@@ -37,6 +37,7 @@ from parallel_sch.runtime.mpi import SETTING_UP, aborting, together
 from parallel_sch.runtime.progress import Progress
 from parallel_sch.runtime.stopping import Deadline, interruptible
 from parallel_sch.study import Study
+from parallel_sch.wording import counted
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -125,6 +126,7 @@ def _prepare(
     path = call.output
     members = schedule.shard_members(study, call.shard)
     schedule.warn_of_idle_ranks(study, teams)
+    schedule.warn_of_idle_resolutions(study)
     # The results file that a study came from may be added to, but not started afresh.
     is_resumed = not call.overwrite and is_hdf5(path)
     held.enter_context(claim(path, spare=study.inputs, may_replace=is_resumed))
@@ -216,13 +218,16 @@ def _finish(path: Path, prepared: Preparation, stop: Stop | None, name: object) 
     if not to_do and (prepared.members.any() or prepared.earlier):
         Scratch(path, results.study).clear(keep_longer_runs=True)
     results.take_in_own_writing()
+    results.newly_computed = int(prepared.members.sum()) - to_do
 
     if stop and stop.failure:
         if isinstance(error := stop.failure.error, InputError):
             raise InputError(f"{error}. Finished members are kept: mend this and run again")
         raise stop.failure.raised_by(1)
     if stop and to_do:
-        raise StoppedEarly(f"stopped by {stop.cause}, with {to_do} member(s) of {name} to do")
+        raise StoppedEarly(
+            f"stopped by {stop.cause}, with {counted(to_do, 'member')} of {name} to do"
+        )
     _warn_of_signs(results)
     return Preparation(results, _NO_MEMBERS, [])
 

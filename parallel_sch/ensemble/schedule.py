@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_sch.engines.catalogue import member_seconds, pause_seconds
+from parallel_sch.engines.catalogue import is_exact_in_space, member_seconds, pause_seconds
 from parallel_sch.errors import InputError, InputWarning
 from parallel_sch.results.format.variables import member_bytes, member_variables
 from parallel_sch.study import Study
+from parallel_sch.wording import changed, counted
 
 _BATCH_BYTES = 200 * 2**20  # of memory, at the most
 _WORK_BYTES_PER_CELL = 100  # roughly, of a member's state and an engine's arrays
@@ -60,7 +61,8 @@ def count_groups(ranks: int, group_size: int) -> int:
     if group_size < 1 or ranks % group_size:
         sizes = ", ".join(str(size) for size in range(1, ranks + 1) if ranks % size == 0)
         raise InputError(
-            f"--group-size {group_size} does not divide the {ranks} rank(s). Allowed: {sizes}"
+            f"`group_size={group_size}` does not divide the {counted(ranks, 'rank')}. Allowed: "
+            f"{sizes}"
         )
     return ranks // group_size
 
@@ -154,8 +156,19 @@ def make_teams(cells: Sequence[int], group_size: int, shares_resolution: bool) -
 def warn_of_idle_ranks(study: Study, teams: Sequence[Team]) -> None:
     if not teams[-1].cells:
         message = (
-            f"{teams[-1].ranks} rank(s) of each group will be idle: the {study.solver.engine} "
-            f"engine cannot spread {len(study.domain.cells)} resolution(s) over so many"
+            f"{counted(teams[-1].ranks, 'rank')} of each group will be idle: the "
+            f"{study.solver.engine} engine cannot spread "
+            f"{counted(len(study.domain.cells), 'resolution')} over so many"
+        )
+        warnings.warn(message, InputWarning, stacklevel=4)
+
+
+def warn_of_idle_resolutions(study: Study) -> None:
+    if is_exact_in_space(study) and (count := len(study.domain.cells)) > 1:
+        message = (
+            f"particles move initial.peakons exactly, so the {count} resolutions in domain.cells "
+            f"all give one answer, at {count} times the cost and the size of file. Use "
+            f"{changed({'domain.cells': max(study.domain.cells)})}"
         )
         warnings.warn(message, InputWarning, stacklevel=4)
 

@@ -84,7 +84,7 @@ class Coordinator:
             file.save(self.path, found, self.ledger)
         rows = list(zip(found.strengths, found.findings, strict=True))
         xi, shown = next(((xi, own) for xi, own in rows if own.jobs), rows[-1])
-        status = f"ξ = {xi:g}: {shown.describe()}"
+        status = f"strength {xi:g}: {shown.describe()}"
         self.line.show(status, self._seconds_left(), has_value=not math.isnan(shown.value))
         ended = time.monotonic()
         self._next_update = ended + max(_LEAST_PAUSE, _PAUSE_RATIO * (ended - began))

@@ -60,9 +60,10 @@ class Campaign:
         return paths
 
     def save(self, figures: Mapping[str, Figure]) -> list[Path]:
-        from parallel_sch.analysis.plots.style import add_note, save_figures  # on the root only
+        from parallel_sch.analysis.plots.canvas import Figures  # on the root only
+        from parallel_sch.analysis.plots.style import add_note
 
         if self.quick:
             for figure in figures.values():
                 add_note(figure, "QUICK RUN: reduced settings, not the paper's")
-        return save_figures(figures, self.folder, self.figure_format)
+        return Figures(figures).save(self.folder, self.figure_format)

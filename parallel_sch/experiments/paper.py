@@ -60,16 +60,20 @@ def _draw(
     from parallel_sch.analysis.plots import fields, series
     from parallel_sch.analysis.plots.ensembles import histograms
     from parallel_sch.analysis.plots.truth import true_answer
+    from parallel_sch.analysis.trajectory import Trajectory
 
     noiseless = Member(0, 0)
-    cases = {f"{name} profile": (results, noiseless) for name, results in ensembles.items()}
+    cases = {
+        f"{name} profile": Trajectory.in_file(own, noiseless) for name, own in ensembles.items()
+    }
     figures = {
-        "nu": series.nu(ensembles["shallow"], noiseless),
+        "nu": series.nu(cases["shallow profile"]),
         "min_slope": series.min_slope(cases),
         "true_answer": true_answer({name: (ensembles[name], truths[name]) for name in truths}),
     }
     for name, results in ensembles.items():
-        figures[f"{name}_profile"] = fields.profiles(profiles[name], noiseless, _HALF_WIDTHS[name])
+        profile = Trajectory.in_file(profiles[name], noiseless)
+        figures[f"{name}_profile"] = fields.profiles(profile, _HALF_WIDTHS[name])
         figures[f"{name}_histograms"] = histograms(results)
         note_gaps(figures[f"{name}_histograms"], results)
         note_issues(figures[f"{name}_profile"], profiles[name].doubts, ["u"], [0])

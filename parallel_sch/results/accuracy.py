@@ -37,6 +37,12 @@ def accuracy_issues(results: Results, of_statistics: bool = True) -> list[trust.
     return monitor.issues(of_statistics)
 
 
+def doubts_of_members(results: Results) -> list[str]:
+    """List the reasons to distrust output that shows single members."""
+    issues = accuracy_issues(results, of_statistics=False)
+    return [issue.text for issue in issues] + unchecked(results)
+
+
 def unchecked(results: Results) -> list[str]:
     """Say in a sentence which signs the file lacks the data for, if there are any."""
     if not (lacking := trust.unchecked(results.study, _available(results))):

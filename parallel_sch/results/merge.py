@@ -41,6 +41,6 @@ def merge(
             kind = "a results file" if is_hdf5(path) else "not a results file"
             raise InputError(
                 f"{output} exists already, and is {kind}. Choose another file, or pass "
-                "--overwrite to replace it"
+                "`overwrite=True` to replace it"
             )
         return combine(path, first.study, first.attributes, sources)

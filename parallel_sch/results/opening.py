@@ -68,11 +68,17 @@ def opened(path: Path) -> Iterator[tuple[h5py.File, Stamp]]:
     with raw:
         stat = os.fstat(raw.fileno())
         cause = "is not a parallel-sch results file, or is damaged"
+        if path.suffix == ".toml" and not is_hdf5(path):
+            raise InputError(
+                f"{path} is a study, not its results: run it first, to make a .h5 file"
+            )
         try:
             with h5py.File(raw, "r") as file:
                 if "_NCProperties" in file.attrs and "study" in file.attrs:
                     cause = "was saved again by xarray or netCDF, which lost part: use the original"
                 yield file, Stamp(stat.st_ino, stat.st_size, stat.st_mtime_ns)
+        except InputError:
+            raise
         except (OSError, RuntimeError, KeyError, tomllib.TOMLDecodeError) as error:
             raise InputError(f"{path} {cause} ({error})") from None
 

@@ -21,6 +21,7 @@ from parallel_sch.results.reader import Results, open_results
 from parallel_sch.results.studies import with_sampling_of
 from parallel_sch.study import Study
 from parallel_sch.study.keys import schema
+from parallel_sch.wording import counted
 
 
 class Preparation(NamedTuple):
@@ -70,7 +71,7 @@ def resumable(path: Path, study: Study) -> tuple[Results, Study]:
         stored = open_results(path)
     except InputError as error:
         raise InputError(
-            f"{error}. Choose another file, or pass --overwrite to destroy it"
+            f"{error}. Choose another file, or pass `overwrite=True` to destroy it"
         ) from None
     if study.given.time.sample_every is None and study.time.step == stored.study.time.step:
         study = with_sampling_of(stored.study, study)
@@ -79,9 +80,10 @@ def resumable(path: Path, study: Study) -> tuple[Results, Study]:
         raise InputError(
             f"{path} holds a different study: it differs in "
             f"{', '.join(_both_values(key, study, stored.study) for key in keys)}. To add to it, "
-            f"give the study the file's {values}, or name the file itself as "
-            "the study. Choose another file to keep both, or pass --overwrite to destroy its "
-            f"{np.sum(stored.status != Status.PENDING)} finished member(s) and start afresh"
+            f"give the study the file's {values}, or name the file itself as the study. Choose "
+            "another file to keep both, or pass `overwrite=True` to destroy its "
+            f"{counted(np.sum(stored.status != Status.PENDING), 'finished member')} and start "
+            "afresh"
         )
     return stored, _with_functions_of(stored.study, study)
 

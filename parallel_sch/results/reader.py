@@ -14,26 +14,30 @@ import h5py
 import numpy as np
 
 from parallel_sch.engines.catalogue import Method, is_exact_in_space, method_of
-from parallel_sch.errors import InputError, InputWarning, nearest_hint
+from parallel_sch.errors import InputError, InputWarning, NotFoundError, nearest_hint
+from parallel_sch.notebook import Reported
 from parallel_sch.results import opening
 from parallel_sch.results.format.records import Records, Status, whole_checksums
 from parallel_sch.results.format.rows import read_rows
 from parallel_sch.results.format.variables import Variable, blank_value, member_bytes
 from parallel_sch.study import Member, Study
+from parallel_sch.wording import counted
 
 if TYPE_CHECKING:
+    import pandas
     import xarray
 
     from parallel_sch.trust import AccuracyIssue
 
 _BLOCK_BYTES = 2**24  # that are read at once
 _INDEX_BYTES = 64  # that go with each member in a block
+_MOST_LISTED = 8  # strengths, in a message
 _IDENTIFYING = "study", "format_version"  # attributes, which no job changes
 
 Datasets = Callable[[str], h5py.Dataset]
 
 
-class Results:
+class Results(Reported):
     """A results file as it stood when it was opened. No file is held open between reads.
 
     `results["energy"]` reads a whole variable as an array, in which members that are not finished
@@ -41,6 +45,13 @@ class Results:
     must open it again.
     """
 
+    _supported = (
+        "path study status finished warnings variables attributes keys member to_xarray "
+        "to_dataframe"
+    )
+
+    path: Path
+    """Where the file is."""
     study: Study
     """The study that the file holds."""
     attributes: dict[str, Any]
@@ -49,6 +60,8 @@ class Results:
     """The status of each strength and realisation: 0 is pending, 1 done and 2 failed."""
     variables: dict[str, Variable]
     """The variables that each member has, by name."""
+    newly_computed = 0
+    """The number of members that `run` has just computed, if it returned these results."""
     _held: tuple[h5py.File, Datasets] | None = None
 
     def __init__(
@@ -145,6 +158,9 @@ class Results:
         """List the names of the variables and the coordinates."""
         return list(self)
 
+    def _ipython_key_completions_(self) -> list[str]:
+        return self.keys()
+
     def unknown(self, name: str) -> InputError:
         """The error for a name that the file lacks."""
         if fields := [known for known in self.variables if known.endswith(f"/{name}")]:
@@ -153,7 +169,7 @@ class Results:
             hint = f"its diagnostics.keep is {list(keep)}"
         else:
             hint = nearest_hint(str(name), [*self.variables, "W", "time", "snapshot"])
-        return InputError(f"{self.path} has no variable {name}; {hint}")
+        return NotFoundError(f"{self.path} has no variable {name}; {hint}")
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name == "status":
@@ -176,6 +192,7 @@ class Results:
 
     def member(self, name: str, strength: int, realisation: int) -> np.ndarray:
         """Read one member's part of a variable. `strength` is an index into the study's list."""
+        self._check_member(strength, realisation)
         if name not in self.variables:
             return np.asarray(self[name][strength, realisation])
         if self.status[strength, realisation] == Status.PENDING:
@@ -227,6 +244,16 @@ class Results:
         with self.held_open():
             return as_dataset(self, cells)
 
+    def to_dataframe(self) -> pandas.DataFrame:
+        """Make a table with a row for each member, and the columns of `parallel-sch report --csv`.
+
+        Each reason to doubt single members is given as an `AccuracyWarning`, and is kept in
+        `attrs["warnings"]`.
+        """
+        from parallel_sch.results.members import as_dataframe
+
+        return as_dataframe(self)
+
     @contextmanager
     def held_open(self) -> Iterator[None]:
         """Open and verify the file once for all the reads in a block."""
@@ -246,6 +273,19 @@ class Results:
             for records in self._records(dataset, strength, np.flatnonzero(~row)):
                 row[records.members[:, 1]] = self._fails_checks(dataset, strength, records)
         return damaged
+
+    def _check_member(self, strength: int, realisation: int) -> None:
+        strengths, realisations = self.status.shape
+        if not _is_index(strength, strengths):
+            choices = enumerate(self.study.noise.strengths[:_MOST_LISTED])
+            raise NotFoundError(
+                f"strength must be an index into study.noise.strengths; it is {strength!r}. Use "
+                + ", ".join(f"{index} for {value:g}" for index, value in choices)
+            )
+        if not _is_index(realisation, realisations):
+            raise NotFoundError(
+                f"realisation must be a whole number under {realisations}; it is {realisation!r}"
+            )
 
     def _fails_checks(self, dataset: Datasets, strength: int, records: Records) -> np.ndarray:
         realisations = records.members[:, 1]
@@ -320,6 +360,10 @@ class Results:
             yield file
 
 
+def _is_index(value: object, count: int) -> bool:
+    return isinstance(value, int | np.integer) and -count <= int(value) < count
+
+
 def _is_data(item: object) -> bool:
     return isinstance(item, h5py.Dataset)
 
@@ -334,7 +378,10 @@ def open_results(path: str | os.PathLike[str]) -> Results:
         damaged = results.damaged(file)
     results.status[damaged] = Status.PENDING
     if damaged.any():
-        message = f"{path}: {damaged.sum()} member(s) fail their checksum, so count as not computed"
+        message = (
+            f"{path}: the checksum fails for {counted(damaged.sum(), 'member')}, now counted as "
+            "not computed"
+        )
         warnings.warn(message, InputWarning, stacklevel=2)
     return results
 

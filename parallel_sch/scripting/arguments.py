@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from parallel_sch.errors import InputError, refuse_masked
 from parallel_sch.study import Study
 from parallel_sch.study.limits import MAX_MEMBERS
+from parallel_sch.wording import counted
 
 Seed = int | np.random.Generator
 
@@ -48,7 +49,7 @@ def checked_key(seed: Seed) -> int:
 def checked_mask(name: str, values: ArrayLike, members: int) -> np.ndarray:
     mask = np.asarray(values)
     if mask.dtype != bool or mask.shape != (members,):
-        raise InputError(f"{name} must be True or False for each of the {members} member(s)")
+        raise InputError(f"{name} must be True or False for each of {counted(members, 'member')}")
     return mask
 
 

@@ -20,6 +20,7 @@ from parallel_sch.ensemble.schedule import Team
 from parallel_sch.errors import AccuracyWarning
 from parallel_sch.model.fields.base import Fields
 from parallel_sch.model.outcome import describe_failure
+from parallel_sch.notebook import ByName, Documented
 from parallel_sch.results.studies import StudyLike, as_study
 from parallel_sch.scripting import arguments, saving
 from parallel_sch.scripting.arguments import Seed, checked_count
@@ -35,12 +36,13 @@ from parallel_sch.simulation.recording import Arrays
 from parallel_sch.simulation.single import narrowed
 from parallel_sch.study import Study
 from parallel_sch.study.starts import describe_draw
+from parallel_sch.wording import counted
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
 
-class Simulation:
+class Simulation(Documented):
     """Members at one strength and resolution, which you step yourself.
 
     `solve` and `run` use this same loop, so all three give the same numbers. A member ends if it
@@ -62,6 +64,11 @@ class Simulation:
         comm: An MPI communicator. Without one, this process works alone.
         group_size: The number of ranks that share each member's mesh, on `firedrake`.
     """
+
+    _supported = (
+        "t step x u parameters breaking_time failures warnings advance at chi_squared "
+        "diagnostics select copy draw notes save restore study realisations"
+    )
 
     notes: dict[str, Any]
     """Numbers and arrays of your own, by name. `save` keeps those of rank 0 with the members."""
@@ -100,7 +107,7 @@ class Simulation:
             warnings.warn(issue.text, AccuracyWarning, stacklevel=2)
 
     def __repr__(self) -> str:
-        return f"<Simulation of {len(self)} member(s) at t = {self.t:g}>"
+        return f"<Simulation of {counted(len(self), 'member')} at t = {self.t:g}>"
 
     def __len__(self) -> int:
         return len(self._members)
@@ -253,7 +260,7 @@ class Simulation:
     def diagnostics(self) -> dict[str, np.ndarray]:
         """Measure each series now, such as "energy". Each array has a row for each member."""
         self._agree("diagnostics")
-        return self._members.measured(partial(measure_all, declared(self._study, Sampled)))
+        return ByName(self._members.measured(partial(measure_all, declared(self._study, Sampled))))
 
     def select(self, indices: ArrayLike) -> None:
         """Resample, as a particle filter does. The number of members may change.
@@ -381,5 +388,8 @@ class Simulation:
 
     def _warn_of_failures(self, has_failed: np.ndarray) -> None:
         if len(failed := np.flatnonzero(has_failed)):
-            message = f"{len(failed)} member(s) failed. In the first, {self._failure_of(failed[0])}"
+            message = (
+                f"{counted(len(failed), 'member')} failed. In the first, "
+                f"{self._failure_of(failed[0])}"
+            )
             warnings.warn(message, RuntimeWarning, stacklevel=3)

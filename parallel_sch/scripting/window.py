@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from parallel_sch.errors import InputError
 from parallel_sch.model.noise.philox import stream_words
 from parallel_sch.model.noise.quantiles import many_normals
+from parallel_sch.notebook import Documented
 from parallel_sch.runtime.mpi import together
 from parallel_sch.scripting.arguments import Seed, checked_key, checked_mask, whole_numbers
 from parallel_sch.scripting.meetings import Arguments
@@ -20,12 +21,14 @@ from parallel_sch.scripting.placement import Placement
 _VALUES_AT_ONCE = 2**15  # that are drawn. More would leave the cache.
 
 
-class NoiseWindow:
+class NoiseWindow(Documented):
     """Every member's ΔW over some steps, as `Simulation.draw` makes it and `advance` takes it.
 
     It does what a Metropolis move of the noise needs, and no rank draws or holds more than its own
     members' part. `numpy.asarray` gives all of it to read, shaped (member, step, mode).
     """
+
+    _supported = "shape select jittered accept"
 
     def __init__(self, placement: Placement, own: np.ndarray, deviation: float) -> None:
         self._placement = placement

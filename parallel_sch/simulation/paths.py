@@ -15,6 +15,7 @@ from parallel_sch.model.noise.brownian import over_steps, running_sums
 from parallel_sch.model.noise.philox import stream_words
 from parallel_sch.model.noise.quantiles import many_normals
 from parallel_sch.study import Study
+from parallel_sch.wording import counted
 
 FineIncrements = Callable[[Sequence[int], int, int], np.ndarray]
 """A function like `fine_increments`, of realisations, a first step and a last."""
@@ -141,7 +142,11 @@ def check_reach(study: Study, realisations: np.ndarray, steps: int) -> None:
         return
     has_paths = study.shares_path or realisations.max() < study.noise.realisations
     if steps > study.clock.steps or not has_paths:
-        members = "every member" if study.shares_path else f"{study.noise.realisations} member(s)"
+        members = (
+            "every member"
+            if study.shares_path
+            else f"{counted(study.noise.realisations, 'member')}"
+        )
         raise InputError(
             f"noise.increments cover {members} up to "
             f"t = {study.time.end:g}. Beyond that, pass increments to advance"

@@ -11,14 +11,21 @@ from parallel_sch.diagnostics import Sampled, declared
 from parallel_sch.engines import build_engine
 from parallel_sch.errors import AccuracyWarning, InputError
 from parallel_sch.model.outcome import describe_failure
+from parallel_sch.notebook import ByName, Reported
 from parallel_sch.results.studies import StudyLike, as_study
 from parallel_sch.simulation.recording import Recording
 from parallel_sch.study import Member, Study, read_study
+from parallel_sch.wording import counted
 
 
 @dataclass(frozen=True, repr=False)
-class Solution:
+class Solution(Reported):
     """One member at one resolution, as `solve` returns it. Values after an early end are NaN."""
+
+    _supported = (
+        "x snapshot_times u u_final times diagnostics W breaking_time peakon_time event_times "
+        "parameters failure warnings study"
+    )
 
     x: np.ndarray
     """The points at which the wave is given."""
@@ -44,9 +51,13 @@ class Solution:
     """Reasons to distrust the solution, each with its remedy."""
     parameters: dict[str, float] = field(default_factory=dict)
     """The value that was drawn for each random parameter."""
+    study: Study | None = None
+    """The study, at this member's strength and resolution."""
+    realisation: int = 0
+    doubts: list[trust.AccuracyIssue] = field(default_factory=list)
 
     def __repr__(self) -> str:
-        state = self.failure or f"{len(self.warnings)} warning(s)"
+        state = self.failure or f"{counted(len(self.warnings), 'warning')}"
         return f"<Solution on {len(self.x)} points to t = {self.times[-1]:g}: {state}>"
 
     @property
@@ -92,24 +103,29 @@ def solve(
     if failure:
         warnings.warn(failure, RuntimeWarning, stacklevel=2)
     fields = recording.final_fields()
-    issues = trust.sentences(trust.issues_in(next(recording.evidence(fields))))
+    doubts = trust.issues_in(next(recording.evidence(fields)))
+    issues = trust.sentences(doubts)
     for issue in issues:
         warnings.warn(issue, AccuracyWarning, stacklevel=2)
     events = {name: float(times[0]) for name, times in recording.event_times().items()}
+    drawn = {name: float(recording.draws[f"parameter_{name}"][0]) for name in study.scope.random}
     clock = study.clock
     return Solution(
         x=study.grid(recording.cells),
         snapshot_times=clock.times(clock.snapshot_steps),
         u=recording.snapshots[0],
         times=clock.sample_times,
-        diagnostics=series,
+        diagnostics=ByName(series),
         W=study.path(realisation).after(clock.sample_steps),
         breaking_time=events.pop("breaking_time"),
         failure=failure,
         u_final=fields["u_final"][0],
-        event_times=events,
+        event_times=ByName(events),
         warnings=issues,
-        parameters={n: float(recording.draws[f"parameter_{n}"][0]) for n in study.scope.random},
+        parameters=ByName(drawn),
+        study=study,
+        realisation=realisation,
+        doubts=doubts,
     )
 
 

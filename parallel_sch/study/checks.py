@@ -97,8 +97,9 @@ def _check_forcing(study: Study) -> None:
 def _warn_of_jump(name: str, ends: np.ndarray, size: float) -> bool:
     if jumps := bool(np.ptp(ends) > _PERIODIC * size):
         _warn(
-            f"{name} is far from periodic: {ends[0]:.3g} at x = 0, {ends[1]:.3g} at x = L. To "
-            "centre it periodically on x0, write wrap(x - x0) in place of x - x0"
+            f"{name} is far from periodic: {ends[0]:.3g} at x = 0, {ends[1]:.3g} at x = L. A "
+            "sine needs a whole number of waves in L, as in sin(2*pi*x/L). A hump at x0 needs "
+            "wrap(x - x0) in place of x - x0"
         )
     return jumps
 

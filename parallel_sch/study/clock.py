@@ -8,13 +8,13 @@ import numpy as np
 from parallel_sch.errors import InputError
 from parallel_sch.model.noise.areas import PIECES
 from parallel_sch.study import limits
+from parallel_sch.study.keys.fitting import ROUND_OFF, ways_to_fit
 from parallel_sch.study.keys.schema import Settings, default_window
 
 _DEFAULT_SAMPLES = 1000  # in a run, roughly
 # With noise.areas. Drawing so many costs about as much as stepping a few hundred particles, and
 # they leave 1/16 of the error of a step without areas.
 _AREA_SUBSTEPS = 256
-_ROUND_OFF = 1e-12  # of a time, relative
 _SINGLE_ROUND_OFF = 4 * float(np.finfo(np.float32).eps)  # of one that came in single precision
 
 
@@ -62,15 +62,29 @@ class Clock:
 
 def make_clock(settings: Settings) -> Clock:
     time = settings.time
-    steps = _multiple("time.end", time.end, "time.step", time.step)
+
+    def multiple(key: str, value: float, unit_key: str, unit: float, error: float) -> int:
+        count = round(value / unit)
+        if count > limits.MAX_STEPS:
+            raise InputError(
+                f"{key} / {unit_key} is over the limit of {limits.MAX_STEPS:.0e} steps"
+            )
+        if abs(value - count * unit) > error * value:
+            raise InputError(
+                f"{key} must be a whole multiple of {unit_key} = {unit}; it is {value}. "
+                f"{ways_to_fit(settings)}"
+            )
+        return count
+
+    steps = multiple("time.end", time.end, "time.step", time.step, ROUND_OFF)
     noise_step = settings.noise.step or default_noise_step(time.step, settings.noise.areas)
-    substeps = _multiple("time.step", time.step, "noise.step", noise_step)
+    substeps = multiple("time.step", time.step, "noise.step", noise_step, ROUND_OFF)
     if steps * substeps > limits.MAX_STEPS:
         raise InputError(f"time.end / noise.step is over the limit of {limits.MAX_STEPS:.0e} steps")
 
     def in_steps(key: str, value: float) -> int:
         """Count the steps in a time that only says when to record."""
-        return _multiple(key, value, "time.step", time.step, _SINGLE_ROUND_OFF)
+        return multiple(key, value, "time.step", time.step, _SINGLE_ROUND_OFF)
 
     stride = _default_stride(steps)
     if time.sample_every is not None:
@@ -97,7 +111,7 @@ def make_clock(settings: Settings) -> Clock:
         snapshots += range(0, steps + 1, every)
 
     start, end = settings.diagnostics.window or default_window(time.end)
-    if not start <= end <= time.end * (1 + _ROUND_OFF):
+    if not start <= end <= time.end * (1 + ROUND_OFF):
         raise InputError(
             f"diagnostics.window must be [start, end] within the run, 0 to {time.end:g}; "
             f"it is [{start:g}, {end:g}]"
@@ -117,12 +131,3 @@ def default_noise_step(time_step: float, has_areas: bool) -> float:
 
 def _default_stride(steps: int) -> int:
     return max(1, round(steps / _DEFAULT_SAMPLES))
-
-
-def _multiple(key: str, value: float, unit_key: str, unit: float, error: float = _ROUND_OFF) -> int:
-    count = round(value / unit)
-    if count > limits.MAX_STEPS:
-        raise InputError(f"{key} / {unit_key} is over the limit of {limits.MAX_STEPS:.0e} steps")
-    if abs(value - count * unit) > error * value:
-        raise InputError(f"{key} must be a whole multiple of {unit_key} = {unit}; it is {value}")
-    return count

@@ -154,13 +154,13 @@ class Driving:
             if (term.kind, term.kind) not in RULES:
                 return (
                     f'{key}.kind = "{part.kind}" gains nothing from noise.areas, as the bracket of '
-                    "two such modes is not another. Set noise.areas = false, and use a smaller "
+                    "two such modes is not another. Use `noise.areas = false`, and a smaller "
                     "time.step"
                 )
         if self._only_shifts:
             return (
                 "constant transport noise gains nothing from noise.areas, as it only moves the "
-                "whole wave. Set noise.areas = false"
+                "whole wave. Use `noise.areas = false`"
             )
         kinds = {term.kind for term in self._parts}
         if len(kinds) == 1 and not kinds.pop().advects:  # The modes commute.

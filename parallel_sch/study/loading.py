@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -24,6 +25,7 @@ from parallel_sch.study.limits import MAX_CHOSEN_MODES, MAX_MODES, MAX_STUDY_BYT
 from parallel_sch.study.study import ARRAY, CALLABLE, Study
 from parallel_sch.study.tables import ensembles, increments, samples
 from parallel_sch.study.text import read_text
+from parallel_sch.wording import counted
 
 Overrides = Mapping[str, Any]
 AnyPart = TypeVar("AnyPart", bound=schema.NoisePart)
@@ -61,13 +63,24 @@ def read_study(source: str | os.PathLike[str] | Study, overrides: Overrides | No
         raise InputError(
             f"{source} is neither a file nor a built-in study; {nearest_hint(str(source), builtin)}"
         )
+    text = read_text(path, MAX_STUDY_BYTES)
     try:
-        contents = tomllib.loads(read_text(path, MAX_STUDY_BYTES))
-    except InputError:
-        raise
+        contents = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        raise InputError(f"{path} is not valid TOML: {error}{_quoting(text, error)}") from None
     return assemble(contents, overrides, folder, inputs=[path])
+
+
+def _quoting(text: str, error: Exception) -> str:
+    """Say that a formula or a word needs quotes, if the line at fault has one without them."""
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.rstrip().split("\n")[int(place[1]) - 1 if place else -1 :][:1]
+    bare = re.fullmatch(r"\s*([\w.]+)\s*=\s*([^\"'#{=]+?)\s*(#.*)?", "".join(line))
+    if not (bare and re.search(r"[A-Za-z*/^]", bare[2])):
+        return ""
+    if bare[2].startswith("["):
+        return ". Each formula in a list needs quotes round it"
+    return f'. A formula or a word needs quotes, as in {bare[1]} = "{bare[2][:80]}"'
 
 
 def assemble(
@@ -155,8 +168,8 @@ def _take_arrays(tables: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
             isinstance(g, str) or callable(g) for g in given
         ):
             raise InputError(
-                f"initial.{field} takes one formula, not a list. To compare several, use "
-                f"--sweep 'initial.{field}=[...]'"
+                f"initial.{field} takes one formula, not a list. To compare several, sweep "
+                f"over initial.{field}"
             )
         if is_table(given) and "file" not in initial:
             initial |= {"file": initial.pop(field), "holds": field}
@@ -249,7 +262,8 @@ def _read_tables(
         data[key] = ensembles.read_ensemble(sources[key], length)
     if key in data and len(data[key]) < noise.realisations:
         raise InputError(
-            f"{key} has {len(data[key])} row(s), but noise.realisations is {noise.realisations}"
+            f"{key} has {counted(len(data[key]), 'row')}, but noise.realisations is "
+            f"{noise.realisations}"
         )
     shape = noise.realisations, clock.steps * clock.substeps, modes
     if (key := _INCREMENTS) in sources:

@@ -25,6 +25,7 @@ from parallel_sch.study.formulas.laws import Law
 from parallel_sch.study.formulas.scope import Scope
 from parallel_sch.study.keys import schema
 from parallel_sch.study.limits import MAX_SIZE
+from parallel_sch.wording import counted
 
 _ROW = "initial.ensemble"  # the name of the normal that picks a row
 _DETAIL = 2**13  # at least, of a profile that is made for each member
@@ -184,7 +185,9 @@ class Starts:
 
         assert self.ensemble is not None
         if (last := realisations.max()) >= len(self.ensemble):
-            raise InputError(f"{_ROW} has {len(self.ensemble)} row(s), so no realisation {last}")
+            raise InputError(
+                f"{_ROW} has {counted(len(self.ensemble), 'row')}, so no realisation {last}"
+            )
         return ndtri((realisations + 0.5) / len(self.ensemble))
 
     def _curve(self, normals: np.ndarray, values: dict[str, float]) -> Curve:

@@ -23,6 +23,7 @@ from parallel_sch.model.noise.matern import matern_modes, matern_variances
 from parallel_sch.model.profiles import Profile
 from parallel_sch.model.projection import fine_points, nodes
 from parallel_sch.model.terms import STRENGTH, Driver, Term
+from parallel_sch.notebook import Reported
 from parallel_sch.study.clock import Clock
 from parallel_sch.study.comparing import Comparable, differing_keys
 from parallel_sch.study.driving import Driving
@@ -30,6 +31,7 @@ from parallel_sch.study.formulas.expressions import Expression
 from parallel_sch.study.formulas.scope import Scope, with_formulas
 from parallel_sch.study.keys import schema
 from parallel_sch.study.starts import Starts
+from parallel_sch.wording import counted
 
 CALLABLE = "<python>"
 """The text that stands where a Python function was given. Its samples are among the tables."""
@@ -55,19 +57,30 @@ class Member(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study:
+class Study(Reported):
     """Everything that decides the results of a run. Make one with `load_study` or `build_study`.
 
     Each table of the study file is an attribute, with its defaults filled in, as in
     `study.time.end`. A study cannot be changed, but `load_study` makes a varied copy of one.
     """
 
+    _supported = (
+        "parameters domain equation initial noise time diagnostics solver to_toml to_dict "
+        "differences"
+    )
+
     domain: schema.Domain
+    """The table `[domain]`."""
     initial: schema.Initial
+    """The table `[initial]`."""
     noise: schema.Noise
+    """The table `[noise]`."""
     time: schema.Time
+    """The table `[time]`."""
     diagnostics: schema.Diagnostics
+    """The table `[diagnostics]`."""
     solver: schema.Solver
+    """The table `[solver]`."""
     given: schema.Settings
     """The tables without the defaults that depend on other keys, so that those can be varied."""
     clock: Clock
@@ -76,6 +89,7 @@ class Study:
     inputs: tuple[str, ...] = ()
     """The files that the study was read from, which no output may replace."""
     equation: schema.Equation = field(default_factory=schema.Equation)
+    """The table `[equation]`."""
     scope: Scope = field(default_factory=Scope)
     """The names that formulas may use."""
     formulas: Mapping[tuple[str | int, ...], str] = field(default_factory=dict)
@@ -85,6 +99,7 @@ class Study:
 
     @property
     def parameters(self) -> dict[str, Any]:
+        """The table `[parameters]`, as a dictionary."""
         return self.given.parameters
 
     def __getstate__(self) -> dict[str, Any]:
@@ -95,8 +110,9 @@ class Study:
         noise = self.noise
         return (
             f"<Study on {self.solver.engine}: cells {list(self.domain.cells)}, t to "
-            f"{self.time.end:g} by {self.time.step:g}, {len(noise.strengths)} strength(s) × "
-            f"{noise.realisations} realisation(s)>"
+            f"{self.time.end:g} by {self.time.step:g}, "
+            f"{counted(len(noise.strengths), 'strength')} × "
+            f"{counted(noise.realisations, 'realisation')}>"
         )
 
     def to_dict(self) -> dict[str, dict[str, Any]]:

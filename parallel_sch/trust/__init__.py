@@ -7,7 +7,6 @@ alone. Begin with `sign`, and then `monitor`.
 from parallel_sch.trust.issues import AccuracyIssue, sentences
 from parallel_sch.trust.monitor import AccuracyMonitor, Observations, foreseen, issues_in, unchecked
 from parallel_sch.trust.sign import TOLERANCE, Evidence, Sign
-from parallel_sch.trust.wording import listed
 
 __all__ = [
     "TOLERANCE",
@@ -18,7 +17,6 @@ __all__ = [
     "Sign",
     "foreseen",
     "issues_in",
-    "listed",
     "sentences",
     "unchecked",
 ]

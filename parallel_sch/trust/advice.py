@@ -8,6 +8,7 @@ from parallel_sch.engines.catalogue import (
     terms_for_breaking,
 )
 from parallel_sch.study import Study
+from parallel_sch.wording import changed, on_engine
 
 SMALLER_NOISE_STEP = "a smaller noise.step, which gives other paths"
 
@@ -23,8 +24,8 @@ def converged_paths(study: Study) -> str:
     engine = None if study.noise.areas else engine_for_areas(study)
     if engine is None:
         return smaller_step(study)
-    where = "" if engine == study.solver.engine else f" with --engine {engine}"
-    return f"noise.areas = true{where}, or {smaller_step(study)}"
+    other = {} if engine == study.solver.engine else {"solver.engine": engine}
+    return f"{changed(other | {'noise.areas': True})}, or {smaller_step(study)}"
 
 
 def finer_resolution(study: Study) -> str:
@@ -32,20 +33,20 @@ def finer_resolution(study: Study) -> str:
         return "more domain.cells"
     if is_exact_in_space(study):
         return "a smaller solver.stretch"
-    graded = ', or solver.spacing = "graded"' if study.solver.spacing == "uniform" else ""
+    graded = ', or `solver.spacing = "graded"`' if study.solver.spacing == "uniform" else ""
     return f"more particles in domain.cells{graded}"
 
 
 def without_a_mesh(study: Study) -> str:
     if engine := engine_for_breaking(study):
-        return f"--engine {engine}"
+        return on_engine(engine)
     return terms_for_breaking(study) or finer_resolution(study)
 
 
 def for_breaking(study: Study) -> str:
     """Say how to find the time of breaking, in a whole clause."""
     if engine := engine_for_breaking(study):
-        return f"use --engine {engine}"
+        return f"use {on_engine(engine)}"
     if keys := terms_for_breaking(study):
         return f"write {keys}"
     return "no engine that solves this equation can. Ask about the slope, as in lowest(min_slope)"
@@ -54,5 +55,6 @@ def for_breaking(study: Study) -> str:
 def past_breaking(study: Study) -> str:
     if study.equation.viscosity:
         return "more domain.cells, or enough equation.viscosity for the mesh to resolve the front"
-    scheme = "" if engine_for_breaking(study) else 'solver.scheme = "advective" and '
-    return f'{scheme}--engine particles with solver.breaking = "conserve" or "dissipate"'
+    scheme = {} if engine_for_breaking(study) else {"solver.scheme": "advective"}
+    changes = scheme | {"solver.engine": "particles", "solver.breaking": "conserve"}
+    return f'{changed(changes)}, or "dissipate" to lose the energy of a collision'

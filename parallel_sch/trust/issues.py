@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from parallel_sch.diagnostics import Derived, Sampled, declared
 from parallel_sch.diagnostics.indicators import INDICATORS
 from parallel_sch.study import Study
+from parallel_sch.wording import listed
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,16 @@ class AccuracyIssue:
     """The strengths at which statistics are in doubt too."""
     cause: str = ""
     """The source of error, as `Sign.cause` names it."""
+    advice: str = ""
+    """The sentence of the text that says what to do."""
 
     def covers(self, quantity: str, strength: float, paths: bool = False) -> bool:
         where = self.strengths if paths else self.biased
         return strength in where and quantity.partition("(")[0] in self.quantities
+
+
+def at_strengths(study: Study, strengths: Iterable[float]) -> str:
+    return f" at strength {listed(strengths)}" if any(study.noise.strengths) else ""
 
 
 def averages_over_paths(study: Study) -> bool:

@@ -18,11 +18,12 @@ from parallel_sch.trust import signs as families
 from parallel_sch.trust.issues import (
     AccuracyIssue,
     affected_quantities,
+    at_strengths,
     averages_over_paths,
     series_of,
 )
 from parallel_sch.trust.sign import TOLERANCE, Evidence, Sign
-from parallel_sch.trust.wording import at_strengths, percent
+from parallel_sch.wording import percent
 
 
 @dataclass
@@ -106,14 +107,16 @@ class AccuracyMonitor:
             named = biased if of_statistics and biased else list(raised)
             size = max(raised[strength].largest for strength in named)
             text = sign.says.format(size=percent(size), where=at_strengths(self.study, named))
+            advice = f"Use {self._advice(sign, named)}."
             issues.append(
                 AccuracyIssue(
                     sign=sign.name,
-                    text=f"{text}. Use {self._advice(sign, named)}.",
+                    text=f"{text}. {advice}",
                     quantities=self._quantities(sign),
                     strengths=tuple(raised),
                     biased=tuple(biased),
                     cause=sign.cause,
+                    advice=advice,
                 )
             )
         return issues

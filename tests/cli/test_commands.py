@@ -10,8 +10,8 @@ from helpers import assert_one_message, cli
 from PIL import Image
 
 import parallel_sch as sch
-from parallel_sch.cli import reports
 from parallel_sch.cli.options import _seconds
+from parallel_sch.presentation import ensembles as reports
 
 pytestmark = pytest.mark.slow
 

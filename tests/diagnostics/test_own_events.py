@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import parallel_sch as sch
-from parallel_sch.analysis.summary import member_rows
-from parallel_sch.cli import reports
+from parallel_sch.presentation import ensembles as reports
+from parallel_sch.results.members import member_rows
 
 EVENTS = {"moved": "not (9.9 < peak_position <= 10.1) and t > 0.1 or energy < 0"}
 

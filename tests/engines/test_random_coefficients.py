@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 import parallel_sch as sch
-from parallel_sch.cli import reports
 from parallel_sch.engines.fourier import FourierEngine
+from parallel_sch.presentation import ensembles as reports
 from parallel_sch.study.formulas.expressions import Expression
 
 FIREDRAKE = pytest.param("firedrake", marks=pytest.mark.firedrake)

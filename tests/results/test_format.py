@@ -10,9 +10,9 @@ import xarray as xr
 
 import parallel_sch as sch
 from parallel_sch import diagnostics
-from parallel_sch.analysis.summary import member_rows
-from parallel_sch.cli import reports
+from parallel_sch.presentation import ensembles as reports
 from parallel_sch.results.format.records import crcs
+from parallel_sch.results.members import member_rows
 
 
 @pytest.mark.parametrize("library", ["h5netcdf", "netcdf4"])

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import parallel_sch as sch
-from parallel_sch.cli import reports
+from parallel_sch.presentation import ensembles as reports
 from parallel_sch.study.formulas.expressions import Expression
 from parallel_sch.study.formulas.laws import Law
 

@@ -7,7 +7,7 @@ from benchmarks.estimates.uncertain import peakon_heights
 from scipy import stats
 
 import parallel_sch as sch
-from parallel_sch.cli import reports
+from parallel_sch.presentation import ensembles as reports
 
 pytestmark = pytest.mark.slow
 

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import stats
 
 import parallel_sch as sch
-from parallel_sch.cli import reports
+from parallel_sch.presentation import ensembles as reports
 
 ENGINES = ["simd", "particles", "fourier", pytest.param("firedrake", marks=pytest.mark.firedrake)]
 X = np.arange(64) * 40 / 64

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import parallel_sch as sch
-from parallel_sch.cli import reports
 from parallel_sch.model.noise.brownian import HalvedPath, SeededPath
+from parallel_sch.presentation import ensembles as reports
 
 pytestmark = pytest.mark.slow
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import parallel_sch as sch
-from parallel_sch.cli import reports
+from parallel_sch.presentation import ensembles as reports
 from parallel_sch.trust import Sign, monitor
 
 pytestmark = pytest.mark.slow

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import parallel_sch as sch
-from parallel_sch.cli import reports
+from parallel_sch.presentation import ensembles as reports
 
 SMOOTH = {
     "initial.m": "sech(wrap(x - 10) / 2)^2",

@@ -198,7 +198,7 @@ def trial_with_areas(seed: int, number: int) -> Trial | None:
 
 def _judged(study: sch.Study, for_reference: sch.Study, family: str) -> Trial:
     found = sch.solve(study)
-    is_doubted = not sch.check(study).trusted
+    is_doubted = not sch.check(study, remedy=False).trusted
     return Trial(true_error(for_reference, found), bool(found.warnings), is_doubted, family)
 
 

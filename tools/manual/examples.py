@@ -31,7 +31,7 @@ _EXAMPLE = re.compile(
     re.DOTALL | re.MULTILINE,
 )
 _PROGRESS = re.compile(r"^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d .*\n", re.MULTILINE)
-_DURATION = re.compile(r"\d+ core-seconds|\d+:\d\d:\d\d")
+_DURATION = re.compile(r"\d+ core-seconds?|\d+:\d\d:\d\d")
 _NUMBER = re.compile(r"(-?\d+\.?\d*(?:e[-+]?\d+)?)")
 _LAST_DIGITS = 0.02  # Another processor may round the last of two printed digits otherwise.
 _ROUND_OFF = 1e-9

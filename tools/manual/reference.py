@@ -1,5 +1,6 @@
 """Writes the reference of commands, keys and the API as Markdown, from the code's own words."""
 
+import ast
 import json
 import textwrap
 from collections.abc import Iterator
@@ -18,33 +19,12 @@ from parallel_sch.study.keys import schema
 
 _WIDTH = 100
 
-# The supported members of each class. Others are the package's own business.
-_MEMBERS = {
-    "Study": "to_toml to_dict differences",
-    "Solution": "x snapshot_times u u_final times diagnostics W breaking_time peakon_time "
-    "event_times parameters failure warnings",
-    "Simulation": "t step x u parameters breaking_time failures warnings advance at chi_squared "
-    "diagnostics select copy draw notes save restore",
-    "NoiseWindow": "shape select jittered accept",
-    "Results": "study status finished warnings variables attributes keys member to_xarray",
-    "Summary": "strengths failures warnings unchecked finished initial_heights stopped_members "
-    "to_dict",
-    "analysis.summary.StrengthSummary": "strength done failed pending events final reached_end "
-    "spectrum Pi Pi_published omega noise_courant Pi_trusted doubted",
-    "analysis.events.EventSummary": "probability interval quartiles members seen unknown "
-    "broke_first",
-    "Check": "trusted paths_trusted statistics_trusted warnings strengths suggested_step "
-    "suggested_cells suggested_noise_step with_areas to_dict",
-    "Estimate": "strengths value low high met warnings finished findings study quantity "
-    "core_seconds simulation to_dict",
-    "estimation.planning.finding.Finding": "method sampling_error bias levels rates "
-    "own_level curve reasons guards seconds_left",
-}
 _TOPICS = {
     "Studies": "load_study build_study Study",
     "Single waves": "solve Solution Simulation NoiseWindow peakon_heights",
-    "Ensembles": "run open_results merge Results",
-    "Statistics and figures": "mean_and_spread figures summarise Summary "
+    "Ensembles": "run sweep plan open_results merge Results",
+    "Reports and figures": "report figures Figures movie",
+    "Statistics": "mean_and_spread summarise Summary "
     "analysis.summary.StrengthSummary analysis.events.EventSummary analysis.summary.Spread",
     "Accuracy": "check Check estimate open_estimate Estimate estimation.planning.finding.Finding",
     "Errors and warnings": "InputError StoppedEarly InputWarning AccuracyWarning",
@@ -130,16 +110,19 @@ def _api(package: Any) -> Iterator[str]:
     for topic, names in _TOPICS.items():
         yield f"## {topic}"
         for name in names.split():
-            yield from _entry(package[name], _MEMBERS.get(name, "").split())
+            yield from _entry(package[name])
 
 
-def _entry(source: Any, member_names: list[str]) -> Iterator[str]:
+def _entry(source: Any) -> Iterator[str]:
     yield f"### {source.name}"
     if source.is_function or source.name in _BUILT_BY_USERS:
         yield _signature(source)
     yield from _description(source)
 
-    members = [source[name] for name in member_names]
+    supported = source.members.get("_supported")
+    members = (
+        [source[name] for name in ast.literal_eval(supported.value).split()] if supported else []
+    )
     rows = [[f"`{member.name}`", _docstring(member)] for member in members if member.is_attribute]
     if rows:
         yield _table(["Attribute", "Meaning"], rows)

@@ -6,6 +6,7 @@ from matplotlib.ticker import NullFormatter
 
 from parallel_sch.analysis.plots import style
 from parallel_sch.analysis.rates import Convergence
+from parallel_sch.wording import with_interval
 
 
 def convergence(space: Convergence, time: Convergence) -> Figure:
@@ -16,8 +17,7 @@ def convergence(space: Convergence, time: Convergence) -> Figure:
         paths = panel.loglog(sizes, np.transpose(fit.errors), color="0.8", linewidth=0.6)
         paths[0].set_label(f"each of {len(paths)} paths")
         line = sizes**fit.rate * np.exp(np.mean(np.log(rms / sizes**fit.rate)))
-        low, high = fit.interval
-        rate = f"rate {fit.rate:.2f} (95%: {low:.2f} to {high:.2f})"
+        rate = f"rate, with its 95% interval: {with_interval(fit.rate, *fit.interval)}"
         panel.loglog(sizes, rms, "x", color=style.BLUE, label="root mean square", zorder=3)
         panel.loglog(sizes, line, color=style.VERMILION, label=rate)
         panel.set(xlabel=label, ylabel="$L^2$ error against the peakon SDE")

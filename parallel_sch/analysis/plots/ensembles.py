@@ -6,14 +6,20 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from parallel_sch.analysis.events import event_labels, event_times
+from parallel_sch.analysis.events import event_times
 from parallel_sch.analysis.plots import style
 from parallel_sch.analysis.summary import noiseless_values
 from parallel_sch.diagnostics.indicators import INDICATORS
 from parallel_sch.results import Results
+from parallel_sch.results.members import event_labels
 from parallel_sch.trust.signs.elements import TRUSTED_COURANT, noise_courant
+from parallel_sch.wording import strength_label
 
-_LABELS = {"Pi": "Π", "Pi_published": "Π as published", "omega": "ω"}
+_LABELS = {
+    "Pi": "Π, under 0 for a peakon",
+    "Pi_published": "Π as published",
+    "omega": "ω, over 0 for breaking",
+}
 _BINS = 60
 _MOST_ROWS = 40
 
@@ -25,21 +31,25 @@ def histograms(results: Results) -> Figure:
     figure, axes = style.panels(len(rows), 3, 1.3 * min(1, _MOST_ROWS / len(rows)), sharex="col")
     figure.set_figheight(figure.get_figheight() + 0.9)
     noiseless = noiseless_values(results)
+    colours = style.strength_colours(study.noise.strengths)
     for name, column in zip(INDICATORS, axes.T, strict=True):
         values = results[name]
         edges = np.histogram_bin_edges(values[np.isfinite(values)], _BINS)
         for row, panel in zip(rows, column, strict=True):
-            panel.hist(values[row][np.isfinite(values[row])], edges, color=style.BLUE)
+            colour = colours[study.noise.strengths[row]]
+            panel.hist(values[row][np.isfinite(values[row])], edges, color=colour)
             panel.yaxis.set_major_locator(MaxNLocator(3, integer=True))
             if noiseless:
-                line = panel.axvline(noiseless[name], color=style.VERMILION, linestyle="--")
+                line = panel.axvline(noiseless[name], color=colours[0], linestyle="--")
         column[-1].set_xlabel(_LABELS[name])
         column[-1].xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
     courants = [noise_courant(study, strength) for strength in study.noise.strengths]
     for row, (first, *_) in zip(rows, axes, strict=True):
         caution = ": Π unreliable" if courants[row] > TRUSTED_COURANT else ""
-        title = f"ξ = {study.noise.strengths[row]:g}, noise Courant {courants[row]:.2g}{caution}"
+        title = (
+            f"{strength_label(study.noise.strengths[row])}, Courant {courants[row]:.2g}{caution}"
+        )
         first.set_title(title, loc="left", fontsize="small")
         first.set_ylabel("members")
     if noiseless:
@@ -73,21 +83,27 @@ def event_probabilities(files: Mapping[str, Results]) -> Figure:
                     continue
                 panel = axes[0 if is_alone else strengths.index(strength), list(labels).index(name)]
                 if is_alone:
-                    label = f"ξ = {strength:g}"
+                    label = strength_label(strength)
                     colour = by_strength[strength]
                 else:
-                    panel.set_title(f"ξ = {strength:g}", fontsize="medium")
+                    panel.set_title(strength_label(strength), fontsize="medium")
                 times = np.union1d([0, end], [event.times, event.failure_times])
                 times = times[~np.isnan(times)]
                 estimate, low, high = event.probability(times)
-                dashes = "--" if event.exact and is_alone else "-"
+                is_one_wave = event.exact or results.study.noise.realisations == 1
+                dashes = "--" if event.exact and is_alone and len(strengths) > 1 else "-"
                 panel.step(times, estimate, dashes, where="post", color=colour, label=label)
-                panel.fill_between(times, low, high, step="post", color=colour, alpha=0.18, lw=0)
+                if not is_one_wave:
+                    look = {"step": "post", "color": colour, "alpha": 0.18, "linewidth": 0}
+                    panel.fill_between(times, low, high, **look)
                 # Once every member has had the event, nothing more can happen.
                 ends[name] = max(ends[name], np.fmin(end, 1.2 * event.times.max()) or end)
+    has_bands = any(panel.collections for panel in figure.axes)
     for (name, text), column in zip(labels.items(), axes.T, strict=True):
         for panel in column:
             panel.set(xlabel="t", xlim=(0, ends[name] or 1), ylim=(-0.03, 1.03))
-            style.set_literally(panel.yaxis.label, f"P({text})")
-    style.legend_below(figure)
+            style.set_literally(panel.yaxis.label, f"chance that {text}" if has_bands else text)
+            if not has_bands:
+                panel.set_yticks([0, 1], ["no", "yes"])
+    style.legend_below(figure, "with 95% bands" if has_bands else "")
     return figure

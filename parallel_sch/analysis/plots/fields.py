@@ -4,21 +4,22 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from parallel_sch.analysis.plots import style
-from parallel_sch.results import Results
-from parallel_sch.results.format.variables import snapshots_name
-from parallel_sch.study import Member
+from parallel_sch.analysis.plots.series import colour_of
+from parallel_sch.analysis.trajectory import Trajectory
 
 _MOST_PANELS = 6
 _SIGNED = 0.01  # A field that dips further below zero, against its size, gets a diverging map.
 
 
-def profiles(results: Results, member: Member, half_width: float | None = None) -> Figure:
+def profiles(member: Trajectory, half_width: float | None = None) -> Figure:
     """Draw u at up to six times, with dashed lines at the heights of its steepest rise and fall.
 
     With `half_width`, each panel shows only that distance to either side of the highest peak.
     """
-    x, times, fields = snapshots(results, member)
-    length = results.study.domain.length
+    x = member.x
+    times = member.snapshot_times
+    fields = member.snapshots
+    length = member.study.domain.length
     shown = style.evenly(len(times), _MOST_PANELS)
     figure, axes = style.wrapped_panels(len(shown), 2.4, sharey=True)
     for panel, time, u in zip(axes, times[shown], fields[shown], strict=True):
@@ -26,10 +27,10 @@ def profiles(results: Results, member: Member, half_width: float | None = None) 
         reach = half_width or length / 2
         around = np.concatenate([x - length, x, x + length])
         inside = np.abs(around - centre) <= reach
-        panel.plot(around[inside], np.tile(u, 3)[inside], color=style.BLUE)
+        panel.plot(around[inside], np.tile(u, 3)[inside], color=colour_of(member))
         rises = np.roll(u, -1) - u
         for cell in np.argmax(rises), np.argmin(rises):
-            line = panel.axhline(u[cell] + rises[cell] / 2, c=style.VERMILION, ls="--", lw=0.7)
+            line = panel.axhline(u[cell] + rises[cell] / 2, **style.REFERENCE)
         panel.set(xlabel="x", xlim=(centre - reach, centre + reach))
         panel.set_title(f"t = {time:g}", fontsize="medium")
         panel.set_ylabel("u" if panel.get_subplotspec().is_first_col() else "")  # type: ignore[union-attr]
@@ -38,14 +39,16 @@ def profiles(results: Results, member: Member, half_width: float | None = None) 
     return figure
 
 
-def space_time(results: Results, member: Member) -> Figure:
-    x, times, fields = snapshots(results, member)
+def space_time(member: Trajectory) -> Figure:
+    x = member.x
+    times = member.snapshot_times
+    fields = member.snapshots
     figure, ((panel,),) = style.panels(1, 1, 3.8)
     middles = (times[1:] + times[:-1]) / 2
     edges = np.concatenate([times[:1], middles, times[-1:]])
     if len(times) == 1:
-        edges += np.array([-0.5, 0.5]) * results.study.time.step
-    walls = np.append(x, results.study.domain.length) - x[1] / 2
+        edges += np.array([-0.5, 0.5]) * member.study.time.step
+    walls = np.append(x, member.study.domain.length) - x[1] / 2
     low, high = np.nan_to_num([np.fmin.reduce(fields, None), np.fmax.reduce(fields, None)])
     size = max(-low, high)
     is_signed = low < -_SIGNED * size
@@ -54,9 +57,3 @@ def space_time(results: Results, member: Member) -> Figure:
     figure.colorbar(image, label="u")
     panel.set(xlabel="x", ylabel="t")
     return figure
-
-
-def snapshots(results: Results, member: Member) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    cells = max(results.study.domain.cells)
-    fields = results.member(snapshots_name(cells), *member)
-    return results.study.grid(cells), results["snapshot"], fields

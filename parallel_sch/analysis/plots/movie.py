@@ -9,18 +9,16 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from parallel_sch.analysis.plots import style
-from parallel_sch.analysis.plots.fields import snapshots
+from parallel_sch.analysis.trajectory import Trajectory
 from parallel_sch.errors import InputError, writing
-from parallel_sch.results import Results
-from parallel_sch.study import Member
 
 _MOST_FRAMES = 400
 _SECONDS = 8  # for the whole, if the frames then last from 0.04 to 0.5 s
 
 
-def save_movie(cases: Mapping[str, tuple[Results, Member]], path: Path) -> Path:
+def save_movie(cases: Mapping[str, Trajectory], path: Path) -> Path:
     """Save a movie with a curve for each labelled case, at the times that they all have."""
-    curves = {label: snapshots(*case) for label, case in cases.items()}
+    curves = {label: (own.x, own.snapshot_times, own.snapshots) for label, own in cases.items()}
     times = functools.reduce(np.intersect1d, (own for _, own, _ in curves.values()))
     if len(times) < 2:
         raise InputError("a movie needs two or more snapshots: set time.snapshot_every")

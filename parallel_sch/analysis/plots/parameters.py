@@ -3,9 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from parallel_sch.analysis.events import event_labels
 from parallel_sch.analysis.plots import style
 from parallel_sch.results import Results
+from parallel_sch.results.members import event_labels
+from parallel_sch.wording import strength_label
 
 _MOST_MEMBERS = 2000
 _MOST_PARAMETERS = 6
@@ -38,7 +39,7 @@ def outcomes(results: Results) -> Figure:
                 for parameter, panel in zip(drawn, row, strict=True):
                     x = values[parameter]
                     look = {"color": colours[strength], "markersize": 3}
-                    panel.plot(x, y, "o", alpha=0.7, label=f"ξ = {strength:g}", **look)
+                    panel.plot(x, y, "o", alpha=0.7, label=strength_label(strength), **look)
                     panel.plot(
                         x[never], np.full(never.sum(), study.time.end), "^", mfc="none", **look
                     )

@@ -3,8 +3,7 @@
 import math
 import re
 import textwrap
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -16,13 +15,18 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.text import Text
 
-from parallel_sch.errors import writing
+from parallel_sch.analysis.plots.canvas import ShownFigure
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 PALETTE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 BLUE, VERMILION = PALETTE[:2]
+REFERENCE: dict[str, Any] = {"color": "0.4", "linestyle": "--", "linewidth": 0.8}
+"""The look of a line to compare with. Colours are kept for strengths, or else for files."""
 WIDTH = 9.0  # inches
 _LINE = 0.15  # the height of a line of a heading, in inches
+_LEAST_SPAN = 0.1  # of an axis, against the size of its values
+_CONSTANT = 0.01  # A curve that varies by less than this share of its size says by how much.
+_REASON_WIDTH = 30  # characters, which fit in the narrowest panel
 _UNLABELLED = re.compile(r"|_nolegend_|_child\d+")  # Matplotlib's own names
 
 Colour = Any  # anything that Matplotlib takes for one
@@ -31,7 +35,7 @@ Colour = Any  # anything that Matplotlib takes for one
 def panels(
     rows: int, columns: int, row_height: float = 2.9, **sharing: bool | str
 ) -> tuple[Figure, np.ndarray]:
-    figure = Figure(
+    figure = ShownFigure(
         figsize=(min(WIDTH, 5.5 * columns), 0.4 + rows * row_height), layout="constrained"
     )
     axes = figure.subplots(rows, columns, squeeze=False, **sharing)  # type: ignore[call-overload]
@@ -72,9 +76,9 @@ def legend_below(figure: Figure, title: str = "") -> None:
         if isinstance(artist, Line2D | Patch | Collection)
         and not _UNLABELLED.fullmatch(str(artist.get_label()))
     }
-    if not entries:
+    if not (entries or title):
         return
-    columns = int(10 * figure.get_figwidth() / (7 + max(map(len, entries))))
+    columns = int(10 * figure.get_figwidth() / (7 + max(map(len, entries), default=0)))
     legend = figure.legend(
         entries.values(),
         [""] * len(entries),
@@ -92,6 +96,7 @@ def colours(count: int) -> Sequence[Colour]:
 
 
 def strength_colours(strengths: Sequence[float]) -> dict[float, Colour]:
+    """Give each of a study's strengths the colour that it has in all the figures."""
     noisy = sorted(filter(None, strengths))
     return {0: "black", **dict(zip(noisy, colours(len(noisy)), strict=True))}
 
@@ -109,11 +114,28 @@ def add_note(figure: Figure, note: str) -> None:
     figure.set_figheight(figure.get_figheight() + _LINE * len(lines))
 
 
-def save_figures(figures: Mapping[str, Figure], folder: Path, suffix: str) -> list[Path]:
-    paths = [folder / f"{name}.{suffix}" for name in figures]
-    # Journals refuse Matplotlib's default of Type 3 fonts.
-    with writing(folder), mpl.rc_context({"pdf.fonttype": 42}):
-        folder.mkdir(parents=True, exist_ok=True)
-        for path, figure in zip(paths, figures.values(), strict=True):
-            figure.savefig(path, dpi=200)
-    return paths
+def keep_level(panel: Axes) -> None:
+    """Let a constant look constant. Matplotlib would stretch its round-off over the whole axis."""
+    low, high = panel.dataLim.intervaly
+    size = max(abs(low), abs(high))
+    if not high - low < _LEAST_SPAN * size < math.inf:
+        return
+    middle = (low + high) / 2
+    panel.set_ylim(middle - _LEAST_SPAN * size * 0.6, middle + _LEAST_SPAN * size * 0.6)
+    if 0 < (change := (high - low) / size) < _CONSTANT:
+        text = f"constant to {change:.0e} of its size"
+        panel.text(0.98, 0.04, text, transform=panel.transAxes, ha="right", size="small", c="0.4")
+
+
+def explain_empty_panels(figure: Figure, reason: str) -> None:
+    for panel in figure.axes:
+        is_empty = not np.isfinite(panel.dataLim.get_points()).all()
+        if is_empty and panel.axison and panel.get_subplotspec():
+            text = textwrap.fill(reason, _REASON_WIDTH)
+            look: dict[str, Any] = {
+                "ha": "center",
+                "va": "center",
+                "size": "small",
+                "backgroundcolor": "white",
+            }
+            panel.text(0.5, 0.5, text, transform=panel.transAxes, **look)

@@ -18,6 +18,7 @@ from parallel_sch.errors import InputError, InputWarning
 from parallel_sch.model.outcome import Outcome
 from parallel_sch.study import Study, read_study
 from parallel_sch.study.coefficients import Coefficients
+from parallel_sch.wording import on_engine
 
 _TRIAL_CELLS = 16  # on each rank
 
@@ -56,7 +57,8 @@ class FiredrakeEngine(MeshEngine):
         if PETSc.ScalarType is not np.float64:
             raise InputError(
                 "the firedrake engine needs a PETSc for real numbers in double precision, and this "
-                f"one is for {PETSc.ScalarType.__name__}. Load another, or use --engine simd"
+                f"one is for {PETSc.ScalarType.__name__}. Load another, or use "
+                f"{on_engine('simd')}"
             )
         comm = lasting(comm)
         with _blaming_options(study, comm):

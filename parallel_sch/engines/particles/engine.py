@@ -164,6 +164,6 @@ def _warn_of_stray_momentum(study: Study) -> None:
         message = (
             f"the profile has a trace of momentum of the other sign in its tails, near "
             f"x = {q[stray.argmax()]:.4g}. The wave can break there, and particles then stop. "
-            'Give the profile as initial.m, or set solver.breaking = "conserve"'
+            'Give the profile as initial.m, or use `solver.breaking = "conserve"`'
         )
         warnings.warn(message, InputWarning, stacklevel=3)

@@ -50,7 +50,7 @@ def check_size(study: Study) -> None:
     modes = len(study.driving.modes)
     most = _MOST_ROWS / max(_weights(study).any(axis=2).sum(), 1)
     if mode_pieces(cells) > most and count_pieces(study, cells) > most:
-        other = ", or --engine fourier" if "fourier" in able_engines(study) else ""
+        other = ', or `solver.engine = "fourier"`' if "fourier" in able_engines(study) else ""
         raise InputError(
             f"the noise's {modes} modes are too many and too fine for the particles engine, whose "
             f"table of them would be over its limit of {_MOST_ROWS * TERMS * 8 // 2**30} GiB: "

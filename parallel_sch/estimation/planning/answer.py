@@ -8,6 +8,7 @@ import numpy as np
 
 from parallel_sch.errors import InputError
 from parallel_sch.estimation.planning.finding import Finding
+from parallel_sch.notebook import Reported
 from parallel_sch.results.format.records import without_nan
 from parallel_sch.scripting.simulation import Simulation
 from parallel_sch.study import Study, read_study
@@ -32,8 +33,13 @@ class RareMember(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Estimate:
+class Estimate(Reported):
     """The answer that `estimate` returns. Each array has an entry for each strength."""
+
+    _supported = (
+        "strengths value low high met warnings finished findings study quantity core_seconds "
+        "simulation to_dict"
+    )
 
     study: Study
     """The study that was asked about."""
@@ -54,7 +60,7 @@ class Estimate:
 
     def __repr__(self) -> str:
         rows = (
-            f"ξ = {xi:g}: {found.describe()}{'' if found.met else ', not met'}"
+            f"strength {xi:g}: {found.describe()}{'' if found.met else ', not met'}"
             for xi, found in zip(self.strengths, self.findings, strict=True)
         )
         return f"<Estimate of {self.quantity} at {'; '.join(rows)}>"

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from parallel_sch.estimation.planning.guards import Objection
 from parallel_sch.estimation.planning.ledger import AnyJob
-from parallel_sch.trust.wording import digits_for
+from parallel_sch.notebook import Documented
+from parallel_sch.wording import to_precision, with_interval
 
 # The values of Finding.method, which files and scripts rely on.
 PILOT = "pilot"
@@ -26,19 +27,28 @@ class Tolerance(NamedTuple):
 
 
 @dataclass
-class Finding:
+class Finding(Documented):
     """The answer at one strength, and how it was found."""
+
+    _supported = (
+        "value low high met method sampling_error bias levels rates own_level curve reasons "
+        "guards seconds_left describe"
+    )
 
     method: str = PILOT
     """The method: "multilevel" or "subsets", or "pilot" until one of them has been chosen."""
     value: float = math.nan
+    """The mean or the probability."""
     low: float = -math.inf
+    """The lower end of the 95% interval."""
     high: float = math.inf
+    """The upper end of the 95% interval."""
     bias: float = math.nan
     """The part of half the interval's width that allows for the step and the resolution."""
     sampling_error: float = math.nan
     """The part of half the interval's width that allows for chance."""
     met: bool = False
+    """Whether the tolerance is met."""
     reasons: list[str] = field(default_factory=list)
     """Why no more work will meet the tolerance, if that is so."""
     guards: list[str] = field(default_factory=list)
@@ -81,10 +91,9 @@ class Finding:
         return self
 
     def describe(self) -> str:
-        """The value and its interval, with as many digits as the interval calls for."""
+        """Write the value and its interval, with as many digits as the interval calls for."""
         if math.isnan(self.value):
             return "no value" if self.reasons else "not known yet"
-        digits = digits_for(self.value, self.high - self.low)
         if self.method == PILOT:
-            return f"about {self.value:.{digits}g}"
-        return f"{self.value:.{digits}g} [{self.low:.{digits}g}, {self.high:.{digits}g}]"
+            return f"about {to_precision(self.value, self.high - self.low)}"
+        return with_interval(self.value, self.low, self.high)

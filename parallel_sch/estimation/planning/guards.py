@@ -41,7 +41,7 @@ _MISSING = {
     observation.NOT_SMOOTH: "{} members broke before the quantity was known, and it has a series "
     "that needs a smooth wave. Ask about breaking_time, or use an earlier time.end.",
     observation.STOPPED: "{} members broke and stopped before the quantity was known. Set "
-    'solver.breaking = "conserve" or "dissipate", or an earlier time.end.',
+    '`solver.breaking = "conserve"` or "dissipate", or an earlier time.end.',
     values.UNDECIDED: "In {} members an event has not come by t = {:g}, and the quantity depends "
     "on when it does. {}",
     values.INFINITE: "{} members gave an infinite value, so there is no mean. A slope is infinite "
@@ -119,7 +119,7 @@ def missing_values(missing: values.Missing, end: float, step: float) -> Objectio
     longer = "Raise time.end until it has come in all of them, or ask for min(time, T)."
     if math.isfinite(missing.end_needed):
         steps = math.ceil(missing.end_needed / step * (1 - 1e-8))
-        longer = f"Run to time.end = {steps * step:.12g} or later."
+        longer = f"Use `time.end = {steps * step:.12g}`, or a later end."
     return objection(cause, f"{missing.by_cause[cause]} of {missing.tried}", end, longer)
 
 

@@ -17,7 +17,7 @@ from parallel_sch.estimation.planning.testimony import Precision
 from parallel_sch.estimation.workers.job import Search
 from parallel_sch.estimation.workers.witness import WITNESSES, Witness
 from parallel_sch.trust import TOLERANCE
-from parallel_sch.trust.wording import percent
+from parallel_sch.wording import percent
 
 MOST_NEW_LEVELS = 4
 """The levels that are added for a doubt that stays. They cost up to 256 times as much."""

@@ -34,7 +34,10 @@ class Problem:
     ) -> None:
         given = {"absolute": absolute, "relative": relative}
         if absolute is None and relative is None:
-            raise InputError("an estimate needs a tolerance: give an absolute or a relative one")
+            raise InputError(
+                "an estimate needs a tolerance, such as `absolute=0.01`, or `relative=0.05` for 5% "
+                "of the answer"
+            )
         for name, value in given.items():
             if value is not None and not (isinstance(value, numbers.Real) and 0 < value < math.inf):
                 raise InputError(f"the {name} tolerance must be a positive number; it is {value}")

@@ -11,6 +11,7 @@ from parallel_sch.estimation.planning import guards
 from parallel_sch.estimation.planning.guards import Objection, Remedy
 from parallel_sch.estimation.question.question import NUDGE, Question
 from parallel_sch.estimation.workers.witness import Testimony, Trace
+from parallel_sch.wording import changed
 
 _UNFELT = 0.1  # of the precision of the answer
 _NOT_FALLING = 2**-0.25  # a ratio of corrections, halfway from order ½ to no fall at all
@@ -39,10 +40,11 @@ def doubts(heard: Testimony, levels: Levels, precision: Precision) -> list[Objec
 def for_good(doubts: list[Objection], heard: Testimony | None, levels: Levels) -> list[Objection]:
     """Make doubts final, and name the second engine if it gave the witness's members values."""
     final = [doubt._replace(remedy=Remedy.NONE) for doubt in doubts]
-    is_named = any("--engine" in doubt.sentence for doubt in doubts)
+    is_named = any("solver.engine" in doubt.sentence for doubt in doubts)
     if final and heard and heard.second_trace and not is_named:
         engine = engine_for_breaking(levels.study(0))
-        advice = f' Or use --engine {engine} with solver.breaking = "conserve", which has no grid.'
+        changes = {"solver.engine": engine, "solver.breaking": "conserve"}
+        advice = f" Or use {changed(changes)}, which has no grid."
         final[-1] = final[-1]._replace(sentence=final[-1].sentence + advice)
     return final
 

@@ -38,7 +38,7 @@ def take_up(path: Path, problem: Problem) -> Ledger | None:
         if keys := _differences(problem.study, stored.study):
             raise InputError(f"{path} holds a different study: it differs in {', '.join(keys)}")
     except InputError as error:
-        message = f"{error}. Choose another file, or pass --overwrite to destroy it"
+        message = f"{error}. Choose another file, or pass `overwrite=True` to destroy it"
         raise InputError(message) from None
 
     ledger = read_ledger(path)

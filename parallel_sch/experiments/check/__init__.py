@@ -1,19 +1,22 @@
 """Whether what a study reports can be trusted, from members that are run again more finely.
 
-Begin with `check` here. Each `trial` is one such run, `sources` turns trials into errors, and
-`verdict` is what a user gets.
+Begin with `check` here. Each `trial` is one such run, `sources` turns trials into errors,
+`verdict` is what a user gets, and `remedy` finds what to change.
 """
 
 from __future__ import annotations
 
 import dataclasses
+import warnings
+from functools import partial
 
 import numpy as np
 
 from parallel_sch import trust
 from parallel_sch.engines import catalogue
-from parallel_sch.errors import InputError
+from parallel_sch.errors import InputError, InputWarning
 from parallel_sch.experiments.check import areas, options, second, sources, statistics
+from parallel_sch.experiments.check.remedy import find_remedy
 from parallel_sch.experiments.check.trial import Trial, Variant
 from parallel_sch.experiments.check.verdict import Check, Errors, Refinement
 from parallel_sch.results.studies import StudyLike, as_study
@@ -31,17 +34,28 @@ _STRENGTHS_IF_SLOW = 2  # with one realisation each
 _LEAST_NOISY_ORDER = 0.5  # of the step. A few noisy paths show their order only roughly.
 
 
-def check(study: StudyLike, tolerance: float = trust.TOLERANCE) -> Check:
+def check(study: StudyLike, tolerance: float = trust.TOLERANCE, *, remedy: bool = True) -> Check:
     """Measure the errors of a study, by running a few members more finely and on a second engine.
 
     Args:
         study: The study, or anything that `load_study` can read.
         tolerance: The largest relative error to accept.
+        remedy: Look for changes that remove any doubts. That may take a few more checks.
     """
     if not (isinstance(tolerance, int | float) and 0 < tolerance < 1):
         raise InputError(f"the tolerance must be a number between 0 and 1; it is {tolerance}")
     given = as_study(study)
     catalogue.check(given)
+    found = _judge(given, tolerance, sifts=True)
+    if found.trusted or not remedy:
+        return found
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # They have been given.
+        changes, was_tried = find_remedy(given, found, partial(_judge, tolerance=tolerance))
+    return dataclasses.replace(found, remedy=changes, remedy_was_tried=was_tried)
+
+
+def _judge(given: Study, tolerance: float, sifts: bool = False) -> Check:
+    """Find the doubts. Only if it `sifts` does it test which of them spare the statistics."""
     option_steps = options.steps_to_try(given)
     of_options = list(options.issues_of_options(given, option_steps))
 
@@ -64,7 +78,9 @@ def check(study: StudyLike, tolerance: float = trust.TOLERANCE) -> Check:
     of_signs = monitor.issues()
     own_sources = [step, noise_step, resolution] if study.noise.areas else [step, resolution]
     found = (source.issue(study, strengths, tolerance) for source in (*own_sources, other_engine))
-    measured = statistics.sifted(study, list(filter(None, found)), of_signs, tolerance)
+    measured = list(filter(None, found))
+    if sifts:
+        measured = statistics.sifted(study, measured, of_signs, tolerance)
     of_signs = [sign for sign in of_signs if not any(_repeats(sign, issue) for issue in measured)]
     issues = of_signs + measured + of_options
 

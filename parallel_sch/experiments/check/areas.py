@@ -49,12 +49,16 @@ def dividing(step: float, longest: float) -> float:
     return next(fitting, math.nan)
 
 
-def _with_areas(study: Study, engine: str) -> Study:
-    """Give a study areas and a long step, of which all its times are still multiples."""
+def long_step(study: Study) -> float:
+    """Find a step that suits particles, of which all of a study's times are still multiples."""
     clock = study.clock
     common = math.gcd(clock.steps, clock.stride, *clock.snapshot_steps.tolist())
     most = max(clock.steps // _FEWEST_STEPS, 1)
-    step = study.time.step * next(n for n in range(min(common, most), 0, -1) if common % n == 0)
+    return study.time.step * next(n for n in range(min(common, most), 0, -1) if common % n == 0)
+
+
+def _with_areas(study: Study, engine: str) -> Study:
+    step = long_step(study)
     changes = {
         "noise.areas": True,
         "noise.increments": None,

@@ -13,10 +13,10 @@ from parallel_sch.experiments.check.differences import differences, observed_ord
 from parallel_sch.experiments.check.trial import Trial, Variant
 from parallel_sch.study import Study, limits
 from parallel_sch.trust import AccuracyIssue, advice
-from parallel_sch.trust.issues import affected_quantities
+from parallel_sch.trust.issues import affected_quantities, at_strengths
 from parallel_sch.trust.measures import largest
 from parallel_sch.trust.sign import NOISE_STEP, RESOLUTION, STEP
-from parallel_sch.trust.wording import at_strengths, percent
+from parallel_sch.wording import percent
 
 LOST = 1.0
 """An error in u that says nothing of how it will fall."""
@@ -68,14 +68,16 @@ class ErrorSource:
         sizes = ", ".join(f"{percent(error)} in {name}" for name, error in worst.items())
         sizes += at_strengths(study, where)
         if self.remedy:
-            text = f"The {self.name} gives errors of up to {sizes}. Use {self.remedy}."
+            finding = f"The {self.name} gives errors of up to {sizes}."
+            what_to_do = f"Use {self.remedy}."
         else:
-            text = (
-                f"The {self.name}, which has converged, differs by up to {sizes}. Refine until the "
-                "two agree, or use that engine."
+            finding = f"The {self.name}, which has converged, differs by up to {sizes}."
+            what_to_do = (
+                "Refine domain.cells and time.step until the two agree, or use that engine."
             )
         quantities = affected_quantities(study, () if "u" in worst else worst)
-        return AccuracyIssue(self.name, text, quantities, where, where, cause=self.name)
+        text = f"{finding} {what_to_do}"
+        return AccuracyIssue(self.name, text, quantities, where, where, self.name, what_to_do)
 
 
 def can_extrapolate(strengths: np.ndarray, *sources: ErrorSource) -> np.ndarray:

@@ -17,9 +17,8 @@ from parallel_sch.experiments.check.differences import scales
 from parallel_sch.experiments.check.trial import Trial, Variant
 from parallel_sch.study import Member, Study
 from parallel_sch.trust import AccuracyIssue
-from parallel_sch.trust.issues import averages_over_paths
+from parallel_sch.trust.issues import at_strengths, averages_over_paths
 from parallel_sch.trust.sign import NOISE_STEP, RESOLUTION, STEP
-from parallel_sch.trust.wording import at_strengths
 
 _SECONDS = 15.0  # for all the strengths, by the catalogue's costs
 _BATCH = 32  # members

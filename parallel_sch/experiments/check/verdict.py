@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from parallel_sch.notebook import Reported
 from parallel_sch.results.format.records import without_nan
 from parallel_sch.trust import TOLERANCE, AccuracyIssue
 
@@ -58,8 +59,13 @@ class AreaAdvice:
 
 
 @dataclass(frozen=True, repr=False)
-class Check:
+class Check(Reported):
     """What `parallel-sch check` prints."""
+
+    _supported = (
+        "trusted paths_trusted statistics_trusted remedy remedy_was_tried warnings strengths "
+        "suggested_step suggested_cells suggested_noise_step with_areas to_dict"
+    )
 
     engine: str
     """The engine that took the steps."""
@@ -98,6 +104,10 @@ class Check:
     It has the `engine`, `step` and `noise_step` to use, the `noise_step_error` that is left, and
     the `strengths` it is for.
     """
+    remedy: dict[str, Any] = field(default_factory=dict)
+    """Changes that should remove every doubt, for `load_study`. It is empty if none were found."""
+    remedy_was_tried: bool = False
+    """Whether the changed study passed a check of its own. If that would be slow, it is not run."""
 
     def __repr__(self) -> str:
         paths, statistics = map(verdict, (self.paths_trusted, self.statistics_trusted))

@@ -136,7 +136,7 @@ def _truncated(
         raise InputError(
             f"{roughest} is too rough for noise.areas, which needs a third derivative: waves "
             f"shorter than L/{_MOST_WAVES} still count in its first two. Smooth it, make it "
-            "periodic, or set noise.areas = false"
+            "periodic, or use `noise.areas = false`"
         )
     waves = max(int(has_converged.argmax()), 1)
     on_grid = np.fft.irfft(series[:, :2, :waves], 4 * waves, norm="forward")

@@ -11,6 +11,9 @@ from parallel_sch.diagnostics.probes import grid_axis
 from parallel_sch.engines.catalogue import entry_of, method_of
 from parallel_sch.study import Study
 
+BROKEN = "the wave has broken"
+"""What has happened at `breaking_time`."""
+
 
 class Variable(NamedTuple):
     axes: tuple[Axis, ...]  # after those of the member
@@ -105,7 +108,7 @@ def _member_variables(study: Study) -> Iterator[tuple[str, Variable]]:
         notes = {"event": derived.event, "watches": derived.watches}
         yield derived.name, Variable(own_axes, derived.description, **notes)
 
-    broken = "the wave has broken" if method_of(study).follows_breaking else ""
+    broken = BROKEN if method_of(study).follows_breaking else ""
     text = "time at which a peakon first meets an antipeakon"
     yield "breaking_time", Variable(by_cells, text, event=broken)
     yield "failure_time", Variable((), "time at which the member failed")

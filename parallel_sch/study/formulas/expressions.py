@@ -16,9 +16,12 @@ from parallel_sch.errors import InputError, nearest_hint
 from parallel_sch.model.curves import Curve
 from parallel_sch.study.formulas import jets
 from parallel_sch.study.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
+from parallel_sch.wording import counted
 
 _MOST_NAMES = 30  # that a message lists
 _TRIALS = 64  # points at which a formula is tested for a period
+_NUMBER = r"(?<![\w.])(?>\d+\.?\d*(?:[eE][-+]?\d+)?)"
+_BARE_PRODUCT = re.compile(rf"({_NUMBER}|\)|\b[A-Za-z_]\w*(?= ))\s*([A-Za-z_]\w*|(?<=[) ])\d+)")
 _MODULE_PREFIX = re.compile(r"(?<![\w.])(?:np|numpy|math)\.(?=[a-z])")
 
 
@@ -87,7 +90,18 @@ def parse(key: str, text: str) -> ast.expr:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(_MODULE_PREFIX.sub("", source), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise _error(key, f"cannot be read as a formula: {text[:80]!r}") from None
+        raise _error(key, f"cannot be read as a formula: {text[:80]!r}{_hint(text)}") from None
+
+
+def _hint(text: str) -> str:
+    """Guess why a formula cannot be read."""
+    if text.count("(") != text.count(")"):
+        return f". It has {text.count('(')} of ( and {text.count(')')} of )"
+    if not (factors := _BARE_PRODUCT.search(text)):
+        return ""
+    if factors[1] in FUNCTION_NAMES:
+        return f". A function needs brackets, as in {factors[1]}({factors[2]})"
+    return f". A product needs a *, as in {factors[1]}*{factors[2]}"
 
 
 def names_in(text: str) -> set[str]:
@@ -258,6 +272,8 @@ class Expression(Curve):
                     f"has the comparison {ast.unparse(node)[:40]!r} inside a formula. For a factor "
                     "that is 1 where a > b and 0 where a < b, write (1 + sign(a - b)) / 2"
                 )
+            case ast.Call(factor, [_]) if self._is_a_number(factor):
+                raise self._error(f"has {ast.unparse(node)[:40]!r}, but a product needs a *")
             case ast.Call(ast.Name(name), operands, []):
                 self._apply(self._function(name, len(operands)), operands, depth)
             case _:
@@ -268,6 +284,11 @@ class Expression(Curve):
                 )
         for link in reversed(chain):
             self._apply(_OPERATORS[type(link.op)], [link.right], depth)
+
+    def _is_a_number(self, node: ast.expr) -> bool:
+        if isinstance(node, ast.Name):
+            return node.id in {*self._variables, *self._constants} - self._functions.keys()
+        return isinstance(node, ast.Constant | ast.BinOp | ast.UnaryOp)
 
     def _apply(self, operation: Operation, operands: Sequence[ast.expr], depth: int) -> None:
         for operand in operands:
@@ -290,7 +311,9 @@ class Expression(Curve):
             raise self._error(f"uses the unknown function {name!r}; {hint}")
         expected = self._functions[name].arguments
         if arguments != expected:
-            raise self._error(f"gives {name} {arguments} argument(s), but it takes {expected}")
+            raise self._error(
+                f"gives {name} {counted(arguments, 'argument')}, but it takes {expected}"
+            )
         return self._functions[name]
 
     def _error(self, problem: str) -> InputError:

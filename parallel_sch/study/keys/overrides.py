@@ -7,6 +7,7 @@ from typing import Any
 from parallel_sch.errors import InputError
 from parallel_sch.study.keys import schema
 from parallel_sch.study.keys.values import as_list
+from parallel_sch.wording import counted
 
 
 def override(contents: dict[str, Any], key: str, value: Any) -> None:
@@ -46,7 +47,7 @@ def _opened(outer: dict[str, Any], name: str, key: str) -> dict[str, Any]:
         holder = outer[indexed[1]] = as_list(outer.get(indexed[1]) or ())
         place = int(indexed[2])
         if place >= len(holder):
-            raise InputError(f"cannot set {key}: {indexed[1]} has {len(holder)} item(s)")
+            raise InputError(f"cannot set {key}: {indexed[1]} has {counted(len(holder), 'item')}")
     inner = holder[place] if indexed else outer.get(name, {})
     if not isinstance(inner, Mapping):
         raise InputError(f"cannot set {key}: {name} is not a table")

@@ -150,9 +150,10 @@ class Initial(Section):
     peakons: Several[Peakon] | None = Field(
         default=None, min_length=1, max_length=limits.MAX_PEAKONS
     )
-    """Peakons with momenta p at positions q, as in `[{p = 2.0, q = 19.0}]`. The `particles` engine
-    moves exactly these, and `domain.cells` then sets only the grid of the snapshots. If the
-    equation has a source of momentum, it adds that many particles between them."""
+    """Peakons with momenta p at positions q, as in `[{p = 2.0, q = 19.0}]`. A lone peakon has the
+    height and the speed p/2. The `particles` engine moves exactly these, so give `domain.cells` one
+    number, which sets only the grid of the snapshots. If the equation has a source of momentum, it
+    adds that many particles between them."""
     file: FileName | None = None
     """A data table of x and either u or m."""
     ensemble: FileName | None = None

@@ -14,6 +14,7 @@ from pydantic import (
 from parallel_sch.errors import InputError, nearest_hint
 from parallel_sch.study.formulas.scope import Scope, make_scope
 from parallel_sch.study.keys.schema import Domain, Matern, NoisePart, Peakon, Perturbation, Settings
+from parallel_sch.wording import counted
 
 _INNER_TABLES = {
     "peakons": Peakon,
@@ -55,7 +56,7 @@ def _describe(problem: Mapping[str, Any]) -> str:
         case "model_type" | "dict_type":
             rule = "must be a table of keys"
         case "too_short":
-            rule = f"must hold at least {context['min_length']} value(s)"
+            rule = f"must hold at least {counted(context['min_length'], 'value')}"
         case "too_long":
             rule = f"must hold at most {context['max_length']} values"
         case "string_pattern_mismatch":

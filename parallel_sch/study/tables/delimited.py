@@ -13,6 +13,7 @@ from parallel_sch.errors import InputError
 from parallel_sch.study.limits import MAX_TABLE_BYTES, MIN_TABLE_ROWS
 from parallel_sch.study.tables.table import Table, counts_rows, without_units
 from parallel_sch.study.text import read_text
+from parallel_sch.wording import counted
 
 # Fortran writes D or Q for E, and no letter at all before an exponent of three digits.
 # Mathematica writes *^, and may mark the precision with a backtick.
@@ -106,7 +107,9 @@ def _values(path: Path, rows: CellsByLine) -> np.ndarray:
             problem = f"holds {cell[:40]!r}, not a finite number" if cell else "has no value"
             raise InputError(f"{path}, line {n}: column {numbers.index(None) + 1} {problem}")
         if len(row) != width:
-            raise InputError(f"{path}, line {n}: expected {width} value(s), found {len(row)}")
+            raise InputError(
+                f"{path}, line {n}: expected {counted(width, 'value')}, found {len(row)}"
+            )
         values[index] = numbers
     return values
 

@@ -9,6 +9,7 @@ import numpy as np
 from parallel_sch.errors import InputError
 from parallel_sch.study.tables.sources import load
 from parallel_sch.study.tables.table import TIMES, Table
+from parallel_sch.wording import counted
 
 PathsShape = tuple[int, int, int]  # realisations, steps, modes
 
@@ -49,8 +50,8 @@ def fit_increments(table: np.ndarray, shape: PathsShape, source: str) -> np.ndar
         raise InputError(f"{source}: only {table.shape[1]} increments; the run needs {steps}")
     if table.shape[0] < realisations:
         raise InputError(
-            f"{source}: {table.shape[0]} path(s), but noise.realisations is {realisations}. "
-            "Several paths go in a .npy file shaped (realisation, step, mode)"
+            f"{source}: {counted(table.shape[0], 'path')}, but noise.realisations is "
+            f"{realisations}. Several paths go in a .npy file shaped (realisation, step, mode)"
         )
     table = table[:realisations, :steps]
     for realisation, path in enumerate(table):

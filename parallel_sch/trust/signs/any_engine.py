@@ -30,7 +30,7 @@ def declare(study: Study) -> Iterator[Sign]:
             lambda evidence: _any(evidence["failure_reason"] == _TOO_MANY),
             "Members needed more particles than their limit{where}, so the statistics of the rest "
             "may be biased",
-            f"solver.particle_limit = {2 * study.solver.particle_limit}",
+            f"`solver.particle_limit = {2 * study.solver.particle_limit}`",
             persists=True,
         )
     drawn = "profile or equation" if has_random_equation(study) else "profile"

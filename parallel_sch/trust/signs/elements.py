@@ -50,13 +50,12 @@ def declare(study: Study) -> Iterator[Sign]:
         doubts=(*heights, "peak_width", "peakon_misfit"),
         cause=RESOLUTION,
     )
-    is_noisy = any(study.noise.strengths) and any(term.kind.advects for term in study.terms)
-    cause = "noise is too strong for this mesh and step" if is_noisy else "step is too long"
     yield Sign(
-        "noise too strong" if is_noisy else "step too long",
+        "step too long",
         FIELDS,
         _from_step,
-        f"The {cause}{{where}}: short waves lag behind, so u may be off by {{size}}",
+        "A step moves the wave too far for this mesh{where}: short waves lag behind, so u may be "
+        "off by {size}",
         advice.smaller_step(study),
         cause=STEP,
     )

@@ -1,4 +1,4 @@
-"""Tables, counts and plans, laid out for reading."""
+"""What a run has done and what it will do, laid out for reading."""
 
 from __future__ import annotations
 
@@ -6,28 +6,34 @@ import collections
 import datetime
 import itertools
 import math
-import textwrap
-from collections.abc import Iterable
+import os
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from parallel_sch.notebook import PlainText
 from parallel_sch.results import Results, Status
+from parallel_sch.results.studies import StudyLike, as_study
 from parallel_sch.study import Study
-from parallel_sch.trust import listed
+from parallel_sch.wording import counted, listed
 
 if TYPE_CHECKING:
     from parallel_sch.ensemble.dry_run import RunPlan
-
-_WIDTH = 100
 
 
 def counts(status: np.ndarray) -> str:
     pending = np.sum(status == Status.PENDING)
     done = np.sum(status == Status.DONE)
     failed = np.sum(status == Status.FAILED)
-    tally = f"{done} {'member' if done == 1 else 'members'} done, {failed} failed"
+    tally = f"{counted(done, 'member')} done, {failed} failed"
     return f"unfinished, {tally}, {pending} pending" if pending else tally
+
+
+def outcome(results: Results) -> str:
+    """Say what a run came to."""
+    is_old = not results.newly_computed and results.status.any()
+    return counts(results.status) + (". None was new, so no step was taken" if is_old else "")
 
 
 def missing(results: Results) -> str:
@@ -38,48 +44,53 @@ def missing(results: Results) -> str:
     return "\n".join(lines)
 
 
-def plan(study: Study, plan: RunPlan) -> str:
+def plan(
+    study: StudyLike,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    ranks: int = 1,
+    group_size: int = 1,
+    shard: tuple[int, int] = (0, 1),
+) -> str:
+    """Time a few steps, and describe how a run would go on so many `ranks`, as `--dry-run` does.
+
+    The other arguments are those of `run`. What the `output` already holds is left out.
+    """
+    from parallel_sch.ensemble import dry_run
+
+    own = as_study(study)
+    resumed = None if output is None else Path(output).expanduser()
+    return PlainText(_plan(own, dry_run.plan(own, resumed, ranks, group_size, shard)))
+
+
+def _plan(study: Study, plan: RunPlan) -> str:
     noise = study.noise
     clock = study.clock
     sizes = collections.Counter(plan.batches)
     teams = "; ".join(
-        f"{team.ranks} rank(s) on resolution {'+'.join(map(str, team.cells))}"
+        f"{counted(team.ranks, 'rank')} on resolution {'+'.join(map(str, team.cells))}"
         if team.cells
-        else f"{team.ranks} rank(s) idle"
+        else f"{counted(team.ranks, 'rank')} idle"
         for team in plan.teams
     )
     idle = max(0, plan.groups - len(plan.batches))
     lines = {
         "Engine": study.solver.engine,
         "Members": f"{plan.members} of {study.member_count} to compute, from "
-        f"{noise.realisations} realisation(s) at strength {listed(noise.strengths)}",
+        f"{counted(noise.realisations, 'realisation')} at strength {listed(noise.strengths)}",
         "Each member": f"{clock.steps} steps, {len(clock.sample_steps)} samples and "
-        f"{len(clock.snapshot_steps)} snapshot(s), at resolution {listed(study.domain.cells)}",
+        f"{counted(len(clock.snapshot_steps), 'snapshot')}, at resolution "
+        f"{listed(study.domain.cells)}",
         "Groups": f"{plan.groups}{f' ({idle} idle)' if idle else ''}, each with {teams}",
-        "Batches": ", ".join(f"{count} of {size} member(s)" for size, count in sizes.items())
+        "Batches": ", ".join(
+            f"{count} of {counted(size, 'member')}" for size, count in sizes.items()
+        )
         or "none",
         "File size": f"{plan.file_bytes / 1e6:,.1f} MB",
         "Estimated time": f"{datetime.timedelta(seconds=math.ceil(plan.seconds))}, "
         "plus start-up, from a short calibration on this core",
     }
     return "\n".join(f"{name + ':':<16}{text}" for name, text in lines.items())
-
-
-def table(header: list[str], rows: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, row, widths)).rstrip() for row in [header, *rows])
-
-
-def paragraph(text: str, indent: str = "") -> str:
-    return textwrap.fill(text, _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
-
-
-def cautions(warnings: Iterable[str]) -> str:
-    return "\n".join(paragraph(f"! {warning}", "  ") for warning in warnings)
-
-
-def number(value: float, style: str, otherwise: str = "-") -> str:
-    return otherwise if math.isnan(value) else format(value, style)
 
 
 def _ranges(numbers: list[int]) -> str:

@@ -2,14 +2,54 @@
 
 import math
 
-from parallel_sch.cli.text import cautions, number, paragraph, table
-from parallel_sch.experiments.check.verdict import Check, Refinement, verdict
-from parallel_sch.trust import listed
+from parallel_sch.experiments.check.verdict import Check
+from parallel_sch.presentation.layout import cautions, number, paragraph, sections, table
 from parallel_sch.trust.sign import NOISE_STEP
-from parallel_sch.trust.wording import percent
+from parallel_sch.wording import counted, listed
 
 
-def report(found: Check) -> str:
+def report(found: Check, remedy: str) -> str:
+    """Give the verdict, then the `remedy` as it is to be pasted, and then the evidence."""
+    findings = found.warnings
+    if found.remedy:  # The advice of each doubt would be its rival.
+        findings = [
+            doubt.text.replace(doubt.advice, "").replace("  ", " ") for doubt in found.doubts
+        ]
+    return sections(
+        paragraph(f"Verdict: {_verdict(found)}. {_about_the_remedy(found)}".strip()),
+        f"    {remedy}" if found.remedy else "",
+        cautions(findings),
+        _measurements(found),
+    )
+
+
+def _verdict(found: Check) -> str:
+    tolerance = f"{100 * found.tolerance:g}%"
+    wrong = [row.strength for row in found.strengths if not row.statistics_trusted]
+    rough = [r.strength for r in found.strengths if r.statistics_trusted and not r.paths_trusted]
+
+    def at(strengths: list[float]) -> str:
+        return "" if len(strengths) == len(found.strengths) else f" at strength {listed(strengths)}"
+
+    if found.trusted:
+        return f"the results are trusted to {tolerance}"
+    if not wrong:
+        return f"statistics are trusted to {tolerance}, but single paths{at(rough)} are not"
+    also = f", and single paths{at(rough)} are not either" if rough else ""
+    return f"the results{at(wrong)} are not trusted to {tolerance}{also}"
+
+
+def _about_the_remedy(found: Check) -> str:
+    if found.trusted:
+        return ""
+    if not found.remedy:
+        return "No one change was found that removes every doubt."
+    if found.remedy_was_tried:
+        return "This change was tried, and it removes every doubt:"
+    return "This change should help. It was too slow to try, so check again with it:"
+
+
+def _measurements(found: Check) -> str:
     has_areas = NOISE_STEP in found.strengths[0].errors
     header = ["strength", "step", "noise step"] if has_areas else ["strength", "step"]
     header += ["resolution", "energy drift"]
@@ -31,17 +71,11 @@ def report(found: Check) -> str:
     members = sum(row.members for row in found.strengths)
     halved = "the step, with half the noise step" if has_areas else "the step"
     title = paragraph(
-        f"The {found.engine} engine ran {members} member(s) at resolution {found.cells}, and again "
-        f"with half {halved} and with twice the resolution. The table gives the largest relative "
-        f"error in u from each cause.{_what_was_judged(found)}{_second_opinion(found)}"
+        f"The {found.engine} engine ran {counted(members, 'member')} at resolution {found.cells}, "
+        f"and again with half {halved} and with twice the resolution. The table gives the largest "
+        f"relative error in u from each cause.{_what_was_judged(found)}{_second_opinion(found)}"
     )
-    conclusion = (
-        f"Verdict: {verdict(found.trusted)} to {100 * found.tolerance:g}%. Single paths are "
-        f"{verdict(found.paths_trusted)}, and statistics are {verdict(found.statistics_trusted)}."
-    )
-    notes = paragraph(" ".join(filter(None, (_orders(found), _suggestion(found), _areas(found)))))
-    parts = title, table(header, rows), notes, cautions(found.warnings), conclusion
-    return "\n\n".join(filter(None, parts))
+    return sections(title, table(header, rows), paragraph(_orders(found)))
 
 
 def _second_opinion(found: Check) -> str:
@@ -67,36 +101,9 @@ def _what_was_judged(found: Check) -> str:
         return f" It ran with solver.petsc: {options}." if options else ""
     text = f" It stands in for {found.study_engine}, which solves the same equations."
     if options and found.option_steps:
-        text += f" solver.petsc ({options}) was tried there for {found.option_steps} step(s)."
+        text += (
+            f" solver.petsc ({options}) was tried there for {counted(found.option_steps, 'step')}."
+        )
     elif options:
         text += f" solver.petsc ({options}) was not tried, as Firedrake is not installed here."
     return text
-
-
-def _suggestion(found: Check) -> str:
-    if found.refinement is Refinement.NOT_NEEDED:
-        return ""
-    if found.refinement is Refinement.NO_USE:
-        return "The error cannot be shown to fall, so no step or resolution can be suggested."
-    is_all = len(found.suggested_for) == len(found.strengths)
-    where = "" if is_all else f" at strength {listed(found.suggested_for)}"
-    steps = f"time.step = {found.suggested_step:.15g}"
-    if not math.isnan(found.suggested_noise_step):
-        steps += f", noise.step = {found.suggested_noise_step:.15g}"
-    return (
-        f"For single paths to meet the tolerance{where}, try {steps} and "
-        f"domain.cells = {found.suggested_cells:.0f}."
-    )
-
-
-def _areas(found: Check) -> str:
-    advice = found.with_areas
-    if advice is None:
-        return ""
-    engine = "" if advice.engine == found.engine else f" on the {advice.engine} engine"
-    return (
-        f"Paths converge faster with noise.areas = true{engine}. At strength "
-        f"{listed(advice.strengths)}, try that with time.step = {advice.step:.15g} and "
-        f"noise.step = {advice.noise_step:.15g}, which leaves an error of about "
-        f"{percent(advice.noise_step_error)} from the path inside each noise step."
-    )

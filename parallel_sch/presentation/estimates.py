@@ -3,9 +3,10 @@
 import datetime
 import math
 
-from parallel_sch.cli.text import cautions, number, paragraph, table
 from parallel_sch.estimation.planning.answer import Estimate
 from parallel_sch.estimation.planning.finding import MULTILEVEL, SUBSETS, Finding
+from parallel_sch.presentation.layout import cautions, number, paragraph, sections, table
+from parallel_sch.wording import counted
 
 # The columns of a table of levels, in order, and how each is written.
 _COLUMNS = {
@@ -37,7 +38,7 @@ def report(found: Estimate, with_levels: bool) -> str:
     on_path = " on the given path" if found.study.has_one_path else ""
     heading = (
         f"The estimate of {found.quantity}{on_path} to within {' or '.join(limits)} "
-        f"took {found.core_seconds:.0f} core-seconds."
+        f"took {counted(max(round(found.core_seconds), 1), 'core-second')}."
     )
     header = ["strength", "value [95% interval]", "sampling error", "allowed for bias", "method"]
     header += ["tolerance"]
@@ -58,7 +59,7 @@ def report(found: Estimate, with_levels: bool) -> str:
         parts += [_levels(xi, own) for xi, own in findings if own.levels]
         methods = dict.fromkeys(own.method for own in found.findings if own.levels)
         parts += [paragraph(_LEGENDS[method]) for method in methods]
-    return "\n\n".join(filter(None, [*parts, cautions(found.warnings)]))
+    return sections(*parts, cautions(found.warnings))
 
 
 def _levels(strength: float, found: Finding) -> str:
@@ -104,5 +105,5 @@ def plan(found: Estimate, ranks: int) -> str:
     ]
     reasons = [reason for finding in found.findings for reason in finding.reasons]
     note = "A tolerance that calls for finer levels than the pilot's will take longer."
-    header = ["strength", "from a pilot", "method", f"time on {ranks} rank(s)"]
+    header = ["strength", "from a pilot", "method", f"time on {counted(ranks, 'rank')}"]
     return "\n".join(filter(None, [table(header, rows), note, cautions(reasons)]))

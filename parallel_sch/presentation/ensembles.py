@@ -1,22 +1,48 @@
 """The report of one results file, and of several side by side."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
+from parallel_sch.analysis.comparison import labelled, path_note
 from parallel_sch.analysis.events import EventSummary
-from parallel_sch.analysis.summary import SPECTRUM_MEMBERS, Spread, StrengthSummary, Summary
-from parallel_sch.cli.text import cautions, number, paragraph, table
+from parallel_sch.analysis.summary import (
+    SPECTRUM_MEMBERS,
+    Spread,
+    StrengthSummary,
+    Summary,
+    summarise,
+)
 from parallel_sch.diagnostics.indicators import INDICATORS
-from parallel_sch.trust import listed
+from parallel_sch.presentation.layout import cautions, number, paragraph, sections, table
+from parallel_sch.presentation.runs import counts
+from parallel_sch.results import Results, Status
+from parallel_sch.wording import counted, listed, strength_label, with_interval
 
+STOPPED = (
+    'Particles stop when the wave breaks. To go on, use `solver.breaking = "conserve"`, or '
+    '"dissipate" to lose the energy of the collision.'
+)
+_ALIKE = 1e-4  # Quartiles that differ by less than this share of the median are left out.
 _FAILURES_LISTED = 20
 _FAILURES_IN_SHORT = 1
 _MARK = " A value marked ! is in doubt, for the reason below."
-_STOPPED = 'Particles stop at breaking. To go on, set solver.breaking = "conserve" or "dissipate".'
 _SECONDARY = "mass", "peak_position", "peakon_misfit"
 _SPREADS = "Each value is the median over the members, with the quartiles in brackets."
 # These describe a peak on the scale of the resolution, so are left to --json and --csv.
 _UNPRINTED = "nu", "min_slope", "max_slope", "peak_jump", "peak_width", "spectral_tail"
+
+
+def of_files(files: Sequence[Results], full: bool) -> str:
+    if len(files) > 1:
+        by_label = labelled(files)
+        summaries = {label: summarise(own, spectra=False) for label, own in by_label.items()}
+        return comparison(summaries, path_note(by_label))
+    (results,) = files
+    contents = counts(results.status)
+    if results.study.member_count == 1 and (results.status == Status.DONE).all():
+        contents = f"one wave, with {strength_label(results.study.noise.strengths[0])}"
+    lay_out = full_report if full else report
+    return f"{results.path.name}: {contents}\n{lay_out(summarise(results, spectra=full))}"
 
 
 def report(summary: Summary) -> str:
@@ -34,13 +60,13 @@ def report(summary: Summary) -> str:
         _final(summary, names),
         _failures(summary, _FAILURES_IN_SHORT),
     ]
-    notes = "Add --full for every table."
+    notes = "Add `full=True` to a report for every table."
     if summary.warnings:
         notes += _MARK
     if summary.stopped_members:
-        notes += f"\n{_STOPPED}"
-    ending = "\n".join(filter(None, [notes, cautions(summary.warnings + summary.unchecked)]))
-    return f"{_heading(summary)}\n" + "\n\n".join(filter(None, [*parts, ending]))
+        notes += f" {STOPPED}"
+    ending = [paragraph(notes), cautions(summary.warnings + summary.unchecked)]
+    return sections(_heading(summary), *parts, "\n".join(filter(None, ending)))
 
 
 def full_report(summary: Summary) -> str:
@@ -49,7 +75,7 @@ def full_report(summary: Summary) -> str:
     parts = [_heading(summary), _outcomes(summary), _note_on_indicators(summary), *events]
     parts += [_final(summary, names), _spectrum(summary), _failures(summary, _FAILURES_LISTED)]
     notes = [issue.text for issue in summary.doubts] + summary.unchecked
-    return "\n\n".join(filter(None, [*parts, cautions(notes)]))
+    return sections(*parts, cautions(notes))
 
 
 def _heading(summary: Summary) -> str:
@@ -57,9 +83,17 @@ def _heading(summary: Summary) -> str:
         f"The {summary.engine} engine ran to t = {summary.end:g} "
         f"at resolution {listed(summary.cells)}."
     )
-    each = "All follow the one given path, and each" if summary.shares_path else "Each member"
-    draws = paragraph(f"{each} draws: {'; '.join(summary.random_starts)}")
-    return f"{heading}\n{draws}" if summary.random_starts else heading
+    if not _has_only_waves(summary) or len(summary.strengths) > 1:
+        heading += " A member is one realisation at one strength of the noise."
+    if summary.random_starts:
+        each = "All follow the one given path, and each" if summary.shares_path else "Each member"
+        heading += f" {each} draws: {'; '.join(summary.random_starts)}"
+    return paragraph(heading)
+
+
+def _has_only_waves(summary: Summary) -> bool:
+    """Whether no strength has statistics."""
+    return all(s.is_one_wave for s in summary.strengths)
 
 
 def comparison(summaries: Mapping[str, Summary], path_note: str = "") -> str:
@@ -75,15 +109,16 @@ def comparison(summaries: Mapping[str, Summary], path_note: str = "") -> str:
         }
         names = dict.fromkeys(name for column in columns.values() for name in column)
         rows = [[name, *(column.get(name, "-") for column in columns.values())] for name in names]
-        parts.append(table([f"strength {strength:g}", *columns], rows))
+        parts.append(table([strength_label(strength), *columns], rows, has_labels=True))
     labels: dict[str, list[str]] = {}
     for label, summary in summaries.items():
         for warning in summary.warnings + summary.unchecked:
             labels.setdefault(warning, []).append(label)
     issues = [f"{'; '.join(own)}: {warning}" for warning, own in labels.items()]
     mark = _MARK if issues else ""
-    note = f"{_SPREADS}{mark} Series are taken at the end, at the finest resolution."
-    return "\n\n".join(filter(None, [*parts, paragraph(f"{note} {path_note}"), cautions(issues)]))
+    spreads = "" if all(map(_has_only_waves, summaries.values())) else _SPREADS
+    note = f"Series are taken at the end, at the finest resolution. {spreads}".strip() + mark
+    return sections(*parts, paragraph(f"{note} {path_note}"), cautions(issues))
 
 
 def _figures(summary: Summary, s: StrengthSummary) -> Iterator[tuple[str, str]]:
@@ -92,9 +127,13 @@ def _figures(summary: Summary, s: StrengthSummary) -> Iterator[tuple[str, str]]:
         for name in INDICATORS:
             yield name, _marked(s, name, _spread(getattr(s, name)))
     for name, event in s.events.items():
-        yield f"P({summary.event_labels[name]})", _marked(s, f"{name}_time", _probability(event))
-        yield f"median {name}_time", _marked(s, f"{name}_time", _quartiles(summary, event)[1])
-    yield "members still running at the end", str(s.reached_end)
+        key = f"{name}_time"
+        if not s.is_one_wave:
+            chance = _marked(s, key, _probability(event))
+            yield f"chance that {summary.event_labels[name]}", chance
+        yield key if s.is_one_wave else f"median {key}", _marked(s, key, _times(summary, event)[1])
+    if not s.is_one_wave:
+        yield "members still running at the end", str(s.reached_end)
     for name, spread in s.final.items():
         if name not in _UNPRINTED:
             yield name, _marked(s, name, _spread(spread))
@@ -105,31 +144,50 @@ def _marked(s: StrengthSummary, quantity: str, text: str) -> str:
 
 
 def _events(summary: Summary) -> str:
-    def cell(s: StrengthSummary, name: str) -> str:
-        _, median, _ = _quartiles(summary, s.events[name])
-        return _marked(s, f"{name}_time", f"{_probability(s.events[name])}  {median:>5}")
+    """Lay out a row for each event and strength. One wave has a time, and no chance."""
+    if not summary.event_labels:
+        return ""
+    columns: dict[str, list[str]] = {"event": [], "strength": [], "chance": [], "time": []}
+    for name, label in summary.event_labels.items():
+        key = f"{name}_time"
+        for s in summary.strengths:
+            event = s.events[name]
+            columns["event"].append(f"{key}: {label}" if s is summary.strengths[0] else "")
+            columns["strength"].append(f"{s.strength:g}")
+            columns["chance"].append("" if s.is_one_wave else _marked(s, key, _probability(event)))
+            columns["time"].append(_marked(s, key, _times(summary, event)[1]))
 
-    columns = {
-        f"{name}_time": [cell(s, name) for s in summary.strengths] for name in summary.event_labels
-    }
-    title = f"Events: the probability by t = {summary.end:g} [95% interval], and the median time"
-    return "\n".join([title, *_tables(summary, columns)]) if columns else ""
+    title = f"The chance of each event by t = {summary.end:g} [95% interval], and its median time\n"
+    if _has_only_waves(summary):
+        title = ""
+        del columns["chance"]
+        if len(summary.strengths) == 1:
+            del columns["strength"]
+    header = [f"{name} " if name in ("chance", "time") else name for name in columns]
+    rows = list(map(list, zip(*columns.values(), strict=True)))
+    return title + table(header, rows, has_labels=True)
 
 
 def _tables(summary: Summary, columns: Mapping[str, list[str]]) -> Iterator[str]:
     """Lay out the columns in tables of three."""
-    strengths = [f"{s.strength:g}" for s in summary.strengths]
+    strengths = {"strength": [f"{s.strength:g}" for s in summary.strengths]}
+    if _has_only_waves(summary) and len(summary.strengths) == 1:
+        strengths = {}
     names = list(columns)
     for part in (names[n : n + 3] for n in range(0, len(names), 3)):
-        rows = zip(strengths, *(columns[name] for name in part), strict=True)
-        yield table(["strength", *(f"{name} " for name in part)], list(map(list, rows)))
+        shown = strengths | {f"{name} ": columns[name] for name in part}
+        yield table(list(shown), list(map(list, zip(*shown.values(), strict=True))))
+
+
+def _of_spreads(summary: Summary) -> str:
+    return "" if _has_only_waves(summary) else ": the median [quartiles]"
 
 
 def _outcomes(summary: Summary, with_counts: bool = True) -> str:
-    counts = ["done", "failed", "pending"] if with_counts else []
-    header = ["strength", *counts]
+    tallies = ["done", "failed", "pending"] if with_counts else []
+    header = ["strength", *tallies]
     rows = [
-        [f"{s.strength:g}", *(str(getattr(s, name)) for name in counts)] for s in summary.strengths
+        [f"{s.strength:g}", *(str(getattr(s, name)) for name in tallies)] for s in summary.strengths
     ]
     if not summary.has_indicators:
         return table(header, rows)
@@ -137,31 +195,36 @@ def _outcomes(summary: Summary, with_counts: bool = True) -> str:
     for row, s in zip(rows, summary.strengths, strict=True):
         row += [_marked(s, name, _spread(getattr(s, name))) for name in INDICATORS]
         row.append(f"{s.noise_courant:.2g}")
-    title = "Indicators of a peakon (Pi < 0) and of breaking (omega > 0): the median [quartiles]"
-    return f"{title}\n{table([*header, *INDICATORS, 'Courant'], rows)}"
+    title = paragraph(
+        "The paper's indicators compare the meshes. Pi < 0 points to a peakon, and omega > 0 to "
+        "breaking. Courant is the number of cells that the noise typically moves the wave in a "
+        "step."
+    )
+    rest = table([*header, *INDICATORS, "Courant"], rows)
+    return f"{title}\nIndicators{_of_spreads(summary)}\n{rest}"
 
 
 def _note_on_indicators(summary: Summary) -> str:
     if not summary.has_indicators:
         return "The paper's indicators Pi and omega are absent, as they need two or more meshes."
-    note = "Courant is the number of cells that the noise typically moves the wave in a step."
-    if summary.exact and len(summary.strengths) > 1:
-        values = ", ".join(f"{name} = {_short(value)}" for name, value in summary.exact.items())
-        note += (
-            " Constant noise only translates the wave, so every strength should have the values of "
-            f"strength 0: {values}. Any departure from them is discretisation error."
-        )
-    return paragraph(note)
+    if not (summary.exact and len(summary.strengths) > 1):
+        return ""
+    values = ", ".join(f"{name} = {_short(value)}" for name, value in summary.exact.items())
+    return paragraph(
+        "Constant noise only translates the wave, so every strength should have the values of "
+        f"strength 0: {values}. Any departure from them is discretisation error."
+    )
 
 
 def _event(summary: Summary, name: str) -> str:
-    header = ["strength", "seen", "unknown", "probability [95%]", "time quartiles"]
+    header = ["strength", "seen", "unknown", "chance [95%]", "time quartiles"]
     compared = len(summary.cells) > 1
     rows = []
     for s in summary.strengths:
         event = s.events[name]
         row = [f"{s.strength:g}", f"{event.seen}/{event.members}", str(event.unknown)]
-        texts = _probability(event), ", ".join(_quartiles(summary, event))
+        times = _times(summary, event)
+        texts = ("-", times[1]) if s.is_one_wave else (_probability(event), ", ".join(times))
         row += [_marked(s, f"{name}_time", text) for text in texts]
         gaps = (number(gap, ".2g") for gap in (event.median_time_gap, event.largest_time_gap))
         rows.append([*row, str(event.split_verdicts), ", ".join(gaps)] if compared else row)
@@ -172,9 +235,9 @@ def _event(summary: Summary, name: str) -> str:
         header += ["disagree", "time gap (median, max)"]
     lines = [paragraph(title), table(header, rows)]
     if broke := sum(s.events[name].broke_first for s in summary.strengths):
-        lines.append(f"{broke} member(s) stopped when they broke, so count as without the event.")
+        lines.append(f"{counted(broke, 'member')} stopped on breaking, without this event.")
     if name == "breaking" and summary.stopped_members:
-        lines.append(_STOPPED)
+        lines.append(paragraph(STOPPED))
     went_on = summary.mesh_free and not summary.stopped_members
     if (
         name == "formation"
@@ -189,9 +252,9 @@ def _final(summary: Summary, names: list[str]) -> str:
     columns = {n: [_marked(s, n, _spread(s.final[n])) for s in summary.strengths] for n in names}
     columns = {name: cells for name, cells in columns.items() if set(cells) != {"- "}}
     if columns and any(s.reached_end < s.done + s.failed for s in summary.strengths):
-        counts = [f"{s.reached_end} of {s.done + s.failed} " for s in summary.strengths]
-        columns = {"members still running": counts} | columns
-    title = f"Values at t = {summary.end:g}: the median [quartiles]"
+        running = [f"{s.reached_end} of {s.done + s.failed} " for s in summary.strengths]
+        columns = {"members still running": running} | columns
+    title = f"Values at t = {summary.end:g}{_of_spreads(summary)}"
     return "\n".join([title, *_tables(summary, columns)]) if columns else ""
 
 
@@ -221,27 +284,34 @@ def _failures(summary: Summary, most: int) -> str:
             f"with {f.cells} cells: {f.reason}{draw}"
         )
     if len(summary.failures) > most:
-        lines.append(f"... and {len(summary.failures) - most} more: --csv lists them all")
+        lines.append(
+            f"... and {len(summary.failures) - most} more, which the table of members lists"
+        )
     return "\n".join(lines)
 
 
 def _probability(event: EventSummary) -> str:
-    low, high = (number(end, ".3f") for end in event.interval)
-    return f"{number(event.probability, '.3f')} [{low}, {high}]"
+    if math.isnan(event.probability):
+        return "-"
+    return with_interval(event.probability, *event.interval)
 
 
-def _quartiles(summary: Summary, event: EventSummary) -> list[str]:
-    is_later = event.members > event.unknown and not event.broke_first
-    return [
-        number(time, ".4g", f">{summary.end:g}" if is_later else "-") for time in event.quartiles
-    ]
+def _times(summary: Summary, event: EventSummary) -> list[str]:
+    """Write the quartiles of an event's time."""
+    never = f"not by {summary.end:g}"
+    if event.broke_first:
+        never = "broke first"
+    elif event.members == event.unknown:
+        never = "-"
+    return [number(time, ".4g", never) for time in event.quartiles]
 
 
 def _spread(spread: Spread) -> str:
     if math.isnan(spread.median):
         return "-"
-    middle, low, high = map(_short, (spread.median, spread.lower_quartile, spread.upper_quartile))
-    return middle if low == high else f"{middle} [{low}, {high}]"
+    if spread.upper_quartile - spread.lower_quartile <= _ALIKE * abs(spread.median):
+        return _short(spread.median)
+    return with_interval(spread.median, spread.lower_quartile, spread.upper_quartile)
 
 
 def _short(value: float) -> str:
