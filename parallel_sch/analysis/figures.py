@@ -24,7 +24,6 @@ NOTHING_YET = "there is nothing to draw until a member is finished"
 
 _COMPARED = "events", "mean", "energy", "peakon_misfit", "probes", "integrals", "peak_height"
 _STOPS = 'Particles stop when the wave breaks. To go on, set solver.breaking to "conserve".'
-_ENDS = "Every wave had ended by then. The report says why."
 
 _NEEDS = {  # The variables without which a figure cannot be drawn.
     "energy": ["energy"],
@@ -66,9 +65,8 @@ def of_files(
             note_gaps(figure, own, prefix)
             strengths = own.study.noise.strengths
             note_issues(figure, own.doubts, _shown(name, own), strengths, prefix=prefix)
-    is_stopped = any(stopped(own).any() for own in files.values())
     for figure in drawn.values():
-        style.explain_empty_panels(figure, _STOPS if is_stopped else _ENDS)
+        style.explain_empty_panels(figure, "Every wave had ended by then.")
 
     if len(files) == 1 and members[0]:
         drawn |= _of_a_member(Trajectory.in_file(results, members[0]), {}, lacking)

@@ -66,14 +66,11 @@ def _levels(strength: float, found: Finding) -> str:
     names = [name for name in _COLUMNS if name in found.levels[0]]
     rows = [[number(row[name], _COLUMNS[name]) for name in names] for row in found.levels]
     lines = [f"Levels at strength {strength:g}", table(names, rows)]
-    if found.rates:
-        means, variances, costs = (
-            number(found.rates[key], ".2f") for key in ("alpha", "beta", "gamma")
-        )
-        lines.append(
-            f"Fitted rates: at each level, means fall by 2^{means} and variances by 2^{variances}, "
-            f"and costs grow by 2^{costs}."
-        )
+    words = {"alpha": "means fall", "beta": "variances fall", "gamma": "costs grow"}
+    known = [key for key in words if math.isfinite(found.rates.get(key, math.nan))]
+    if known:
+        rates = ", ".join(f"{words[key]} by 2^{found.rates[key]:.2f}" for key in known)
+        lines.append(f"Fitted rates: at each level, {rates}.")
     lines += [
         f"Route {row['route']}: {row['fine runs']} fine runs show that the coarse ones miss "
         f"{row['missed']:.1%}, which the answer allows for."

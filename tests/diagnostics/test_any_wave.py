@@ -94,3 +94,14 @@ def test_no_measure_depends_on_the_batch(tmp_path, engine, kind):
     results = sch.run(study, tmp_path / "r.h5")
     for name, series in sch.solve(study, realisation=17).diagnostics.items():
         np.testing.assert_array_equal(series, results[name][0, 17, 0], err_msg=name)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_nu_converges_steadily_on_particles(seed):
+    """An error that jumped about from level to level would mislead an estimate."""
+    shift = np.random.default_rng(seed).uniform(0, 2 * np.pi)
+    start = {"u": f"2 + sin(2*pi*x/L - {shift})"}  # u_x falls by 2k in half a wave.
+    exact = 2 * (2 * np.pi / 20) / 10
+    for cells in 45, 91, 183:
+        (nu,) = sch.Simulation(study_of("particles", (20, 1, 1), start, cells)).diagnostics()["nu"]
+        assert nu == pytest.approx(exact, rel=(2 * np.pi / cells) ** 2)

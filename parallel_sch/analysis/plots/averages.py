@@ -19,7 +19,7 @@ from parallel_sch.wording import strength_label
 Files = Mapping[str, Results]  # by label
 
 _MEMBERS_DRAWN = 3
-_BAND = "mean ± standard deviation"
+_BAND = "curves with bands: mean ± standard deviation"
 _NO_SPECTRUM = "There is no spectrum. With this equation,\na wave holds no fixed peakons."
 
 
@@ -46,7 +46,7 @@ def final_mean(files: Files) -> Figure:
                 panel.plot(x, u, color="0.45", linewidth=0.6, zorder=1, label="a few members")
         panel.set(xlabel="x", ylabel="u at the end")
         title = strength_label(strength)
-        if any(count < finished for count, finished in counts):
+        if any(finished > max(count, 1) for count, finished in counts):
             title += f"\n{', '.join(f'{a} of {b}' for a, b in counts)} members get to the end"
         panel.set_title(title, fontsize="medium")
     _add_legend(figure)
@@ -63,7 +63,8 @@ def series_mean(files: Files, names: Sequence[str]) -> Figure:
     strengths = _strengths(files)
     groups = [strengths] if len(files) == 1 else [[strength] for strength in strengths]
     places = [(*curve, group) for curve in curves for group in groups]
-    thins_out = any(stopped(r).any() or (r.status == Status.FAILED).any() for r in files.values())
+    ensembles = [results for results in files.values() if results.status.shape[1] > 1]
+    thins_out = any(stopped(r).any() or (r.status == Status.FAILED).any() for r in ensembles)
     figure, axes = style.wrapped_panels(min(len(places), MOST_PANELS) + int(thins_out), sharex=True)
     tally = axes.pop() if thins_out else None
     if len(places) > MOST_PANELS:

@@ -91,7 +91,9 @@ class PeakonFields(Fields):
         if self.labels is None:
             # The kinks only stand in for a smooth wave, so slopes are taken between them.
             gaps = self._gaps
-            return sampled_slopes(gaps.slope, gaps.middle, self.peak, self.length, self.spares)
+            return sampled_slopes(
+                gaps.slope, gaps.middle, self.peak, self.length, self.spares, is_smooth=True
+            )
         sides = np.stack(self._slopes_beside_peakons(), axis=-1).reshape(len(self.q), -1)
         gap = self._maximum.gap
         after_peak = np.where(gap < 0, 2 * self.peak + 1, (2 * gap + 2) % sides.shape[1])

@@ -1,6 +1,6 @@
 """Whether the intervals of `estimate` hold the truth, on questions that nobody chose.
 
-The method was tuned on seeds 0 to 7, so the figures to quote are those of another.
+The method was tuned on the seeds below those here, so the figures to quote are those of these.
 """
 
 import itertools
@@ -20,6 +20,7 @@ from benchmarks.estimates.questions import Question, draw_question, draw_uncerta
 from benchmarks.estimates.wave_questions import draw_questions
 
 SEED = 8
+WAVE_SEED = 9
 _GENERAL = 500  # questions
 _WITH_UNCERTAIN = _GENERAL + 150  # Those have truncated laws, random coefficients or given paths.
 QUESTIONS = _WITH_UNCERTAIN + 80  # The last have a damping, a dispersion or noise in parts.
@@ -146,5 +147,5 @@ def honesty(_: Path) -> None:
 def waves(_: Path) -> None:
     """Test the intervals on real waves, whose answers come from plain ensembles."""
     with _pool() as pool:
-        trials = list(itertools.chain(*pool.map(trials_of_wave, [SEED] * WAVES, range(WAVES))))
+        trials = list(itertools.chain(*pool.map(trials_of_wave, [WAVE_SEED] * WAVES, range(WAVES))))
     print("\n".join(table(trials, OF_WAVES)))
