@@ -2,7 +2,8 @@
 
     mpiexec -n 2 python examples/demo.py FOLDER
 
-It draws a few realisations, estimates a mean over all of them, and tests the paper's finest mesh.
+It draws a few realisations, and estimates a mean over all of them. It then asks whether another
+kind of noise can stop the breaking, and tests the paper's finest mesh.
 """
 
 import sys
@@ -18,8 +19,9 @@ import parallel_sch as sch
 
 END = 12.0
 STRENGTH = 0.4
+ITO_STRENGTH = 2
 MAGNIFIED = 4  # u is drawn this many times larger than t.
-BLUE, ORANGE = "#0072B2", "#D55E00"
+BLUE = "#0072B2"
 
 
 def steep_wave() -> sch.Study:
@@ -62,14 +64,14 @@ def draw_member(panel: Axes, waves: sch.Results, strength: int, realisation: int
     for order, (time, u) in enumerate(zip(waves["snapshot"], snapshots, strict=True)):
         height = time + MAGNIFIED * u
         panel.fill_between(x, height, -1, color="white", linewidth=0, zorder=-order)
-        panel.plot(x, height, color=BLUE if strength else ORANGE, linewidth=0.8, zorder=-order)
+        panel.plot(x, height, color=BLUE if strength else "black", linewidth=0.8, zorder=-order)
     panel.set(xlabel="x", xlim=(2, 24), yticks=np.arange(0, END + 1, 3))
-    panel.set_title(f"Realisation {realisation}" if strength else "Without noise", size="medium")
+    panel.set_title(f"Realisation {realisation}" if strength else "No noise", size="medium")
     panel.spines[["top", "right"]].set_visible(False)
 
 
 def draw(waves: sch.Results, heading: str) -> Figure:
-    figure = Figure(figsize=(11, 3.4), layout="constrained")
+    figure = Figure(figsize=(11, 3.7), layout="constrained")
     first, *others = figure.subplots(1, 1 + waves.study.noise.realisations, sharey=True)
     draw_member(first, waves, 0, 0)
     for realisation, panel in enumerate(others):
@@ -92,18 +94,26 @@ def main(folder: Path) -> None:
     # A mean needs no step as short as a single path does.
     coarse = sch.load_study(study, {"noise.strengths": STRENGTH, "time.step": 0.1})
     mean = sch.estimate(coarse, "peak_height", relative=0.05, comm=comm)
+    scaled = sch.load_study("steep-ito", {"noise.strengths": ITO_STRENGTH, "time.end": END})
+    unbroken = sch.estimate(scaled, f"breaking_time > {END}", absolute=0.05, comm=comm)
     if waves is None:
         return
 
     breaking_time = waves.member("breaking_time", 0, 0)[0]
     height = waves.member("peak_height", 0, 0)[0, -1]
-    answer = (
-        f"The height at t = {END:g} is {height:.2f} without noise. With noise, its mean is "
-        f"{mean.value[0]:.2f} (95% interval {mean.low[0]:.2f} to {mean.high[0]:.2f})."
+    heading = (
+        f"The noise is a random current of strength {STRENGTH}, shaped as sin(4πx/L) and cos(4πx/L).\n"
+        f"The height at t = {END:g} is {height:.2f} without noise. With it, the mean height "
+        f"[95% interval] is {mean.findings[0].describe()}."
     )
-    draw(waves, answer).savefig(folder / "waves.png", dpi=150)
+    draw(waves, heading).savefig(folder / "waves.png", dpi=150)
     print(f"The wave breaks at t = {breaking_time:.1f}, into a peakon and two antipeakons.")
-    print(answer)
+    print(heading)
+    print(
+        f"\nNoise that multiplies the wave, in Itô's sense and at strength {ITO_STRENGTH}, can stop "
+        f"it from breaking.\nThe chance that it is still whole at t = {END:g} is "
+        f"{unbroken.findings[0].describe()}."
+    )
     print(
         "\nThese waves were computed with particles, because meshes go wrong here. Noise that is "
         "constant\nin space should only move the wave, yet it leaves the paper's finest mesh "

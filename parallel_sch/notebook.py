@@ -29,8 +29,8 @@ class Reported(Documented):
 class PlainText(str):
     """A string that a notebook shows as it would be printed."""
 
-    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
-        return {"text/plain": str(self)}
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(self)
 
 
 class ByName(dict[str, Value]):

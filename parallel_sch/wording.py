@@ -57,16 +57,25 @@ def to_precision(value: float, width: float) -> str:
     """Write a value with the digits that an interval of some width calls for."""
     if not (value and math.isfinite(value)):
         return f"{value:zg}"
+    if value == round(value) and abs(value) < 10**_PLAIN_DIGITS:
+        return f"{value:.0f}"
     digits = _USUAL_DIGITS
-    leading = math.floor(math.log10(abs(value)))
     if 0 < width < math.inf:
         decimals = _DIGITS_OF_WIDTH - 1 - math.floor(math.log10(width))
-        rounds_up = abs(round(value, decimals)) >= 10.0 * 10.0**leading  # as 0.996 does to 1.00
-        digits = leading + 1 + rounds_up + decimals
-    before_the_point = leading + 1 if leading < _PLAIN_DIGITS else 0
+        digits = _whole_digits(value) + decimals
+        if digits >= _FEWEST_DIGITS and _whole_digits(round(value, decimals)) > _whole_digits(
+            value
+        ):
+            value = round(value, decimals)  # as 0.996 becomes 1.00
+            digits += 1
+    before_the_point = _whole_digits(value) if 1 <= abs(value) < 10**_PLAIN_DIGITS else 0
     digits = min(max(digits, _FEWEST_DIGITS, before_the_point), _MOST_DIGITS)
-    keeps_zeros = "" if value == round(value) and before_the_point else "#"
-    return f"{value:{keeps_zeros}.{digits}g}".removesuffix(".")
+    return f"{value:#.{digits}g}".removesuffix(".")
+
+
+def _whole_digits(value: float) -> int:
+    """Count the digits before the point. There are −1 in 0.05."""
+    return math.floor(math.log10(abs(value))) + 1
 
 
 def changed(changes: Mapping[str, Any]) -> str:

@@ -11,7 +11,7 @@ import parallel_sch as sch
 from parallel_sch.wording import with_interval
 
 ONE_WAVE = {
-    "domain.cells": 100,
+    "domain.cells": 400,
     "initial": {"m": "sech(wrap(x - 8) / 2)^2"},
     "noise": {"strengths": 0},
     "time": {"end": 2, "step": 0.1, "snapshot_every": 1},
