@@ -12,6 +12,7 @@ import numpy as np
 from scipy import stats
 
 import parallel_sch as sch
+from parallel_sch.wording import with_interval
 
 COUNTED = 0.1  # A peakon counts if it has this share of the size of the largest.
 
@@ -22,12 +23,7 @@ def median(values: np.ndarray) -> str:
     low, high = ordered[
         np.clip(stats.binom.interval(0.95, len(values), 0.5), 0, len(values) - 1).astype(int)
     ]
-    middle = np.median(values)
-    return (
-        f"{middle:.3g}"
-        if f"{low:.3g}" == f"{high:.3g}"
-        else f"{middle:.3g} ({low:.3g} to {high:.3g})"
-    )
+    return with_interval(np.median(values), low, high)
 
 
 def mean(values: np.ndarray) -> str:
@@ -49,7 +45,7 @@ def main(path: str) -> None:
         heights[np.abs(heights) < COUNTED * np.abs(heights[:, :1])] = 0
         columns = [
             f"{row.strength:g}",
-            f"{event.probability:.3f} ({event.interval[0]:.3f} to {event.interval[1]:.3f})",
+            with_interval(event.probability, *event.interval),
             median(members.peakon_time.fillna(np.inf).values),
             median(end.peak_height.values),
             mean((heights > 0).sum(axis=1)),

@@ -102,7 +102,8 @@ def main(folder: Path) -> None:
     breaking_time = waves.member("breaking_time", 0, 0)[0]
     height = waves.member("peak_height", 0, 0)[0, -1]
     heading = (
-        f"The noise is a random current of strength {STRENGTH}, shaped as sin(4πx/L) and cos(4πx/L).\n"
+        f"The noise is a random current of strength {STRENGTH}, "
+        "shaped as sin(4πx/L) and cos(4πx/L).\n"
         f"The height at t = {END:g} is {height:.2f} without noise. With it, the mean height "
         f"[95% interval] is {mean.findings[0].describe()}."
     )
@@ -110,8 +111,8 @@ def main(folder: Path) -> None:
     print(f"The wave breaks at t = {breaking_time:.1f}, into a peakon and two antipeakons.")
     print(heading)
     print(
-        f"\nNoise that multiplies the wave, in Itô's sense and at strength {ITO_STRENGTH}, can stop "
-        f"it from breaking.\nThe chance that it is still whole at t = {END:g} is "
+        f"\nNoise that multiplies the wave, in Itô's sense and at strength {ITO_STRENGTH}, can "
+        f"stop it from breaking.\nThe chance that it is still whole at t = {END:g} is "
         f"{unbroken.findings[0].describe()}."
     )
     print(

@@ -14,7 +14,7 @@ from parallel_sch.cli.console import BAD_INPUT, FINISHED, say
 from parallel_sch.errors import InputError
 from parallel_sch.runtime.launcher import launch
 from parallel_sch.runtime.mpi import library_name, start_mpi, world
-from parallel_sch.wording import counted
+from parallel_sch.wording import as_flags, counted
 
 _PROBE = "from parallel_sch.runtime.mpi import world; print('size', world().size)"
 _PROBE_SECONDS = 30
@@ -108,7 +108,7 @@ def doctor() -> int:
             detail = check()
         except InputError as error:
             verdict = "PROBLEM" if required else "missing"
-            detail = str(error)
+            detail = as_flags(str(error))
             code = BAD_INPUT if required else code
         say(f"{name:<15}{verdict:<9}{detail}")
     return code

@@ -102,5 +102,6 @@ def plan(found: Estimate, ranks: int) -> str:
     ]
     reasons = [reason for finding in found.findings for reason in finding.reasons]
     note = "A tolerance that calls for finer levels than the pilot's will take longer."
-    header = ["strength", "from a pilot", "method", f"time on {counted(ranks, 'rank')}"]
+    # Scripts look for this header as it is.
+    header = ["strength", "from a pilot", "method", f"time on {ranks} rank(s)"]
     return "\n".join(filter(None, [table(header, rows), note, cautions(reasons)]))

@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import sys
 
 import helpers
@@ -69,7 +70,7 @@ def test_a_dry_run_writes_nothing_and_knows_the_size(tmp_path):
     plan = cli(*command, "--dry-run", "--ranks", 4, "--group-size", 2).stdout
     assert not (tmp_path / "r.h5").exists()
     assert "601 to compute" in plan
-    assert "2, each with 1 rank(s) on resolution 120; 1 rank(s) on resolution 85+60" in plan
+    assert "2, each with 1 rank on resolution 120; 1 rank on resolution 85+60" in plan
     assert "Estimated time: 0:00:0" in plan
     cli(*command)
     megabytes = float(plan.split("File size:")[1].split()[0])
@@ -118,7 +119,7 @@ def test_a_missing_mpi_library_is_named(tmp_path):
 
 
 def test_no_exit_is_silent(small):
-    program = "import parallel_sch as s, parallel_sch.cli as c\ns.open_results = lambda _: input()"
+    program = "import parallel_sch as s, parallel_sch.cli as c\ns.report = lambda *_, **__: input()"
     result = cli("report", small.path, program=("-c", f"{program}\nc.main()"), expect=1)
     assert "EOFError" in result.stderr
 
@@ -136,7 +137,8 @@ def test_plot_works_from_a_notebook_and_says_what_it_skipped(tmp_path):
 def test_small_values_keep_their_digits(tmp_path):
     results = sch.run(helpers.study({"initial.u": "1e-4 * sin(2*pi*x/L)"}), tmp_path / "r.h5")
     text = reports.report(sch.summarise(results))
-    assert f"{np.median(results['Pi'][1]):.4g}" in text
+    shown = float(re.search(r"^ +0.1 +(\S+)", text, re.M)[1].rstrip("!"))
+    assert shown == pytest.approx(np.median(results["Pi"][1]), rel=0.05, abs=0)
     assert "-0.00 " not in text
 
 

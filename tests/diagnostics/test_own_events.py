@@ -24,7 +24,7 @@ def test_an_event_added_to_a_finished_study_takes_no_steps(tmp_path, small, begu
     np.testing.assert_array_equal(results["moved_time"], expected)
     event = sch.summarise(results).strengths[2].events["moved"]
     assert event.probability == np.isfinite(expected[2, :, 2]).mean() > event.interval[0]
-    assert sch.figures(results)["events"].axes[1].get_ylabel().startswith("P(not")
+    assert sch.figures(results)["events"].axes[1].get_ylabel().startswith("chance that not")
     helpers.assert_same_bits(results.path, sch.run(study, tmp_path / "fresh.h5").path)
     helpers.assert_same_bits(sch.run(small.study, results.path).path, small.path)
 

@@ -238,7 +238,10 @@ def test_the_default_noise_step_follows_the_time_step():
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
-        ({"solver": {"engine": "simd"}}, "cannot solve noise.areas: use --engine particles or"),
+        (
+            {"solver": {"engine": "simd"}},
+            "cannot solve noise.areas: use `solver.engine = .particles",
+        ),
         ({"solver": FOURIER, "noise.kind": "energy"}, '"energy" gains nothing from noise.areas'),
         ({"noise.basis": ["1"]}, "constant transport noise gains nothing"),
         ({"noise.step": 2**-3}, "noise.step must be under time.step"),

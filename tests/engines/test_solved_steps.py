@@ -154,7 +154,7 @@ def test_check_says_what_it_judged_and_tries_the_options(tmp_path):
     loose = helpers.study_file(tmp_path, HUMP | {"solver.petsc": {"snes_atol": 1e-4}})
     said = " ".join(helpers.cli("check", loose, "--strict").stdout.split())
     assert "The simd engine ran" in said and "stands in for firedrake" in said
-    assert "(snes_atol = 0.0001) was tried there for 20 step(s)" in said
+    assert "(snes_atol = 0.0001) was tried there for 20 steps" in said
 
     found = sch.check(helpers.study(HUMP | {"solver.petsc": {"snes_max_it": 1}}))
     assert (found.engine, found.study_engine) == ("simd", "firedrake")

@@ -163,7 +163,7 @@ def test_a_member_that_needs_too_many_particles_fails_alone_and_says_so(tmp_path
     changes |= {"domain.length": 10, "domain.cells": 50, "equation.dispersion": 1e-3}
     changes |= {"noise.realisations": 8, "time.end": 80, "solver.stretch": 0.2}
     study = helpers.study(PLAIN | changes)
-    with pytest.warns(sch.AccuracyWarning, match="Use solver.particle_limit = 8"):
+    with pytest.warns(sch.AccuracyWarning, match="Use `solver.particle_limit = 8`"):
         tight = sch.run(study, tmp_path / "tight.h5")
     roomy = sch.run(sch.load_study(study, {"solver.particle_limit": 16}), tmp_path / "roomy.h5")
     is_done = tight.status[0] == 1

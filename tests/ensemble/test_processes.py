@@ -126,7 +126,7 @@ def test_failed_members_give_exit_code_1(tmp_path, output, fragile):
     ("arguments", "phrase"),
     [
         (["--set", "initial.u=9**9**9**9"], "initial.u"),
-        (["--group-size", "2"], "does not divide the 3 rank(s)"),
+        (["--group-size", "2"], "does not divide the 3 ranks"),
         (["--shard", "one"], "--shard"),
         (["-o", "/dev/null/r.h5"], "cannot write"),
     ],

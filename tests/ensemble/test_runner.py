@@ -35,7 +35,7 @@ def test_a_finished_file_is_left_alone(copy, small, begun):
 def test_a_half_written_member_is_found_and_redone(copy, small, begun, name):
     with h5py.File(copy, "r+") as file:
         file[name][1, 2] = 0
-    with pytest.warns(sch.InputWarning, match="1 member.* checksum"):
+    with pytest.warns(sch.InputWarning, match="checksum fails for 1 member"):
         damaged = sch.open_results(copy)
         sch.run(helpers.study(), copy)
     assert damaged.status[1].tolist() == [1, 1, 0]

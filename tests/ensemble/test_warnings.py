@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import parallel_sch as sch
+from parallel_sch.wording import as_flags
 
 COLLISION = {
     "initial.peakons": [{"p": 1, "q": 15}, {"p": -1, "q": 25}],
@@ -30,7 +31,7 @@ def test_a_run_warns_as_its_report_does_and_the_remedy_works(tmp_path):
     results, said = warned(helpers.study(base=COLLISION), tmp_path / "mesh.h5")
     assert sorted(said) == sorted(sch.summarise(results.path).warnings) == sorted(results.warnings)
     (drift,) = (text for text in said if text.startswith("The energy should be constant"))
-    assert '--engine particles with solver.breaking = "conserve"' in drift
+    assert '`solver.engine = "particles", solver.breaking = "conserve"`' in drift
 
     remedy = {"solver": {"engine": "particles", "breaking": "conserve"}}
     results, said = warned(helpers.study(remedy, COLLISION), tmp_path / "particles.h5")
@@ -71,7 +72,7 @@ def test_each_file_of_a_sweep_gets_each_warning_once_on_two_ranks(tmp_path):
     expected = sch.summarise(tmp_path / "runs/noise.seed=1.h5").warnings
     assert expected
     files = [tmp_path / f"runs/noise.seed={seed}.h5" for seed in (1, 2)]
-    assert said == [f"warning: {file}: {text}" for file in files for text in expected]
+    assert said == [f"warning: {file}: {as_flags(text)}" for file in files for text in expected]
 
 
 def test_two_grids_share_their_common_points_exactly(tmp_path):

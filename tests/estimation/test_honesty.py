@@ -277,7 +277,7 @@ def test_an_ensemble_of_any_size_serves_as_the_start(rows):
         ("energy == 1", (1, None), "may compare only"),
         ("energy > 1 and mass", (1, None), "must be a comparison"),
         ("highest(peakon_time)", (1, None), "unknown name 'peakon_time'"),
-        ("breaking_time > 1", (1, None), "use --engine particles"),
+        ("breaking_time > 1", (1, None), 'use `solver.engine = "particles"`'),
     ],
 )
 def test_bad_input_is_named(tmp_path, quantity, tolerances, message):

@@ -64,7 +64,7 @@ LATE_BREAKER = sch.build_study(
 
 def test_a_mesh_does_not_say_that_a_wave_which_breaks_stays_gentle():
     _, said = refusal(LATE_BREAKER, "lowest(min_slope) < -5", 0.05)
-    assert "--engine particles" in said
+    assert 'solver.engine = "particles"' in said
 
 
 @pytest.mark.parametrize("slope", [-5, -1e9])
@@ -96,7 +96,7 @@ def test_breaking_is_doubted_where_no_engine_follows_it():
 def test_a_grids_overshoot_beside_a_kink_is_not_taken_for_the_slope(engine, series):
     study = peakon(0, 0.5, solver__engine=engine, domain__cells=500)
     _, said = refusal(study, series, relative=0.05)
-    assert "--engine particles" in said
+    assert 'solver.engine = "particles"' in said
     exact = {"max_slope": 1, "peak_jump": 2}[series]
     assert sch.estimate(peakon(0, 0.5), series, relative=0.05).value == pytest.approx(exact)
 
@@ -122,7 +122,7 @@ def test_an_integral_that_the_energy_bounds_is_known_through_breaking():
 def test_a_grid_that_no_sign_doubts_is_checked_by_a_second_engine():
     """A peakon's crest has no width, but on any mesh it has some."""
     study = peakon(0, 1, solver__engine="simd", domain__cells=256)
-    assert "--engine particles" in refusal(study, "peak_width", 0.01)[1]
+    assert 'solver.engine = "particles"' in refusal(study, "peak_width", 0.01)[1]
 
 
 def test_a_momentum_that_is_unbounded_in_a_collision_has_no_extreme():

@@ -198,7 +198,7 @@ def test_every_rank_hears_of_a_failed_member_and_of_signs(comm):
     for own in comm, None:
         with warnings.catch_warnings(action="ignore", category=sch.AccuracyWarning):
             members = sch.Simulation(study, 3, strength=1, comm=own)
-        with pytest.warns(RuntimeWarning, match=r"1 member\(s\) failed"):
+        with pytest.warns(RuntimeWarning, match=r"1 member failed"):
             members.advance(increments=increments)
         found.append((members.failures, members.warnings))
     assert found[0] == found[1]

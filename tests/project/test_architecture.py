@@ -48,7 +48,9 @@ def test_imports_run_one_way():
     table = PAGE.partition("## The packages")[2].partition("\n## ")[0]
     shared = ["errors", "wording", "notebook"]
     layers = [*shared, *re.findall(r"^\| `(\w+)` \|", table, re.M)]
-    assert set(layers[len(shared) :]) == {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    assert set(layers[len(shared) :]) == {
+        path.parent.name for path in PACKAGE.glob("*/__init__.py")
+    }
     unaware = {("simulation", "runtime")}
     unaware |= {("analysis", "engines"), ("analysis", "simulation"), ("analysis", "ensemble")}
     for path in PACKAGE.glob("*/**/*.py"):

@@ -16,7 +16,7 @@ def test_merged_shards_equal_a_single_run(tmp_path, shards, small):
     merged = sch.merge(shards[::-1], tmp_path / "all.h5")
     helpers.assert_same_bits(merged.path, small.path)
     assert merged.attributes == small.attributes
-    with pytest.raises(sch.InputError, match="--overwrite"):
+    with pytest.raises(sch.InputError, match="overwrite=True"):
         sch.merge(shards, merged.path)
 
 

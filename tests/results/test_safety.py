@@ -83,7 +83,7 @@ def test_no_output_replaces_an_input(tmp_path, name, overwrite):
     before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
     with pytest.raises(sch.InputError, match="would destroy the input") as refusal:
         sch.run(study, tmp_path / name, overwrite=overwrite)
-    assert "--overwrite" not in str(refusal.value)
+    assert "overwrite=" not in str(refusal.value)
     assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before
 
 

@@ -98,7 +98,7 @@ def test_u_can_be_assigned_over_given_peakons():
 
 def test_a_failed_member_is_nan_until_it_is_replaced():
     simulation = sch.Simulation(helpers.study({"noise.basis": "sin(16*pi*x/L)"}), 2, strength=1)
-    with pytest.warns(RuntimeWarning, match=r"1 member\(s\) failed.*t = 0\.01"):
+    with pytest.warns(RuntimeWarning, match=r"1 member failed.*t = 0\.01"):
         simulation.advance(increments=[[[0], [0]], [[0], [1e9]]])
     simulation.advance()
     assert np.isnan(simulation.at([1])).tolist() == [[False], [True]]

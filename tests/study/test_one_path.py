@@ -51,7 +51,7 @@ def test_it_is_never_shared_unless_it_was_given_alone_and_something_is_random():
         helpers.study(GIVEN)
     first_of_two = {"noise.increments": np.array([PATH, -PATH]), "noise.realisations": 1}
     narrowed = helpers.study(GIVEN | helpers.RANDOM | first_of_two)
-    with pytest.raises(sch.InputError, match=r"1 path\(s\), but noise\.realisations is 2"):
+    with pytest.raises(sch.InputError, match=r"1 path, but noise\.realisations is 2"):
         sch.load_study(narrowed, {"noise.realisations": 2})
     with pytest.raises(sch.InputError, match="axis of realisations"):
         sch.estimate(narrowed, "energy", 0.1)

@@ -98,7 +98,7 @@ def with_line(number, text, clean=CLEAN):
         ("initial.file", CLEAN.replace("\n", ",ok\n"), "line 1: column 3 holds 'ok'"),
         ("noise.file", "x,a,b\n" + CLEAN.replace("\n", ",\n"), "line 2: column 3 has no value"),
         ("initial.file", "x,u\n", "holds no rows"),
-        ("noise.file", with_line(7, "3.75,1,2"), "line 7: expected 2 value(s), found 3"),
+        ("noise.file", with_line(7, "3.75,1,2"), "line 7: expected 2 values, found 3"),
         ("noise.increments", with_line(1, "#N/A", COLUMN), "line 1: column 1 holds '#N/A'"),
         ("noise.increments", COLUMN.partition("\n")[2], "line 39: only 39 increments"),
         ("noise.increments", "0\n" + COLUMN, "line 1: this could be increments or"),
@@ -143,7 +143,7 @@ def test_npy_increments_hold_a_path_for_each_realisation(tmp_path):
     overrides = {"noise.increments": tmp_path / "dW.npy", "noise.step": 0.0025}
     coarse = helpers.study(overrides).path(2).increments(0, 40)
     np.testing.assert_allclose(coarse[:, 0], table[2, :160].reshape(40, 4).sum(axis=1))
-    with pytest.raises(sch.InputError, match=r"4 path\(s\), but noise.realisations is 5"):
+    with pytest.raises(sch.InputError, match=r"4 paths, but noise.realisations is 5"):
         helpers.study(overrides | {"noise.realisations": 5})
     np.save(tmp_path / "dW.npy", table * 20)
     with pytest.warns(sch.InputWarning, match="times the expected variance"):

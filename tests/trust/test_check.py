@@ -35,7 +35,7 @@ def test_a_collision_on_a_mesh_is_distrusted_everywhere(tmp_path):
     text = " ".join(reports.report(sch.summarise(results)).split())
     assert all(warning in text for warning in data["warnings"])
     assert "exact" not in text
-    with pytest.warns(sch.AccuracyWarning, match="--engine particles") as caught:
+    with pytest.warns(sch.AccuracyWarning, match='solver.engine = "particles"') as caught:
         assert sch.solve(study).warnings == [str(warning.message) for warning in caught]
     assert said(sch.check(study).warnings) == ["energy", "broken"]
 

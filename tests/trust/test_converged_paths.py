@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import parallel_sch as sch
-from parallel_sch.cli.checks import report
 from parallel_sch.experiments.sweep import swept_studies
+from parallel_sch.presentation.checks import report
 
 
 def study(overrides=None):

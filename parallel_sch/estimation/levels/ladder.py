@@ -27,7 +27,7 @@ _FEWEST_PARTICLES = 4  # for a mean. They feel the noise exactly, however few th
 _FURTHEST = 1 / 3  # that a crest may go in a step of a mean's particles, in units of α
 _ROUGHEST = 0.35  # The relative error in the profile, past which a level is of no use.
 _SUBSTEPS = 4  # in a step that uses its areas. More cost more to draw than they save.
-_LEAST_STIRRING = 0.4  # In trials, areas cut the cost by up to 3 at 0.6, and not at 0.3.
+_LEAST_STIRRING = 0.4  # Areas save nothing at 0.3, and up to two thirds of the cost at 0.6.
 _MOST_MODES_FOR_AREAS = 8  # With more, the brackets cost more than the coarse levels' waves do.
 
 _HELD_NORMALS = 2**15  # of one member's path, so that a thousand members take 256 MiB at most
