@@ -167,7 +167,7 @@ class Summary(Reported):
     def __repr__(self) -> str:
         done = sum(row.done for row in self.strengths)
         return (
-            f"<Summary of {done} members on {self.engine} to t = {self.end:g}, at "
+            f"<Summary of {counted(done, 'member')} on {self.engine} to t = {self.end:g}, at "
             f"{counted(len(self.strengths), 'strength')}, with "
             f"{counted(len(self.warnings), 'warning')}>"
         )

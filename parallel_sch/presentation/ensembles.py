@@ -38,7 +38,7 @@ def of_files(files: Sequence[Results], full: bool) -> str:
         summaries = {label: summarise(own, spectra=False) for label, own in by_label.items()}
         return comparison(summaries, path_note(by_label))
     (results,) = files
-    contents = counts(results.status)
+    contents = f"{counts(results.status)}. A member is one realisation at one strength."
     if results.study.member_count == 1 and (results.status == Status.DONE).all():
         contents = f"one wave, with {strength_label(results.study.noise.strengths[0])}"
     lay_out = full_report if full else report
@@ -66,7 +66,7 @@ def report(summary: Summary) -> str:
     if summary.stopped_members:
         notes += f" {STOPPED}"
     ending = [paragraph(notes), cautions(summary.warnings + summary.unchecked)]
-    return sections(_heading(summary), *parts, "\n".join(filter(None, ending)))
+    return _heading(summary) + "\n" + sections(*parts, "\n".join(filter(None, ending)))
 
 
 def full_report(summary: Summary) -> str:
@@ -83,8 +83,6 @@ def _heading(summary: Summary) -> str:
         f"The {summary.engine} engine ran to t = {summary.end:g} "
         f"at resolution {listed(summary.cells)}."
     )
-    if not _has_only_waves(summary) or len(summary.strengths) > 1:
-        heading += " A member is one realisation at one strength of the noise."
     if summary.random_starts:
         each = "All follow the one given path, and each" if summary.shares_path else "Each member"
         heading += f" {each} draws: {'; '.join(summary.random_starts)}"
@@ -144,33 +142,27 @@ def _marked(s: StrengthSummary, quantity: str, text: str) -> str:
 
 
 def _events(summary: Summary) -> str:
-    """Lay out a row for each event and strength. One wave has a time, and no chance."""
-    if not summary.event_labels:
-        return ""
-    columns: dict[str, list[str]] = {"event": [], "strength": [], "chance": [], "time": []}
+    """Lay out a column for each event. One wave has a time, and no chance."""
+    columns = {}
     for name, label in summary.event_labels.items():
         key = f"{name}_time"
-        for s in summary.strengths:
-            event = s.events[name]
-            columns["event"].append(f"{key}: {label}" if s is summary.strengths[0] else "")
-            columns["strength"].append(f"{s.strength:g}")
-            columns["chance"].append("" if s.is_one_wave else _marked(s, key, _probability(event)))
-            columns["time"].append(_marked(s, key, _times(summary, event)[1]))
-
-    title = f"The chance of each event by t = {summary.end:g} [95% interval], and its median time\n"
+        times = [_marked(s, key, _times(summary, s.events[name])[1]) for s in summary.strengths]
+        width = max(map(len, times))
+        columns[key] = [f"{label} "] + [
+            time if s.is_one_wave else f"{_probability(s.events[name])}  {time:>{width}}"
+            for s, time in zip(summary.strengths, times, strict=True)
+        ]
+    title = f"The chance of each event by t = {summary.end:g} [95% interval], and its median time"
     if _has_only_waves(summary):
-        title = ""
-        del columns["chance"]
-        if len(summary.strengths) == 1:
-            del columns["strength"]
-    header = [f"{name} " if name in ("chance", "time") else name for name in columns]
-    rows = list(map(list, zip(*columns.values(), strict=True)))
-    return title + table(header, rows, has_labels=True)
+        title = "The time of each event"
+    return "\n".join([title, *_tables(summary, columns, subtitled=True)]) if columns else ""
 
 
-def _tables(summary: Summary, columns: Mapping[str, list[str]]) -> Iterator[str]:
-    """Lay out the columns in tables of three."""
-    strengths = {"strength": [f"{s.strength:g}" for s in summary.strengths]}
+def _tables(
+    summary: Summary, columns: Mapping[str, list[str]], subtitled: bool = False
+) -> Iterator[str]:
+    """Lay out the columns in tables of three. If `subtitled`, each begins with its meaning."""
+    strengths = {"strength": [""] * subtitled + [f"{s.strength:g}" for s in summary.strengths]}
     if _has_only_waves(summary) and len(summary.strengths) == 1:
         strengths = {}
     names = list(columns)
@@ -196,12 +188,10 @@ def _outcomes(summary: Summary, with_counts: bool = True) -> str:
         row += [_marked(s, name, _spread(getattr(s, name))) for name in INDICATORS]
         row.append(f"{s.noise_courant:.2g}")
     title = paragraph(
-        "The paper's indicators compare the meshes. Pi < 0 points to a peakon, and omega > 0 to "
-        "breaking. Courant is the number of cells that the noise typically moves the wave in a "
-        "step."
+        f"The paper's indicators{_of_spreads(summary)}. Pi < 0 points to a peakon, and omega > 0 "
+        "to breaking. Courant is how many cells the noise typically moves the wave in a step."
     )
-    rest = table([*header, *INDICATORS, "Courant"], rows)
-    return f"{title}\nIndicators{_of_spreads(summary)}\n{rest}"
+    return f"{title}\n{table([*header, *INDICATORS, 'Courant'], rows)}"
 
 
 def _note_on_indicators(summary: Summary) -> str:

@@ -57,4 +57,4 @@ def past_breaking(study: Study) -> str:
         return "more domain.cells, or enough equation.viscosity for the mesh to resolve the front"
     scheme = {} if engine_for_breaking(study) else {"solver.scheme": "advective"}
     changes = scheme | {"solver.engine": "particles", "solver.breaking": "conserve"}
-    return f'{changed(changes)}, or "dissipate" to lose the energy of a collision'
+    return f'{changed(changes)}, or "dissipate" to lose energy'

@@ -35,7 +35,10 @@ class AccuracyIssue:
 
 
 def at_strengths(study: Study, strengths: Iterable[float]) -> str:
-    return f" at strength {listed(strengths)}" if any(study.noise.strengths) else ""
+    """Name the strengths that a doubt is about, unless it is about all of several."""
+    named, known = list(strengths), study.noise.strengths
+    is_general = len(named) == len(known) > 1 or not any(known)
+    return "" if is_general else f" at strength {listed(named)}"
 
 
 def averages_over_paths(study: Study) -> bool:

@@ -215,7 +215,7 @@ def test_the_command_survives_a_kill_and_its_file_is_reported(tmp_path):
     stopped = cli(*command, 1e-6, "--max-time", 0, expect=75)
     assert "The time ran out" in stopped.stdout
     assert re.search(
-        r"ξ = 1.59155: -6\.\d+ \[.*\], [\d:]+ spent, about [\d:]+ left", stopped.stderr
+        r"strength 1.59155: -6\.\d+ \[.*\], [\d:]+ spent, about [\d:]+ left", stopped.stderr
     )
     assert cli(*command, 0.05).stdout.split()[-2:] == ["multilevel", "met"]
     (row,) = json.loads(cli("report", path, "--json").stdout)["strengths"]

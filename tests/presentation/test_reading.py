@@ -59,7 +59,7 @@ def test_some_intervals(numbers, text):
 def test_one_wave_has_times_and_no_statistics(tmp_path, strength):
     results = ran(tmp_path, ONE_WAVE | {"noise": {"strengths": strength}})
     report = sch.report(results)
-    assert re.search(r"breaking_time: the wave has broken +not by 2\n", report)
+    assert re.search(r"breaking_time .*\n *the wave has broken .*\n +not by 2 ", report)
     assert not re.search(r"\[|chance|median|member", report)
     for figure in sch.figures(results).values():
         assert not re.search("±|chance|95%|member|ξ", words_in(figure))

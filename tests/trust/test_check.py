@@ -45,7 +45,7 @@ def test_the_same_collision_on_particles_is_trusted(tmp_path):
     assert sch.summarise(sch.run(study, tmp_path / "r.h5")).warnings == []
     assert sch.check(study).trusted
     stopped = sch.run(sch.load_study(study, {"solver.breaking": "stop"}), tmp_path / "stop.h5")
-    assert '"conserve" or "dissipate"' in reports.report(sch.summarise(stopped))
+    assert '"conserve"`, or "dissipate"' in reports.report(sch.summarise(stopped))
 
 
 @pytest.mark.filterwarnings("error")
@@ -143,5 +143,5 @@ def test_the_suggested_step_and_resolution_meet_the_tolerance(tmp_path):
     (tmp_path / "s.toml").write_text(study.to_toml())
     command = "check", tmp_path / "s.toml", "--strict", "--tolerance"
     assert "order of convergence is 2.0" in helpers.cli(*command, 1e-3, expect=1).stdout
-    assert "Verdict: trusted" in helpers.cli(*command, 0.2).stdout
+    assert "Verdict: the results are trusted" in helpers.cli(*command, 0.2).stdout
     helpers.assert_one_message(helpers.cli(*command, 0, expect=2), "tolerance")
