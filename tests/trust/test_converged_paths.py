@@ -6,7 +6,6 @@ import pytest
 
 import parallel_sch as sch
 from parallel_sch.experiments.sweep import swept_studies
-from parallel_sch.presentation.checks import report
 
 
 def study(overrides=None):
@@ -20,7 +19,7 @@ def study(overrides=None):
 def test_the_built_in_paths_are_trusted():
     found = sch.check("steep-sines-paths")
     assert found.paths_trusted and found.trusted
-    assert "noise step" in report(found)
+    assert "noise step" in sch.report(found)
 
 
 @pytest.mark.slow
@@ -30,7 +29,8 @@ def test_the_advice_to_use_areas_works(solver):
     advice = found.with_areas
     assert not found.paths_trusted
     assert advice.engine == "particles"
-    assert f"noise.step = {advice.noise_step:g}" in " ".join(report(found).split())
+    assert f"noise.step = {advice.noise_step:g}" in " ".join(found.warnings)
+    assert found.remedy["noise.areas"]
 
     changes = {"noise.areas": True, "time.step": advice.step, "noise.step": advice.noise_step}
     (row,) = sch.check(study(changes)).strengths
@@ -63,7 +63,7 @@ def test_the_signs_name_the_remedy():
     def said(overrides):
         return " ".join(sch.solve(study(overrides)).warnings)
 
-    assert "Use noise.areas = true, or a smaller time.step" in said({})
+    assert "Use `noise.areas = true`, or a smaller time.step" in said({})
     assert "Use a smaller noise.step" in said({"noise.areas": True, "noise.step": 0.025})
     assert said({"noise.areas": True}) == ""
 

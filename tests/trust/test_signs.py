@@ -31,7 +31,7 @@ def study(overrides):
     [
         ({"initial.u": "1 + 0.5*sech((x-10)*6)", "time.end": 4, "time.step": 1e-3}, "has broken"),
         ({"domain.cells": 100, "time.step": 0.01}, "scale of the cells"),
-        ({"domain.cells": 3000, "noise.strengths": 2}, "noise is too strong"),
+        ({"domain.cells": 3000, "noise.strengths": 2}, "moves the wave too far"),
         (FAST_PEAKON | {"time.step": 0.02}, "crosses much of a noise mode"),
     ],
 )

@@ -37,7 +37,7 @@ def test_a_step_that_is_long_for_the_damping_gets_a_warning(step, is_wrong):
     changes = {"initial.u": "1e-3 * sin(2*pi*x/L)", "equation.damping": 1, "domain.cells": 200}
     study = sch.load_study("steep", STEEP | changes | {"time": {"end": 2, "step": step}})
     error = abs(sch.solve(study).u_final.max() / (1e-3 * np.exp(-2)) - 1)
-    assert (error > 0.03) == says("step is too long", study) == is_wrong
+    assert (error > 0.03) == says("moves the wave too far", study) == is_wrong
 
 
 @pytest.mark.parametrize(("step", "is_wrong"), [(0.25, True), (2**-10, False)])
