@@ -50,8 +50,9 @@ def declare(study: Study) -> Iterator[Sign]:
         doubts=(*heights, "peak_width", "peakon_misfit"),
         cause=RESOLUTION,
     )
+    is_noisy = any(study.noise.strengths) and any(term.kind.advects for term in study.terms)
     yield Sign(
-        "step too long",
+        "noise too strong" if is_noisy else "step too long",
         FIELDS,
         _from_step,
         "A step moves the wave too far for this mesh{where}: short waves lag behind, so u may be "
