@@ -52,8 +52,10 @@ def space_time(member: Trajectory) -> Figure:
     low, high = np.nan_to_num([np.fmin.reduce(fields, None), np.fmax.reduce(fields, None)])
     size = max(-low, high)
     is_signed = low < -_SIGNED * size
-    colours = {"cmap": "RdBu_r", "vmin": -size, "vmax": size} if is_signed else {"cmap": "viridis"}
-    image = panel.pcolormesh(walls, edges, fields, rasterized=True, **colours)
+    # Either way, white is 0 and red is positive.
+    colours = {"cmap": "RdBu_r", "vmin": -size} if is_signed else {"cmap": "Reds", "vmin": 0}
+    image = panel.pcolormesh(walls, edges, fields, rasterized=True, vmax=size, **colours)
     figure.colorbar(image, label="u")
-    panel.set(xlabel="x", ylabel="t")
+    reached = np.isfinite(fields).any(axis=1).sum()  # A member may stop early.
+    panel.set(xlabel="x", ylabel="t", ylim=(edges[0], edges[reached or -1]))
     return figure
