@@ -13,7 +13,14 @@ from parallel_sch.analysis.summary import (
     summarise,
 )
 from parallel_sch.diagnostics.indicators import INDICATORS
-from parallel_sch.presentation.layout import cautions, number, paragraph, sections, table
+from parallel_sch.presentation.layout import (
+    cautions,
+    number,
+    paragraph,
+    sections,
+    side_by_side,
+    table,
+)
 from parallel_sch.presentation.runs import counts
 from parallel_sch.results import Results, Status
 from parallel_sch.wording import counted, listed, strength_label, with_interval
@@ -83,10 +90,10 @@ def _heading(summary: Summary) -> str:
         f"The {summary.engine} engine ran to t = {summary.end:g} "
         f"at resolution {listed(summary.cells)}."
     )
-    if summary.random_starts:
-        each = "All follow the one given path, and each" if summary.shares_path else "Each member"
-        heading += f" {each} draws: {'; '.join(summary.random_starts)}"
-    return paragraph(heading)
+    if not summary.random_starts:
+        return heading
+    each = "All follow the one given path, and each" if summary.shares_path else "Each member"
+    return heading + "\n" + paragraph(f"{each} draws: {'; '.join(summary.random_starts)}")
 
 
 def _has_only_waves(summary: Summary) -> bool:
@@ -155,20 +162,15 @@ def _events(summary: Summary) -> str:
     title = f"The chance of each event by t = {summary.end:g} [95% interval], and its median time"
     if _has_only_waves(summary):
         title = "The time of each event"
-    return "\n".join([title, *_tables(summary, columns, subtitled=True)]) if columns else ""
+    return f"{title}\n{_tables(summary, columns, subtitled=True)}" if columns else ""
 
 
-def _tables(
-    summary: Summary, columns: Mapping[str, list[str]], subtitled: bool = False
-) -> Iterator[str]:
-    """Lay out the columns in tables of three. If `subtitled`, each begins with its meaning."""
-    strengths = {"strength": [""] * subtitled + [f"{s.strength:g}" for s in summary.strengths]}
-    if _has_only_waves(summary) and len(summary.strengths) == 1:
-        strengths = {}
-    names = list(columns)
-    for part in (names[n : n + 3] for n in range(0, len(names), 3)):
-        shown = strengths | {f"{name} ": columns[name] for name in part}
-        yield table(list(shown), list(map(list, zip(*shown.values(), strict=True))))
+def _tables(summary: Summary, columns: Mapping[str, list[str]], subtitled: bool = False) -> str:
+    """Lay out columns beside the strengths. If `subtitled`, each begins with its meaning."""
+    strengths = ["strength", *[""] * subtitled, *(f"{s.strength:g}" for s in summary.strengths)]
+    is_one_wave = _has_only_waves(summary) and len(summary.strengths) == 1
+    headed = [[f"{name} ", *cells] for name, cells in columns.items()]
+    return "\n".join(side_by_side([] if is_one_wave else [strengths], headed))
 
 
 def _of_spreads(summary: Summary) -> str:
@@ -245,7 +247,7 @@ def _final(summary: Summary, names: list[str]) -> str:
         running = [f"{s.reached_end} of {s.done + s.failed} " for s in summary.strengths]
         columns = {"members still running": running} | columns
     title = f"Values at t = {summary.end:g}{_of_spreads(summary)}"
-    return "\n".join([title, *_tables(summary, columns)]) if columns else ""
+    return f"{title}\n{_tables(summary, columns)}" if columns else ""
 
 
 def _spectrum(summary: Summary) -> str:

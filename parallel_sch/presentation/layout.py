@@ -3,7 +3,7 @@
 import math
 import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 _WIDTH = 100
 _ADVICE = re.compile(r"`[^`]*`")
@@ -17,6 +17,21 @@ def table(header: list[str], rows: list[list[str]], has_labels: bool = False) ->
     if has_labels:
         lines = [[label.ljust(widths[0]), *rest] for label, *rest in lines]
     return "\n".join("  ".join(map(str.rjust, line, widths)).rstrip() for line in lines)
+
+
+def side_by_side(labels: list[list[str]], columns: list[list[str]]) -> Iterator[str]:
+    """Lay out columns in as few tables as fit the page, with the columns of `labels` in each."""
+
+    def of(some: list[list[str]]) -> str:
+        header, *rows = map(list, zip(*labels, *some, strict=True))
+        return table(header, rows)
+
+    while columns:
+        count = len(columns)
+        while count > 1 and max(map(len, of(columns[:count]).splitlines())) > _WIDTH:
+            count -= 1
+        yield of(columns[:count])
+        columns = columns[count:]
 
 
 def paragraph(text: str, indent: str = "") -> str:

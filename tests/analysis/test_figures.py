@@ -69,9 +69,7 @@ def test_an_empty_file_has_a_summary_and_no_figures(tmp_path):
     assert sch.summarise(results).to_dict()["strengths"][0]["Pi"]["median"] is None
 
 
-@pytest.mark.parametrize(
-    ("u", "colours"), [("sin(2*pi*x/L)", "RdBu_r"), (helpers.SMOOTH, "Reds")]
-)
+@pytest.mark.parametrize(("u", "colours"), [("sin(2*pi*x/L)", "RdBu_r"), (helpers.SMOOTH, "Reds")])
 def test_only_a_signed_field_gets_a_diverging_map(tmp_path, u, colours):
     results = sch.run(helpers.study({"initial.u": u}), tmp_path / "r.h5")
     (image,) = sch.figures(results)["space_time"].axes[0].collections

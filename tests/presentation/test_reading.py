@@ -2,6 +2,7 @@
 
 import re
 
+import helpers
 import numpy as np
 import pytest
 from hypothesis import given
@@ -100,3 +101,10 @@ def test_a_strength_has_one_colour_in_every_figure(tmp_path):
     assert colours["events"] == [colour]
     for name in "mean", "profiles", "trajectories":
         assert drawn[name].axes[-1].lines[0].get_color() == colour
+
+
+def test_many_columns_are_shared_among_tables_that_fit_the_page(tmp_path):
+    gauges = {"diagnostics.probes": list(range(1, 13))}
+    report = sch.report(sch.run(helpers.study(gauges), tmp_path / "r.h5"))
+    assert max(map(len, report.splitlines())) <= 100
+    assert all(report.count(f"probe_u({x})") == 1 for x in gauges["diagnostics.probes"])
