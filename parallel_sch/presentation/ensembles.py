@@ -209,15 +209,17 @@ def _note_on_indicators(summary: Summary) -> str:
 
 
 def _event(summary: Summary, name: str) -> str:
-    header = ["strength", "seen", "unknown", "chance [95%]", "time quartiles"]
+    has_statistics = not _has_only_waves(summary)
+    header = ["seen", "unknown", "chance [95%]", "time quartiles"] if has_statistics else ["time"]
     compared = len(summary.cells) > 1
     rows = []
     for s in summary.strengths:
         event = s.events[name]
-        row = [f"{s.strength:g}", f"{event.seen}/{event.members}", str(event.unknown)]
         times = _times(summary, event)
-        texts = ("-", times[1]) if s.is_one_wave else (_probability(event), ", ".join(times))
-        row += [_marked(s, f"{name}_time", text) for text in texts]
+        chance = "-" if s.is_one_wave else _marked(s, f"{name}_time", _probability(event))
+        time = _marked(s, f"{name}_time", times[1] if s.is_one_wave else ", ".join(times))
+        statistics = [f"{event.seen}/{event.members}", str(event.unknown), chance]
+        row = [f"{s.strength:g}", *(statistics if has_statistics else []), time]
         gaps = (number(gap, ".2g") for gap in (event.median_time_gap, event.largest_time_gap))
         rows.append([*row, str(event.split_verdicts), ", ".join(gaps)] if compared else row)
     title = f"{name}_time: {summary.event_labels[name]} by t = {summary.end:g}"
@@ -225,7 +227,7 @@ def _event(summary: Summary, name: str) -> str:
     if compared:
         title += f"; the last two columns compare it with {sorted(summary.cells)[-2]}"
         header += ["disagree", "time gap (median, max)"]
-    lines = [paragraph(title), table(header, rows)]
+    lines = [paragraph(title), table(["strength", *header], rows)]
     if broke := sum(s.events[name].broke_first for s in summary.strengths):
         lines.append(f"{counted(broke, 'member')} stopped on breaking, without this event.")
     if name == "breaking" and summary.stopped_members:

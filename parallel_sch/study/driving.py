@@ -16,6 +16,7 @@ from parallel_sch.model.terms import Driver, Term, by_kind
 from parallel_sch.study import limits
 from parallel_sch.study.clock import Clock
 from parallel_sch.study.keys.schema import Noise
+from parallel_sch.wording import changed
 
 _LEAST_SMOOTHNESS = 3  # of a whole Matérn field. A bracket has one derivative fewer than a mode.
 # A given path is judged by so many increments, and its size is then known to within this margin.
@@ -51,9 +52,10 @@ class Driving:
         self._given = given
         self._only_shifts = only_shifts
         if noise.areas and clock.substeps == 1:
+            change = {"noise.step": clock.step / 2} if given is None else {"noise.areas": False}
             raise InputError(
                 "noise.areas come from the path inside each step, so noise.step must be under "
-                f"time.step; both are {clock.step:g}"
+                f"time.step; both are {clock.step:g}. Use {changed(change)}"
             )
         brackets, self._areas = self._brackets() if noise.areas else ([], NO_BRACKETS.terms)
         steady = [term for term in terms if term.driver is Driver.TIME]

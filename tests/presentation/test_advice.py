@@ -77,6 +77,18 @@ def test_the_step_that_is_offered_is_the_nearest(changes, nearest):
         sch.load_study("steep", time | changes)
 
 
+GIVEN = np.random.default_rng(0).normal(0, 0.1**0.5, (100, 6))
+
+
+@pytest.mark.parametrize("path", [{}, {"noise.increments": GIVEN}])
+def test_areas_without_a_finer_path_are_refused_with_an_offer(path):
+    changes = {"time.step": 0.1, "noise.step": 0.1, "noise.realisations": 1} | path
+    with pytest.raises(sch.InputError, match="must be under") as refusal:
+        sch.load_study("steep-sines-paths", changes)
+    (offer,) = OPTIONS.findall(as_flags(str(refusal.value)))
+    sch.load_study("steep-sines-paths", changes | as_pasted(offer))
+
+
 def coarse_study(folder, seed):
     """Write a study that is too coarse in some way, and whose finer forms are still cheap."""
     random = np.random.default_rng(seed)

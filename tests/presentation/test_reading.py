@@ -62,6 +62,7 @@ def test_one_wave_has_times_and_no_statistics(tmp_path, strength):
     report = sch.report(results)
     assert re.search(r"breaking_time .*\n *the wave has broken .*\n +not by 2 ", report)
     assert not re.search(r"\[|chance|median|member", report)
+    assert not re.search(r"\[|chance|median|quartiles", sch.report(results, full=True))
     for figure in sch.figures(results).values():
         assert not re.search("±|chance|95%|member|ξ", words_in(figure))
 
