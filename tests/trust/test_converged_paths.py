@@ -29,8 +29,8 @@ def test_the_advice_to_use_areas_works(solver):
     advice = found.with_areas
     assert not found.paths_trusted
     assert advice.engine == "particles"
-    assert f"noise.step = {advice.noise_step:g}" in " ".join(found.warnings)
     assert found.remedy["noise.areas"]
+    assert found.remedy["noise.step"] == pytest.approx(advice.noise_step)
 
     changes = {"noise.areas": True, "time.step": advice.step, "noise.step": advice.noise_step}
     (row,) = sch.check(study(changes)).strengths
