@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from parallel_sch.estimation.planning.answer import Estimate
     from parallel_sch.estimation.storage.file import open_estimate
     from parallel_sch.experiments.check import Check, check
+    from parallel_sch.experiments.convergence import convergence
+    from parallel_sch.experiments.paper import paper
     from parallel_sch.experiments.sweep import sweep
     from parallel_sch.presentation.drawing import figures, movie
     from parallel_sch.presentation.reporting import report
@@ -45,6 +47,7 @@ __all__ = [
     "Summary",
     "build_study",
     "check",
+    "convergence",
     "estimate",
     "figures",
     "load_study",
@@ -53,6 +56,7 @@ __all__ = [
     "movie",
     "open_estimate",
     "open_results",
+    "paper",
     "peakon_heights",
     "plan",
     "report",
@@ -77,6 +81,8 @@ _MODULES = {
     "estimation.storage.file": ["open_estimate"],
     "estimation.driver": ["estimate"],
     "experiments.check": ["Check", "check"],
+    "experiments.convergence": ["convergence"],
+    "experiments.paper": ["paper"],
     "experiments.sweep": ["sweep"],
     "presentation.drawing": ["figures", "movie"],
     "presentation.reporting": ["report"],

@@ -197,7 +197,9 @@ def _campaign(engine: str | None, max_time: float | None, **settings: Any) -> It
     with _job() as comm:
         from parallel_sch.experiments.campaign import Campaign
 
-        yield Campaign(comm=comm, engine=engine or "simd", deadline=deadline, **settings)
+        yield Campaign(
+            comm=comm, engine=engine or "simd", deadline=deadline, progress=True, **settings
+        )
 
 
 @click.command()
@@ -215,9 +217,9 @@ def convergence(noise: str, **settings: Any) -> int:
     solution of its own stochastic differential equation on the same path.
     """
     with _campaign(**settings) as campaign:
-        from parallel_sch.experiments.convergence import convergence
+        from parallel_sch.experiments.convergence import measure_rates
 
-        paths = convergence(campaign, noise)
+        paths = measure_rates(campaign, noise)
     if paths:
         rates = json.loads(paths[0].read_text())
         for name in "space", "time":
@@ -236,9 +238,9 @@ def paper(**settings: Any) -> int:
     go to DIR/runs.
     """
     with _campaign(**settings) as campaign:
-        from parallel_sch.experiments.paper import paper
+        from parallel_sch.experiments.paper import reproduce
 
-        paths, results = paper(campaign)
+        paths, results = reproduce(campaign)
     say("\n".join(map(str, paths)))
     return _exit_code(results)
 

@@ -6,12 +6,13 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from parallel_sch.engines.catalogue import method_of
 from parallel_sch.ensemble.runner import run
 from parallel_sch.errors import AccuracyWarning, InputError, writing
 from parallel_sch.results import Results
+from parallel_sch.runtime.alone import Alone
 from parallel_sch.runtime.mpi import together
 from parallel_sch.runtime.stopping import Deadline
 from parallel_sch.study import Study, read_study
@@ -24,16 +25,17 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Campaign:
     folder: Path
-    comm: MPI.Intracomm
-    engine: str
-    group_size: int
     deadline: Deadline
-    quick: bool
-    figure_format: str
+    comm: MPI.Intracomm | None = None
+    engine: str = "simd"
+    group_size: int = 1
+    quick: bool = False
+    figure_format: str = "png"
+    progress: bool = False
 
     def run(self, name: str, study: Study) -> Results:
         """Run a study on the campaign's engine, unless it is one for particles."""
-        with together(self.comm), writing(runs := self.folder / "runs"):
+        with together(self._ranks), writing(runs := self.folder / "runs"):
             on_mesh = read_study(study, {"solver.engine": self.engine})
             if not method_of(on_mesh).has_grid:
                 raise InputError(f"the paper's experiments need meshes; {self.engine} has none")
@@ -50,14 +52,18 @@ class Campaign:
                 comm=self.comm,
                 group_size=group_size,
                 max_time=self.deadline.remaining(),
-                progress=True,
+                progress=self.progress,
             )
 
     def on_root(self, write: Callable[[], list[Path]]) -> list[Path]:
         """Have the root write some files while the others wait. Returns their paths."""
-        with together(self.comm):
-            paths = write() if self.comm.rank == 0 else []
+        with together(self._ranks):
+            paths = write() if self._ranks.rank == 0 else []
         return paths
+
+    @property
+    def _ranks(self) -> MPI.Intracomm:
+        return self.comm or cast("MPI.Intracomm", Alone())
 
     def save(self, figures: Mapping[str, Figure]) -> list[Path]:
         from parallel_sch.analysis.plots.canvas import Figures  # on the root only

@@ -3,9 +3,10 @@
 import dataclasses
 import functools
 import json
+import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from parallel_sch.model.projection import l2_distance
 from parallel_sch.results import Results, Status
 from parallel_sch.results.format.variables import snapshots_name
 from parallel_sch.results.studies import build_study
+from parallel_sch.runtime.stopping import Deadline
 from parallel_sch.study import Study
 
 MODES = {
@@ -47,7 +49,27 @@ _FULL = Sizes(
 _QUICK = Sizes(1e-5, (250, 375, 500, 750, 1000), 4000, (1, 2, 5, 10, 20, 50, 100, 200))
 
 
-def convergence(campaign: Campaign, noise: str = "constant") -> list[Path]:
+def convergence(
+    folder: str | os.PathLike[str],
+    noise: str = "constant",
+    *,
+    max_time: float | None = None,
+    **options: Any,
+) -> list[Path]:
+    """Measure the mesh's rates of convergence, and return the paths of the rates and their figure.
+
+    Args:
+        folder: The folder in which the files go.
+        noise: "constant" for the paper's mode, or "varying" for one that varies in space.
+        max_time: Stop after this many seconds. The same call then goes on.
+        options: The other options of `paper`.
+    """
+    if noise not in MODES:
+        raise InputError(f'the noise must be "constant" or "varying"; it is {noise!r}')
+    return measure_rates(Campaign(Path(folder).expanduser(), Deadline(max_time), **options), noise)
+
+
+def measure_rates(campaign: Campaign, noise: str = "constant") -> list[Path]:
     """Run both refinements, and write the figure and convergence.json."""
     sizes = _QUICK if campaign.quick else _FULL
 

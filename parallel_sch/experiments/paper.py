@@ -1,11 +1,13 @@
 """The experiments of Bendall, Cotter and Holm, their seven figures, and the true answer."""
 
+import os
 from pathlib import Path
 from typing import Any
 
 from parallel_sch.experiments.campaign import Campaign
-from parallel_sch.experiments.convergence import convergence
+from parallel_sch.experiments.convergence import measure_rates
 from parallel_sch.results import Results
+from parallel_sch.runtime.stopping import Deadline
 from parallel_sch.study import Member, builtin_studies, read_study
 
 _SNAPSHOTS = {"steep": [0, 0.6, 1.2, 2, 6, 20], "shallow": [0, 3, 6, 9, 13, 20]}
@@ -25,9 +27,26 @@ _ON_PARTICLES = {
 }
 
 
-def paper(campaign: Campaign) -> tuple[list[Path], list[Results]]:
+def paper(
+    folder: str | os.PathLike[str], *, max_time: float | None = None, **options: Any
+) -> list[Path]:
+    """Reproduce the paper's experiments, and return the paths of the figures and the rates.
+
+    Only the root rank gets those paths. The results files go in the folder's `runs`.
+
+    Args:
+        folder: The folder in which the files go.
+        max_time: Stop after this many seconds. The same call then goes on.
+        options: Any of `engine`, `quick` and `figure_format`, as the command `paper` has them, and
+            of `comm`, `group_size` and `progress`, as `run` has them.
+    """
+    paths, _ = reproduce(Campaign(Path(folder).expanduser(), Deadline(max_time), **options))
+    return paths
+
+
+def reproduce(campaign: Campaign) -> tuple[list[Path], list[Results]]:
     """Run the experiments. Returns the files that were made, and the results behind them."""
-    paths = convergence(campaign)
+    paths = measure_rates(campaign)
     profiles = {}
     ensembles = {}
     truths = {}

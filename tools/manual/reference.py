@@ -27,6 +27,7 @@ _TOPICS = {
     "Statistics": "mean_and_spread summarise Summary "
     "analysis.summary.StrengthSummary analysis.events.EventSummary analysis.summary.Spread",
     "Accuracy": "check Check estimate open_estimate Estimate estimation.planning.finding.Finding",
+    "The paper": "paper convergence",
     "Errors and warnings": "InputError StoppedEarly InputWarning AccuracyWarning",
 }
 _BUILT_BY_USERS = {"Simulation"}
