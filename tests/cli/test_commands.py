@@ -1,6 +1,5 @@
 import io
 import json
-import re
 import sys
 
 import helpers
@@ -137,8 +136,8 @@ def test_plot_works_from_a_notebook_and_says_what_it_skipped(tmp_path):
 def test_small_values_keep_their_digits(tmp_path):
     results = sch.run(helpers.study({"initial.u": "1e-4 * sin(2*pi*x/L)"}), tmp_path / "r.h5")
     text = reports.report(sch.summarise(results))
-    shown = float(re.search(r"^ +0.1 +(\S+)", text, re.M)[1].rstrip("!"))
-    assert shown == pytest.approx(np.median(results["Pi"][1]), rel=0.05, abs=0)
+    quartiles = np.quantile(results["Pi"][1], [0.5, 0.25, 0.75])
+    assert "{:.1e} [{:.1e}, {:.1e}]".format(*quartiles) in text
     assert "-0.00 " not in text
 
 

@@ -240,7 +240,7 @@ def test_the_default_noise_step_follows_the_time_step():
     [
         (
             {"solver": {"engine": "simd"}},
-            "cannot solve noise.areas: use `solver.engine = .particles",
+            'cannot solve noise.areas: use `solver.engine = "particles"` or',
         ),
         ({"solver": FOURIER, "noise.kind": "energy"}, '"energy" gains nothing from noise.areas'),
         ({"noise.basis": ["1"]}, "constant transport noise gains nothing"),

@@ -169,9 +169,12 @@ def test_particles_take_matern_transport_noise():
         ({"noise.matern": {"length": 1, "smoothness": 2}}, "too rough"),
         ({"noise.matern": {"length": 0.01, "smoothness": 3}}, "more than the limit of 256 modes"),
         ({"noise.matern": {"lenght": 1, "smoothness": 3}}, "did you mean length"),
-        (PARTICLES | {"equation.viscosity": 1}, "viscosity: use .*simd.* or .*firedrake"),
+        (
+            PARTICLES | {"equation.viscosity": 1},
+            'viscosity: use `solver.engine = "simd"` or `solver.engine = "firedrake"`',
+        ),
         ({"solver.scheme": "momentum"}, 'use `solver.engine = "firedrake"`$'),
-        ({"solver.breaking": "dissipate"}, "use .*particles.*equation.viscosity"),
+        ({"solver.breaking": "dissipate"}, 'use `solver.engine = "particles"`.*equation.viscosity'),
         ({"solver.breaking": "dissipate", "equation.viscosity": 1}, "no engine has"),
     ],
 )

@@ -161,7 +161,8 @@ def test_it_is_the_second_opinion_where_particles_cannot_serve():
 
 @pytest.mark.parametrize("engine", ["simd", "particles"])
 def test_an_engine_without_formulas_names_those_with(engine):
-    with pytest.raises(sch.InputError, match=r"equation.forcing: use .*firedrake.* or .*fourier"):
+    advice = 'use `solver.engine = "firedrake"` or `solver.engine = "fourier"`'
+    with pytest.raises(sch.InputError, match=f"equation.forcing: {advice}"):
         sch.solve(study({"equation.forcing": "-u", "solver.engine": engine}))
 
 

@@ -129,6 +129,9 @@ def test_areas_refuse_energy_noise_in_any_part():
         helpers.study(SMOOTH | changes)
 
 
+OTHER_ENGINES = 'use `solver.engine = "firedrake"` or `solver.engine = "fourier"`'
+
+
 @pytest.mark.parametrize("engine", ["simd", "particles"])
 @pytest.mark.parametrize(
     ("forcing", "remedy"),
@@ -136,10 +139,13 @@ def test_areas_refuse_energy_noise_in_any_part():
         ("-0.1*m", "write equation.damping = 0.1 in place"),
         ("0.2*(alpha^2*u_xx - u) - u_x", "damping = 0.2 and equation.dispersion = 0.5 in place"),
         ("-gamma*m", "write equation.damping in place"),
-        ("0.1*m", "use .*firedrake.* or .*fourier"),
-        ("-0.1*u", "use .*firedrake.* or .*fourier"),
-        ("-0.1*m - 1e-12*u^2*m", "use .*firedrake.* or .*fourier"),
-        ("-0.1*t*m", "use .*firedrake.* or .*fourier"),
+        ("0.1*m", OTHER_ENGINES),
+        ("-0.1*u", OTHER_ENGINES),
+        (
+            "-0.1*m - 1e-12*u^2*m",
+            OTHER_ENGINES,
+        ),
+        ("-0.1*t*m", OTHER_ENGINES),
     ],
 )
 def test_a_refused_forcing_points_to_a_named_term_only_if_that_serves(engine, forcing, remedy):

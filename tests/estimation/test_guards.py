@@ -21,7 +21,7 @@ def normals(*shape):
     ("name", "end_needed", "phrase"),
     [
         ("stopped members", 0, "2 of 9 members broke and stopped"),
-        ("undecided by the end", 4.95, "`time.end = 5`"),
+        ("undecided by the end", 4.95, "Use `time.end = 5`, or a later end"),
         ("undecided by the end", np.inf, "Raise time.end"),
         ("infinite values", 0, "2 of 9 members gave an infinite value"),
         ("undefined values", 0, "2 of 9 members gave no value"),

@@ -47,7 +47,7 @@ def assert_near(found, exact):
         (sch.load_study("steep", QUIET), "peak_height", "has broken on a mesh"),
         (sch.load_study("steep-sines", QUIET), "energy", "broke and stopped"),
         (sch.load_study("steep-sines", QUIET), "min(peakon_time, 3)", "broke and stopped"),
-        (UNBROKEN, "min(breaking_time, 5)", "Use `time.end = 5`"),
+        (UNBROKEN, "min(breaking_time, 5)", "Use `time.end = 5`, or a later end"),
         (
             lone_peakon({"diagnostics.events": {"e": "log(energy - 1) > 0"}}),
             "min(e_time, 1)",
@@ -237,7 +237,7 @@ def test_an_event_with_too_many_routes_is_refused():
 
 
 def test_an_event_after_the_end_is_refused_only_if_it_matters():
-    with pytest.warns(sch.AccuracyWarning, match="Use `time.end = 10`"):
+    with pytest.warns(sch.AccuracyWarning, match="Use `time.end = 10`, or a later end"):
         found = sch.estimate(UNBROKEN, "breaking_time > 10", 0.01)
     assert (found.low, found.high, found.met, found.finished) == (0, 1, False, True)
     assert np.isnan(found.value)

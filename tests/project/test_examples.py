@@ -20,7 +20,7 @@ def test_the_table_of_outcomes_after_breaking(tmp_path, capsys):
         sch.load_study("steep-conserve", {"noise.realisations": 2}), tmp_path / "r.h5"
     )
     runpy.run_path(EXAMPLES / "after_breaking.py")["main"](results.path)
-    assert "| 9.800 | 0.651" in capsys.readouterr().out
+    assert "| 9.800 | 0.6514 | 1.00 ± 0.00 | 2.00 ± 0.00 | 1.000 |" in capsys.readouterr().out
 
 
 def test_the_chance_of_breaking_under_every_noise_is_drawn(tmp_path, capsys):

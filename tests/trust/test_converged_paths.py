@@ -31,6 +31,7 @@ def test_the_advice_to_use_areas_works(solver):
     assert advice.engine == "particles"
     assert found.remedy["noise.areas"]
     assert found.remedy["noise.step"] == pytest.approx(advice.noise_step)
+    assert f"--set noise.step={advice.noise_step:g}" in sch.report(found)
 
     changes = {"noise.areas": True, "time.step": advice.step, "noise.step": advice.noise_step}
     (row,) = sch.check(study(changes)).strengths
