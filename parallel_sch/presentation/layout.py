@@ -26,12 +26,14 @@ def side_by_side(labels: list[list[str]], columns: list[list[str]]) -> Iterator[
         header, *rows = map(list, zip(*labels, *some, strict=True))
         return table(header, rows)
 
-    while columns:
-        count = len(columns)
-        while count > 1 and max(map(len, of(columns[:count]).splitlines())) > _WIDTH:
-            count -= 1
-        yield of(columns[:count])
-        columns = columns[count:]
+    shown: list[list[str]] = []
+    for column in columns:
+        if shown and max(map(len, of([*shown, column]).splitlines())) > _WIDTH:
+            yield of(shown)
+            shown = []
+        shown.append(column)
+    if shown:
+        yield of(shown)
 
 
 def paragraph(text: str, indent: str = "") -> str:
