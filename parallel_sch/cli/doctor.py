@@ -16,7 +16,8 @@ from parallel_sch.runtime.launcher import launch
 from parallel_sch.runtime.mpi import library_name, start_mpi, world
 from parallel_sch.wording import as_flags, counted
 
-_PROBE = "from parallel_sch.runtime.mpi import world; print('size', world().size)"
+# It prints one string, as the separate words of two unbuffered ranks would interleave.
+_PROBE = "from parallel_sch.runtime.mpi import world; print(f'size {world().size}')"
 _PROBE_SECONDS = 30
 
 
