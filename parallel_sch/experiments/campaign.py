@@ -6,13 +6,13 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 from parallel_sch.engines.catalogue import method_of
 from parallel_sch.ensemble.runner import run
 from parallel_sch.errors import AccuracyWarning, InputError, writing
 from parallel_sch.results import Results
-from parallel_sch.runtime.alone import Alone
+from parallel_sch.runtime.alone import or_alone
 from parallel_sch.runtime.mpi import together
 from parallel_sch.runtime.stopping import Deadline
 from parallel_sch.study import Study, read_study
@@ -35,7 +35,7 @@ class Campaign:
 
     def run(self, name: str, study: Study) -> Results:
         """Run a study on the campaign's engine, unless it is one for particles."""
-        with together(self._ranks), writing(runs := self.folder / "runs"):
+        with together(or_alone(self.comm)), writing(runs := self.folder / "runs"):
             on_mesh = read_study(study, {"solver.engine": self.engine})
             if not method_of(on_mesh).has_grid:
                 raise InputError(f"the paper's experiments need meshes; {self.engine} has none")
@@ -57,13 +57,10 @@ class Campaign:
 
     def on_root(self, write: Callable[[], list[Path]]) -> list[Path]:
         """Have the root write some files while the others wait. Returns their paths."""
-        with together(self._ranks):
-            paths = write() if self._ranks.rank == 0 else []
+        comm = or_alone(self.comm)
+        with together(comm):
+            paths = write() if comm.rank == 0 else []
         return paths
-
-    @property
-    def _ranks(self) -> MPI.Intracomm:
-        return self.comm or cast("MPI.Intracomm", Alone())
 
     def save(self, figures: Mapping[str, Figure]) -> list[Path]:
         from parallel_sch.analysis.plots.canvas import Figures  # on the root only

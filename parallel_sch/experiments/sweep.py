@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from parallel_sch.errors import AccuracyWarning, InputError, InputWarning, writi
 from parallel_sch.results import Results
 from parallel_sch.results.opening import is_hdf5
 from parallel_sch.results.studies import StudyLike, load_study
-from parallel_sch.runtime.alone import Alone
+from parallel_sch.runtime.alone import or_alone
 from parallel_sch.runtime.mpi import together
 from parallel_sch.runtime.stopping import Deadline
 from parallel_sch.study import Study
@@ -61,7 +61,7 @@ def sweep(
         options: Any other arguments of `run`.
     """
     deadline = Deadline(max_time)
-    with together(comm or cast("MPI.Intracomm", Alone())):
+    with together(or_alone(comm)):
         studies = swept_studies(study, {}, values, Path(folder).expanduser())
     return list(run_each(studies, comm, deadline, **options))
 
@@ -71,7 +71,7 @@ def run_each(
 ) -> Iterator[Results]:
     """Run the studies of a sweep into their files. Each warning names its file."""
     for path, study in studies.items():
-        with together(comm or cast("MPI.Intracomm", Alone())), writing(path.parent):
+        with together(or_alone(comm)), writing(path.parent):
             path.parent.mkdir(parents=True, exist_ok=True)
         with warnings.catch_warnings():  # This makes Python forget those of the last file.
             warnings.showwarning = partial(_show_warning, warnings.showwarning, path)

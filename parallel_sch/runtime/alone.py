@@ -6,7 +6,10 @@ must not start it.
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
 
 
 class Alone:
@@ -40,3 +43,8 @@ class Alone:
 
     def iprobe(self, tag: int) -> bool:
         return False
+
+
+def or_alone(comm: MPI.Intracomm | None) -> MPI.Intracomm:
+    """Give a caller's communicator, or the stand-in if there is none."""
+    return comm or cast("MPI.Intracomm", Alone())
